@@ -1,0 +1,1 @@
+"""What a pattern can place, and why."""

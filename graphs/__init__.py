@@ -1,0 +1,1 @@
+"""The graph of the closed loop and its cycle families."""

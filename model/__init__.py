@@ -1,0 +1,21 @@
+"""Checked, immutable plants, patterns and poles, and the errors. Internal, but for what `sparseplace` exports."""
+
+from .encoding import decode_entry, decode_poles, decode_problem, encode_entry, encode_poles, encode_problem
+from .errors import AccuracyError, ConvergenceError, InfeasibleError, InputError, SparseplaceError, SparseplaceWarning
+from .matrix import FREE, BoolArray, ComplexArray, Entry, FloatArray, Matrix, decimal_value, shape_text, subscript
+from .options import as_count, as_jobs, as_positive, as_seed
+from .pattern import as_gain_matrix, as_pattern, as_weights
+from .plant import Plant, as_plant
+from .poles import (
+    DEFAULT_TOLERANCE,
+    as_poles,
+    cluster_scale,
+    connected_groups,
+    format_pole,
+    format_poles,
+    match_poles,
+    pole_clusters,
+    pole_error,
+    pole_scales,
+)
+from .problem import Problem, as_problem, count, describe, is_system, problem_on, shift_arguments, targets_of

@@ -1,0 +1,96 @@
+"""Problems as plain JSON values and back, without loss and without evaluating any text."""
+
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .matrix import ComplexArray, Matrix
+from .problem import Problem
+
+_NAME_KEYS = ("state_names", "input_names", "output_names")
+_FRACTION = re.compile(r"-?[0-9]{1,1000}/[1-9][0-9]{0,999}")
+_MAX_EXPONENT = 64
+
+
+def encode_poles(poles: Iterable[complex]) -> list[list[float]]:
+    """Write complex numbers as [re, im] pairs."""
+    return [[float(pole.real), float(pole.imag)] for pole in poles]
+
+
+def decode_poles(pairs: Iterable[Iterable[float]]) -> ComplexArray:
+    """Undo `encode_poles`."""
+    return np.array([complex(*pair) for pair in pairs], dtype=complex)
+
+
+def encode_problem(problem: Problem) -> dict[str, Any]:
+    """Write a problem with the keys of a problem file; what is absent is left out."""
+    plant = problem.plant
+    data: dict[str, Any] = {"A": _encode_matrix(plant.a), "B": _encode_matrix(plant.b)}
+    if plant.output_feedback:
+        data["C"] = _encode_matrix(plant.c)
+    data["pattern"] = problem.pattern.astype(int).tolist()
+    if problem.poles is not None:
+        data["poles"] = encode_poles(problem.poles)
+    data["dt"] = plant.dt
+    return data | {key: list(getattr(plant, key)) for key in _NAME_KEYS if getattr(plant, key)}
+
+
+def decode_problem(data: Mapping[str, Any]) -> Problem:
+    """Undo `encode_problem`."""
+    matrices = {key: [[decode_entry(item) for item in row] for row in data[key]] for key in "ABC" if key in data}
+    poles = decode_poles(data["poles"]) if "poles" in data else None
+    names = {key: data.get(key) for key in _NAME_KEYS}
+    return Problem(pattern=data["pattern"], poles=poles, dt=data["dt"], **matrices, **names)
+
+
+def _encode_matrix(matrix: Matrix) -> list[list[Any]]:
+    rows: list[list[Any]] = matrix.values.tolist()
+    for (row, column), value in matrix.exact.items():
+        rows[row][column] = encode_entry(value)
+    return rows
+
+
+def encode_entry(value: Any) -> Any:
+    """Write an exact entry: "*" as it is, a fraction as "p/q", and an expression as a tree."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Fraction) or value.is_Rational:
+        return f"{value.numerator}/{value.denominator}"
+    if value.is_Symbol:
+        assumptions = {key: holds for key, holds in sorted(value.assumptions0.items()) if key != "commutative"}
+        return {"symbol": value.name} | ({"assumptions": assumptions} if assumptions else {})
+    if value.is_Pow:
+        return {"power": [encode_entry(value.base), int(value.exp)]}
+    return {"sum" if value.is_Add else "product": [encode_entry(part) for part in value.args]}
+
+
+def decode_entry(item: Any) -> Any:
+    """Undo `encode_entry`; numbers pass through."""
+    if isinstance(item, str) and _FRACTION.fullmatch(item):
+        return Fraction(item)
+    return _decode_expression(item) if isinstance(item, Mapping) else item
+
+
+def _decode_expression(tree: Any) -> Any:
+    import sympy
+
+    match tree:
+        case str() if _FRACTION.fullmatch(tree):
+            return sympy.Rational(Fraction(tree))
+        case {"symbol": str(name)}:
+            try:
+                return sympy.Symbol(name, **tree.get("assumptions", {}))
+            except (TypeError, ValueError, KeyError):
+                pass
+        case {"sum": [*parts]}:
+            return sympy.Add(*map(_decode_expression, parts))
+        case {"product": [*parts]}:
+            return sympy.Mul(*map(_decode_expression, parts))
+        # A saved base is never itself a power or a product; nesting those would multiply the exponents.
+        case {"power": [{"symbol": _} | {"sum": [_, _, *_]} as base, int(exponent)]} if abs(exponent) <= _MAX_EXPONENT:
+            return _decode_expression(base) ** exponent
+    raise InputError(f"A symbolic entry must be a symbol, sum, product or small whole power; got {tree!r:.80}.")

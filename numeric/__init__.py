@@ -1,0 +1,1 @@
+"""Solvers, optimality checks and global bounds."""

@@ -1,0 +1,1 @@
+"""Global lower bounds and proofs of infeasibility."""

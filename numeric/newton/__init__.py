@@ -1,0 +1,1 @@
+"""The default method: Newton steps on the free entries of the gain."""
