@@ -153,7 +153,7 @@ def _check_side(matrix: Matrix, name: str, axis: int, n: int) -> None:
 def _as_period(dt: Any) -> float:
     if dt is None or dt is True:
         return dt or 0.0
-    if not isinstance(dt, numbers.Real) or not 0 <= dt < 1e308:
+    if not isinstance(dt, numbers.Real) or not 0 <= float(dt) < np.inf:
         raise InputError(f"dt must be 0 (continuous time), a positive sampling period or True; got {dt!r:.60}.")
     return float(dt)
 
