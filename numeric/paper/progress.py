@@ -1,0 +1,62 @@
+"""When an algorithm stops, and what it records on the way."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...model import DEFAULT_TOLERANCE, FloatArray, pole_error
+from .sylvester import Parametrization, Point
+
+_NEGLIGIBLE_GAIN = 1e-6  # of |A| / |B|; keeps a relative tolerance within reach when the best gain is zero
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The stopping rules. `tol` is the paper's ε, and `pole_tol` bounds the error of the poles recomputed from F."""
+
+    tol: float = DEFAULT_TOLERANCE
+    pole_tol: float = DEFAULT_TOLERANCE
+    max_iterations: int = 1000
+    deadline: float | None = None
+    relative: bool = False
+
+    def threshold(self, size: float) -> float:
+        """Return ε for a quantity of this size: never so large that small units alone would meet it."""
+        return self.tol * (size if self.relative else min(size, 1.0))
+
+    def expired(self) -> bool:
+        """Tell whether the deadline has passed."""
+        return self.deadline is not None and time.time() >= self.deadline
+
+
+@dataclass
+class Trace:
+    """One run of an algorithm, in the coordinates of state feedback."""
+
+    space: Parametrization
+    point: Point
+    F: FloatArray
+    rows: list[tuple[float, float, float]] = field(default_factory=list)
+    converged: bool = False
+    newton_steps: int = 0
+
+    def record(self, point: Point, F: FloatArray, weights: FloatArray | float, measure: float) -> None:
+        """Move to an iterate; `measure` is what the paper's stopping rule looks at."""
+        self.point, self.F = point, F
+        self.rows.append((float(np.linalg.norm(weights * F)), self.space.residual(F, point.X), measure))
+
+    def exhausted(self, limits: Limits) -> bool:
+        """Tell whether the iterations or the time have run out."""
+        return len(self.rows) > limits.max_iterations or limits.expired()
+
+    def pole_error(self) -> float:
+        """Recompute the poles of the caller's own plant under the current gain."""
+        reduced = self.space.reduced
+        return pole_error(np.linalg.eigvals(reduced.problem.plant.closed_loop(reduced.narrowed(self.F))), reduced.poles)
+
+
+def gain_size(space: Parametrization, F: FloatArray) -> float:
+    """Return the norm of F as a unit for tolerances, which is never zero."""
+    natural = (np.linalg.norm(space.Lambda) or 1.0) / (np.linalg.norm(space.reduced.B) or 1.0)
+    return float(max(np.linalg.norm(F), _NEGLIGIBLE_GAIN * natural))
