@@ -1,0 +1,65 @@
+"""The entries of a plant as exact numbers and parameters, in whichever ring the caller works."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..model import FREE, Entry, Matrix, Plant
+
+
+def named_matrices(plant: Plant) -> dict[str, Matrix]:
+    """Return the matrices that the user gave, by the letter of their entries."""
+    return {"a": plant.a, "b": plant.b} | ({"c": plant.c} if plant.output_feedback else {})
+
+
+def exact_entries(matrix: Matrix, structural: bool) -> Iterator[tuple[Entry, Any]]:
+    """Yield the nonzero entries: each a `Fraction`, `FREE` or an expression. `structural` frees the numbers."""
+    for row, column in np.argwhere(matrix.support).tolist():
+        freed = structural and not math.isnan(matrix.values[row, column])
+        yield (row, column), FREE if freed else matrix.entry(row, column)
+
+
+def evaluate(expression: Any, number: Callable[[Fraction], Any], parameter: Callable[[Hashable], Any]) -> Any:
+    """Evaluate a rational sympy expression in the ring of the values that the two functions return."""
+    if expression.is_Rational:
+        return number(Fraction(int(expression.p), int(expression.q)))
+    if expression.is_Symbol:
+        return parameter(expression)
+    if expression.is_Pow:
+        return evaluate(expression.base, number, parameter) ** int(expression.exp)
+    first, *others = (evaluate(part, number, parameter) for part in expression.args)
+    return sum(others, first) if expression.is_Add else math.prod(others, start=first)
+
+
+def entry_value(value: Any, place: Hashable, number: Callable[[Fraction], Any], parameter: Callable[..., Any]) -> Any:
+    """Evaluate what `exact_entries` yields; a `FREE` entry is the parameter `place`."""
+    if isinstance(value, Fraction):
+        return number(value)
+    return parameter(place) if isinstance(value, str) else evaluate(value, number, parameter)
+
+
+def plant_size(plant: Plant) -> tuple[int, int]:
+    """Bound the degree in the parameters, and the bits, of an entry of B F C + A over a common denominator."""
+    degree = bits = 0
+    for matrix in named_matrices(plant).values():
+        sizes = abs(matrix.values[matrix.support & ~np.isnan(matrix.values)])
+        # A float prints with at most 17 digits, which is less than 57 bits.
+        bits += 57 + math.ceil(np.log2(sizes.max(initial=1)) - np.log2(sizes.min(initial=1)))
+        degree += 1
+        for value in set(matrix.exact.values()) - {FREE}:
+            more_degree, more_bits = _expression_size(value)
+            degree, bits = degree + more_degree, bits + more_bits
+    return degree, bits
+
+
+def _expression_size(value: Any) -> tuple[int, int]:
+    if isinstance(value, Fraction) or value.is_Rational:
+        return 0, int(value.numerator).bit_length() + int(value.denominator).bit_length()
+    if value.is_Symbol:
+        return 1, 0
+    parts, power = ([value.base], abs(int(value.exp))) if value.is_Pow else (value.args, 1)
+    degrees, bits = zip(*map(_expression_size, parts), strict=True)
+    return power * sum(degrees), power * (sum(bits) + len(parts))

@@ -1,0 +1,90 @@
+"""The closed loop over the rationals, for the values of what the modular computation has counted."""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+
+import flint
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
+
+from ..model import ComplexArray, Entry, Plant
+from .parameters import entry_value, exact_entries, named_matrices
+
+_ROOT_BITS = 80
+_SAMPLE_RANGE = 1000  # small values keep the numbers short; callers draw again if a sample is not generic
+
+
+def rational(value: Fraction) -> fmpq:
+    """Convert a fraction for FLINT."""
+    return fmpq(value.numerator, value.denominator)
+
+
+def to_float(value: fmpq) -> float:
+    """Round a rational; beyond the range of floats it is infinite."""
+    try:
+        return int(value.p) / int(value.q)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+class RationalPlant:
+    """A plant in exact numbers, with its parameters at random whole values."""
+
+    def __init__(self, plant: Plant, source: random.Random, structural: bool = False) -> None:
+        self.plant, self._source, self._spread = plant, source, _SAMPLE_RANGE
+        while True:
+            try:
+                self.A, self.B, *C = self._matrices(structural)
+                break
+            except ZeroDivisionError:  # the values are a root of a denominator
+                self._spread *= 2
+        self.C = C[0] if C else None
+
+    def open_loop(self, states: Sequence[int] | None = None) -> fmpq_poly:
+        """Return the characteristic polynomial of A, or of its part on some states."""
+        if states is None:
+            return self.A.charpoly()
+        return fmpq_mat(len(states), len(states), [self.A[i, j] for i in states for j in states]).charpoly()
+
+    def random_closed_loop(self, entries: Sequence[Entry]) -> fmpq_poly:
+        """Return the characteristic polynomial under a random gain on these entries."""
+        F = fmpq_mat(self.plant.m, self.plant.p)
+        for entry in entries:
+            F[entry] = self._draw()
+        return (self.A + self.B * (F if self.C is None else F * self.C)).charpoly()
+
+    def bits(self) -> int:
+        """Return the length of a closed loop's entries over their common denominator, roughly."""
+        parts = [matrix.numer_denom() for matrix in (self.A, self.B, self.C) if matrix is not None]
+        a, *loop = (int(max(scale, *map(abs, whole.entries()))).bit_length() for whole, scale in parts)
+        return max(a, sum(loop)) + self._spread.bit_length()
+
+    def _draw(self) -> fmpq:
+        return fmpq(self._source.randint(-self._spread, self._spread))
+
+    def _matrices(self, structural: bool) -> list[fmpq_mat]:
+        values: dict[Hashable, fmpq] = defaultdict(self._draw)
+        matrices = []
+        for letter, matrix in named_matrices(self.plant).items():
+            matrices.append(exact := fmpq_mat(*matrix.values.shape))
+            for entry, value in exact_entries(matrix, structural):
+                exact[entry] = entry_value(value, (letter, entry), rational, values.__getitem__)
+        return matrices
+
+
+def exact_roots(polynomial: fmpq_poly) -> ComplexArray:
+    """Return the roots with multiplicity, sorted, each to double precision however close they lie."""
+    previous, flint.ctx.prec = flint.ctx.prec, _ROOT_BITS
+    try:
+        balls = polynomial.numer().complex_roots()
+    finally:
+        flint.ctx.prec = previous
+    roots = [
+        complex(*(0.0 if part.contains(0) else float(part) for part in (ball.real, ball.imag)))
+        for ball, multiplicity in balls
+        for _ in range(multiplicity)
+    ]
+    return np.sort_complex(np.array(roots, complex))

@@ -1,0 +1,51 @@
+"""The modes that the graph alone fixes, whatever the numbers are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import BoolArray, Problem
+from .graph import adjacency
+
+
+@dataclass(frozen=True)
+class StructuralModes:
+    """The states behind the structurally fixed modes: one state for each mode, 0-based.
+
+    Attributes
+    ----------
+    outside_loops : tuple of int
+        States on no closed walk through a feedback edge. The eigenvalues of their part of A are fixed.
+    uncovered : tuple of int
+        Of the other states, those that one widest cycle family leaves out. As many modes are fixed at zero.
+    """
+
+    outside_loops: tuple[int, ...]
+    uncovered: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.outside_loops) + len(self.uncovered)
+
+
+def in_feedback_loops(problem: Problem) -> BoolArray:
+    """Mark the vertices of the strong components that hold a feedback edge."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, labels = connected_components(adjacency(problem), connection="strong")
+    inputs = labels[problem.plant.n : problem.plant.n + problem.plant.m]
+    # Only feedback edges enter an input, so a component holds one exactly if it holds an input and something else.
+    return np.isin(labels, inputs) & (np.bincount(labels)[labels] > 1)
+
+
+def structural_modes(problem: Problem) -> StructuralModes:
+    """Find both kinds of structurally fixed mode."""
+    from scipy.optimize import linear_sum_assignment
+
+    n, looped = problem.plant.n, in_feedback_loops(problem)
+    inside = np.flatnonzero(looped)
+    edges = adjacency(problem)[np.ix_(inside, inside)]
+    # A family gives each vertex a successor. A vertex that it leaves out follows itself, which costs 1 for a state.
+    costs = np.where(edges, 0, np.inf)
+    np.fill_diagonal(costs, (inside < n) & ~edges.diagonal())
+    left_out = inside[costs[linear_sum_assignment(costs)] > 0]
+    return StructuralModes(tuple(np.flatnonzero(~looped[:n]).tolist()), tuple(left_out.tolist()))
