@@ -1,5 +1,145 @@
 """The figures that a solution offers."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..model import ComplexArray, FloatArray, Problem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..graphs.drawing.diagram import Diagram
+    from .solution import Candidate
+
+Width = Literal["column", "page"] | float | None
+
 
 class SolutionViews:
-    """The drawing methods of `Solution`."""
+    """The drawing methods of `Solution`. They import matplotlib when first used, and never show a figure."""
+
+    problem: Problem
+    minima: tuple[Candidate, ...]
+    poles: ComplexArray
+    history: FloatArray
+    weights: FloatArray | None
+
+    def plot(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
+        """Draw the open-loop, target and closed-loop poles, with the boundary of the stable region.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default in a new figure.
+        width : {"column", "page"} or float, optional
+            The width of a new figure: 3.5 inches (the default), 7.15 inches, or a number of inches.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
+        >>> solution.plot().figure.savefig("poles.pdf")
+        """
+        from ..graphs.drawing.results import plot_poles
+
+        return plot_poles(self.problem, self.poles, ax, width)
+
+    def plot_gain(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
+        """Draw F as a coloured matrix, with its values where they fit. The arguments are those of `plot`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_gain().get_ylabel()
+        'Input'
+        """
+        from ..graphs.drawing.matrices import plot_gain
+
+        return plot_gain(self.problem, self.minima[0].F, ax, width)
+
+    def plot_minima(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
+        """Draw the cost of each local minimum found, and how many starts found it. The arguments are those of `plot`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_minima().figure.savefig("minima.pdf")
+        """
+        from ..graphs.drawing.results import plot_minima
+
+        costs, hits = [found.cost for found in self.minima], [found.hits for found in self.minima]
+        return plot_minima(costs, hits, self.weights is not None, ax, width)
+
+    def plot_convergence(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
+        """Draw the cost and the constraint error of the run that found the gain. The arguments are those of `plot`.
+
+        The axes returned hold the cost; the error has a twin on the right.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_convergence().get_xlabel()
+        'Iteration'
+        """
+        from ..graphs.drawing.results import plot_convergence
+
+        return plot_convergence(self.history, self.weights is not None, ax, width)
+
+    def plot_graph(
+        self,
+        ax: Axes | None = None,
+        *,
+        labels: str = "feedback",
+        names: bool = True,
+        legend: bool = True,
+        pos: Mapping[Any, Sequence[float]] | None = None,
+        width: Width = None,
+    ) -> Axes:
+        """Draw the graph with the entries of F on its feedback edges. The arguments are those of `Report.plot`.
+
+        A graph too large to be read gives a warning and the picture of `plot_gain`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
+        >>> solution.plot_graph(labels="values").figure.savefig("gain.pdf")
+        """
+        from ..graphs.drawing.views import fits_or_warn, plot_graph
+
+        if not fits_or_warn(self.problem, "plot_gain"):
+            return self.plot_gain(ax, width=width)
+        return plot_graph(self._diagram(labels, names), ax, legend, pos, width)
+
+    def to_tikz(
+        self,
+        *,
+        standalone: bool = False,
+        labels: str = "feedback",
+        names: bool = True,
+        legend: bool = True,
+        pos: Mapping[Any, Sequence[float]] | None = None,
+        width: Width = None,
+    ) -> str:
+        """Write the figure of `plot_graph` in TikZ. The arguments are those of `Report.to_tikz`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> "{$-4$}" in spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).to_tikz()
+        True
+        """
+        from ..graphs.drawing.views import check_size, graph_tikz
+
+        check_size(self.problem)
+        return graph_tikz(self._diagram(labels, names), standalone, legend, pos, width)
+
+    def _diagram(self, labels: str, names: bool) -> Diagram:
+        from ..graphs.drawing.diagram import Annotations, build_diagram
+
+        return build_diagram(self.problem, Annotations(gain=self.minima[0].F), labels, names)

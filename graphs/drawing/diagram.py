@@ -1,0 +1,133 @@
+"""What a figure of G_H shows, before anything has a position."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from ...model import FREE, Entry, FloatArray, InputError, Problem
+from ..graph import Vertex, build_graph
+from .text import Text, index_pair, math, number, runs, words
+
+LABELS = ("auto", "symbols", "values", "feedback", "none")
+_MAX_LABELLED_EDGES = 36  # beyond this, "auto" labels the feedback edges alone
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """Findings to mark on the graph.
+
+    Attributes
+    ----------
+    widths : mapping
+        For each free entry, the widths of the cycle families that hold its edge.
+    witness, no_effect, repair : frozenset of entries
+        The witnesses of a sufficient condition, the entries that move no pole, and those proposed in addition.
+    fixed_states : frozenset of int
+        The states behind a structurally fixed mode.
+    gain : ndarray or None
+        Values for the feedback edges.
+    caption : str
+        Plain text to set under the graph.
+    """
+
+    widths: Mapping[Entry, frozenset[int]] = field(default_factory=dict)
+    witness: frozenset[Entry] = frozenset()
+    no_effect: frozenset[Entry] = frozenset()
+    repair: frozenset[Entry] = frozenset()
+    fixed_states: frozenset[int] = frozenset()
+    gain: FloatArray | None = None
+    caption: str = ""
+
+
+class Node(NamedTuple):
+    """A vertex with its label; `kind` is a key of `PAINTS`."""
+
+    key: Vertex
+    kind: str
+    name: str
+    label: Text
+    ringed: bool = False
+    faded: bool = False
+
+    @property
+    def identifier(self) -> str:
+        """x1, u1 or y1, whatever the user's name is."""
+        return f"{self.key[0]}{self.key[1] + 1}"
+
+
+class Edge(NamedTuple):
+    """An edge between two positions in the list of nodes; `role` is a key of `STROKES`."""
+
+    tail: int
+    head: int
+    role: str
+    label: Text | None
+    matrix: str
+    entry: Entry
+    value: Any
+
+
+class Diagram(NamedTuple):
+    """The nodes and edges of a figure."""
+
+    nodes: tuple[Node, ...]
+    edges: tuple[Edge, ...]
+    widths_key: Text | None = None
+    caption: str = ""
+
+
+def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", names: bool = True) -> Diagram:
+    """Label and style the graph of a problem."""
+    if not isinstance(labels, str) or labels not in LABELS:
+        raise InputError(f"labels must be one of {', '.join(map(repr, LABELS))}; got {labels!r:.60}.")
+    plant, graph = problem.plant, build_graph(problem)
+    own = {"x": plant.state_names, "u": plant.input_names, "y": plant.output_names} if names else {}
+    nodes = tuple(
+        Node(
+            key,
+            data["kind"],
+            data["name"],
+            words(data["name"]) if own.get(key[0]) else math(f"{key[0]}_{{{key[1] + 1}}}"),
+            ringed=key[0] == "x" and key[1] in marks.fixed_states,
+        )
+        for key, data in graph.nodes(data=True)
+    )
+    for row, column in sorted(marks.repair):
+        measured = ("y" if plant.output_feedback else "x", column)
+        graph.add_edge(measured, ("u", row), matrix="F", entry=(row, column), value=None)
+    if labels == "auto":
+        labels = "symbols" if graph.number_of_edges() <= _MAX_LABELLED_EDGES else "feedback"
+    widths_key = Text("[$k$] in a cycle family of width $k$", True) if labels != "none" else None
+    if len(marks.widths) > 2 and len(set(marks.widths.values())) == 1 and (shared := max(marks.widths.values())):
+        widths_key = Text(f"each feedback edge is in cycle families of width {runs(shared)}")
+        marks = replace(marks, widths={})
+    elif not any(marks.widths.values()):
+        widths_key = None
+    place = {node.key: index for index, node in enumerate(nodes)}
+    edges = [_edge(place[tail], place[head], data, marks, labels) for tail, head, data in graph.edges(data=True)]
+    edges.sort(key=lambda edge: (edge.matrix, edge.entry))
+    return Diagram(nodes, tuple(edges), widths_key, marks.caption)
+
+
+def _edge(tail: int, head: int, data: dict[str, Any], marks: Annotations, labels: str) -> Edge:
+    matrix, entry, value = data["matrix"], data["entry"], data["value"]
+    symbol = f"{matrix.lower()}_{{{index_pair(*entry)}}}"
+    if matrix != "F":
+        label = {"symbols": math(symbol), "values": _value_label(value, symbol)}.get(labels)
+        return Edge(tail, head, "plant", label, matrix, entry, value)
+    roles = {"repair": marks.repair, "witness": marks.witness, "no effect": marks.no_effect}
+    role = next((role for role, entries in roles.items() if entry in entries), "feedback")
+    if marks.gain is not None:
+        value = float(marks.gain[entry])
+    label = math(symbol if value is None else number(value))
+    if marks.widths.get(entry):
+        label = Text(f"{label.content} [{runs(marks.widths[entry])}]", True)
+    return Edge(tail, head, role, None if labels == "none" else label, matrix, entry, value)
+
+
+def _value_label(value: Any, symbol: str) -> Text:
+    if isinstance(value, float):
+        return math(number(value))
+    return math(symbol) if value == FREE else words(str(value), 40)

@@ -1,0 +1,131 @@
+"""Tracing a scene with matplotlib."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from ...model import ComplexArray
+from .canvas import SceneText, new_figure, zoom
+from .geometry import Curve, arrowhead, distance_to_box
+from .labeling import Spot
+from .legend import EDGE_KEY, key_shape
+from .scene import Key, Scene
+from .style import (
+    EDGE_TYPE,
+    INK,
+    NOTE_TYPE,
+    OUTLINE,
+    PAINTS,
+    POINTS_PER_INCH,
+    PURPLE,
+    RING_GAP,
+    STROKES,
+    VERTEX_TYPE,
+    Stroke,
+)
+from .text import Text, baselines, font
+
+_MAX_ZOOM = 1.5  # in a user's large axes, beyond which the type would dwarf that of its neighbours
+
+
+class _ScenePatch(PathPatch):
+    """A patch whose line width is in data units."""
+
+    natural_width = 0.0
+
+    def draw(self, renderer: RendererBase) -> None:
+        self.set_linewidth(self.natural_width * zoom(self.axes))
+        super().draw(renderer)
+
+
+def draw(scene: Scene, ax: Axes | None, width: float) -> Axes:
+    """Draw a scene into the axes, or into a new figure of this width."""
+    if ax is None:
+        ax = new_figure(scene.size * width / scene.size.real, layout="none").add_axes((0, 0, 1, 1))
+    room = ax.bbox.size * POINTS_PER_INCH / ax.figure.dpi / _MAX_ZOOM
+    middle, half = (scene.low + scene.high) / 2, complex(*np.maximum([scene.size.real, scene.size.imag], room)) / 2
+    frame(ax, middle - half, middle + half)
+    nodes = scene.diagram.nodes
+    for edge, route, spot in zip(scene.diagram.edges, scene.routes, scene.spots, strict=True):
+        name, stroke = f"{nodes[edge.tail].identifier}-{nodes[edge.head].identifier}", STROKES[edge.role]
+        _arrow(ax, route.curve, stroke, spot, name, 1 if edge.role == "faded" else 2)
+        if edge.label and spot:
+            write(ax, edge.label, spot.centre, EDGE_TYPE, stroke.color, f"label-{name}")
+    for node, shape in zip(nodes, scene.shapes, strict=True):
+        paint = PAINTS["faded" if node.faded else node.kind]
+        _polygon(ax, shape.outline(), paint.fill, paint.border, OUTLINE, f"vertex-{node.identifier}")
+        if node.ringed:
+            _polygon(ax, shape.grown(RING_GAP).outline(), "none", PURPLE, 1.1, f"ring-{node.identifier}")
+        write(ax, node.label, shape.centre, VERTEX_TYPE, paint.text, f"name-{node.identifier}")
+    for index, note in enumerate(scene.notes):
+        write(ax, note.text, note.point, NOTE_TYPE, INK, f"note-{index}", note.align)
+    for key in scene.keys:
+        _key(ax, key)
+    return ax
+
+
+def frame(ax: Axes, low: complex, high: complex) -> None:
+    """Make the axes a blank window on the plane between two corners."""
+    ax.set(xlim=(low.real, high.real), ylim=(low.imag, high.imag), aspect="equal")
+    ax.set_axis_off()
+
+
+def rule(ax: Axes, start: complex, end: complex) -> None:
+    """Draw a thin line."""
+    _patch(ax, [start, end], [Path.MOVETO, Path.LINETO], 0.4, fill=False, edgecolor=INK, gid="rule")
+
+
+def write(ax: Axes, text: Text, point: complex, size: float, color: str, gid: str, align: str = "center") -> None:
+    """Set a text around a point, line by line on fixed baselines."""
+    for index, (line, rise) in enumerate(zip(text.lines, baselines(text, size), strict=True)):
+        artist = SceneText(point.real, point.imag + rise, line, color=color, fontproperties=font(size), usetex=False)
+        artist.set(parse_math=text.markup, ha=align, va="baseline", clip_on=False, zorder=4)
+        artist.set_gid(f"{gid}-{index}" if index else gid)
+        artist.natural_size = size
+        ax.add_artist(artist)
+
+
+def _patch(ax: Axes, points: Any, codes: list[Any], width: float, **style: Any) -> _ScenePatch:
+    path = Path(np.column_stack([np.real(points), np.imag(points)]), codes)
+    patch = _ScenePatch(path, linewidth=width, clip_on=False, snap=False, **style)
+    patch.natural_width = width
+    ax.add_artist(patch)
+    return patch
+
+
+def _polygon(ax: Axes, corners: ComplexArray, fill: str, border: str, width: float, gid: str, layer: int = 3) -> None:
+    codes = [Path.MOVETO, *[Path.LINETO] * (len(corners) - 1), Path.CLOSEPOLY]
+    _patch(ax, np.r_[corners, corners[0]], codes, width, facecolor=fill, edgecolor=border, gid=gid, zorder=layer)
+
+
+def _arrow(ax: Axes, curve: Curve, stroke: Stroke, spot: Spot | None, name: str, layer: int) -> None:
+    stop, head = arrowhead(curve, *stroke.arrow)
+    pieces = [curve.part(0, stop)]
+    if spot and spot.inline:
+        t = np.linspace(0, stop, 400)
+        hidden = t[distance_to_box(curve.at(t), spot.centre, spot.half) < 1]
+        pieces = [curve.part(0, hidden[0]), curve.part(hidden[-1], stop)]
+    codes = [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4] * len(pieces)
+    style = {"fill": False, "edgecolor": stroke.color, "capstyle": "butt", "gid": f"edge-{name}", "zorder": layer}
+    line = _patch(ax, np.ravel(pieces), codes, stroke.width, **style)
+    if stroke.dashes:
+        line.set_linestyle((0, [length / stroke.width for length in stroke.dashes]))
+    _polygon(ax, head, stroke.color, "none", 0, f"head-{name}", layer)
+
+
+def _key(ax: Axes, key: Key) -> None:
+    name = f"key-{key.style.replace(' ', '-')}"
+    if key.style in STROKES:
+        line = Curve(*(key.point + EDGE_KEY * np.linspace(-0.5, 0.5, 4)))
+        _arrow(ax, line, STROKES[key.style], None, name, 2)
+        return
+    kind, shape = key_shape(key)
+    _polygon(ax, shape.outline(), PAINTS[kind].fill, PAINTS[kind].border, OUTLINE, name)
+    if key.style == "ring":
+        _polygon(ax, shape.grown(RING_GAP).outline(), "none", PURPLE, 0.9, f"{name}-outer")

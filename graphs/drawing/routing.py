@@ -1,0 +1,158 @@
+"""Bending edges around vertices and each other, and turning self-loops towards free space."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model import ComplexArray, FloatArray
+from .diagram import Edge
+from .geometry import Curve, Shape, bent_curve, cross, distance_to_box, heading, loop_curve
+from .style import EDGE_TYPE
+from .text import extent
+
+LOOP_REACH = 17.0
+_BENDS = (0, 12, -12, 22, -22, 32, -32, 45, -45, 60, -60, 75, -75, 90, -90)
+_PAIR_BULGE = 4.2  # points by which each of two opposite edges leaves their common line
+_VERTEX_ROOM, _EDGE_ROOM, _ARROW_ROOM = 7.0, 3.5, 5.0
+_STATIONS = np.linspace(0, 1, 15)
+_FINE_STATIONS = np.linspace(0, 1, 61)
+
+
+class Route(NamedTuple):
+    """A curve with the TikZ angles that give it: (bend left,) or, for a loop, (out, in)."""
+
+    curve: Curve
+    angles: tuple[int, ...]
+
+
+class _Bundle(NamedTuple):
+    """An edge, or two opposite ones, with the ways it could run. `lines` is indexed by way, edge and station."""
+
+    members: list[int]
+    ways: list[list[Route]]
+    lines: ComplexArray
+    costs: FloatArray
+
+
+def route_edges(shapes: Sequence[Shape], edges: Sequence[Edge]) -> tuple[list[Route], float]:
+    """Return a route for each edge, and a measure of the clutter that remains."""
+    groups: dict[frozenset[int], list[int]] = {}
+    for index, edge in enumerate(edges):
+        groups.setdefault(frozenset((edge.tail, edge.head)), []).append(index)
+    bundles = [_bundle(shapes, edges, members) for ends, members in groups.items() if len(ends) == 2]
+    bundles += [_loop(shapes, edges, members[0]) for ends, members in groups.items() if len(ends) == 1]
+    chosen = [int(bundle.costs.argmin()) for bundle in bundles]
+    lines = np.zeros((len(edges), len(_STATIONS)), complex)
+    placed = np.array([edge.tail != edge.head for edge in edges], bool)
+    for bundle, way in zip(bundles, chosen, strict=True):
+        lines[bundle.members] = bundle.lines[way]
+    clutter = 0.0
+    for _ in range(3):
+        before, clutter = chosen[:], 0.0
+        for index, bundle in enumerate(bundles):
+            placed[bundle.members] = False
+            chosen[index], cost = _best_way(bundle, chosen[index], lines[placed])
+            lines[bundle.members], placed[bundle.members] = bundle.lines[chosen[index]], True
+            clutter += cost
+        if chosen == before:
+            break
+    routes = {
+        member: route
+        for bundle, way in zip(bundles, chosen, strict=True)
+        for member, route in zip(bundle.members, bundle.ways[way], strict=True)
+    }
+    return [routes[index] for index in range(len(edges))], clutter
+
+
+def _best_way(bundle: _Bundle, current: int, others: ComplexArray) -> tuple[int, float]:
+    bound = bundle.costs[current] + _conflicts(bundle.lines[[current]], others)[0]
+    hopeful = np.flatnonzero(bundle.costs <= bound)
+    if len(hopeful) == 1:
+        return current, float(bound)
+    costs = (bundle.costs[hopeful] + _conflicts(bundle.lines[hopeful], others)).round(6)
+    return int(hopeful[costs.argmin()]), float(costs.min())
+
+
+def _conflicts(ways: ComplexArray, others: ComplexArray) -> FloatArray:
+    """Charge each way for crossing other edges, for running beside them, and for crowding at an arrowhead."""
+    reach = _ARROW_ROOM
+    for part in (np.real, np.imag):
+        low, high = part(ways).min() - reach, part(ways).max() + reach
+        others = others[(part(others).max(axis=1) > low) & (part(others).min(axis=1) < high)]
+    if not len(others):
+        return np.zeros(len(ways))
+    starts, along = others[:, :-1], np.diff(others)
+    # In each segment's own frame, where it runs from 0 to 1: indexed by way, edge, station, other edge, segment.
+    local = (ways[..., None, None] - starts) / along
+    distances = (np.hypot(local.real - local.real.clip(0, 1), local.imag) * abs(along)).min(axis=-1)
+    a, b = local[:, :, :-1], local[:, :, 1:]
+    hits = np.nonzero((a.imag > 0) != (b.imag > 0))
+    meeting = cross(a[hits], b[hits]) / (b[hits].imag - a[hits].imag)
+    crossings = np.bincount(hits[0][(meeting >= 0) & (meeting < 1)], minlength=len(ways))
+    beside = np.maximum(1 - distances / _EDGE_ROOM, 0).sum(axis=(1, 2, 3))
+    at_tip = np.maximum(1 - distances[:, :, -1] / _ARROW_ROOM, 0).sum(axis=(1, 2))
+    at_tip += np.maximum(1 - abs(ways[:, :, [0, -1], None] - others[:, -1]) / _ARROW_ROOM, 0).sum(axis=(1, 2, 3))
+    return crossings + 0.6 * beside + 2 * at_tip
+
+
+def _vertex_costs(ways: list[list[Route]], shapes: Sequence[Shape], ends: tuple[int, int]) -> FloatArray:
+    points = np.array([[route.curve.at(_FINE_STATIONS) for route in way] for way in ways]).reshape(len(ways), -1)
+    costs, middle = np.zeros(len(ways)), points.mean()
+    radius = abs(points - middle).max() + _VERTEX_ROOM
+    for index, shape in enumerate(shapes):
+        if index not in ends and abs(shape.centre - middle) < radius + abs(shape.half):
+            clearance = shape.clearance(points).min(axis=1)
+            costs += 4 * np.maximum(1 - clearance / _VERTEX_ROOM, 0) ** 2 + 100 * (clearance < 1.5)
+    return costs
+
+
+def _bundle(shapes: Sequence[Shape], edges: Sequence[Edge], members: list[int]) -> _Bundle:
+    ends = edges[members[0]].tail, edges[members[0]].head
+    tail, head = shapes[ends[0]], shapes[ends[1]]
+    if len(members) == 1:
+        ways = [[Route(bent_curve(tail, head, bend), (bend,))] for bend in _BENDS]
+    else:
+        spread = int(np.clip(np.degrees(_PAIR_BULGE / (0.29 * abs(head.centre - tail.centre))), 9, 18))
+        ways = [
+            [
+                Route(bent_curve(tail, head, bend + spread), (bend + spread,)),
+                Route(bent_curve(head, tail, spread - bend), (spread - bend,)),
+            ]
+            for bend in _BENDS
+        ]
+    bends = np.abs(_BENDS)
+    costs = len(members) * (0.6 * (bends > 0) + (bends / 55) ** 2) + _vertex_costs(ways, shapes, ends)
+    # Of two equal bends, the one away from the middle of the figure leaves more room.
+    outwards = cross(head.centre - tail.centre, tail.centre - np.mean([shape.centre for shape in shapes]))
+    return _Bundle(members, ways, _lines(ways), costs - 0.01 * np.sign(_BENDS) * np.sign(round(outwards, 6)))
+
+
+def _loop(shapes: Sequence[Shape], edges: Sequence[Edge], member: int) -> _Bundle:
+    edge = edges[member]
+    shape, directions = shapes[edge.tail], np.array([90, 270, 180, 0, 135, 45, 225, 315, *range(22, 360, 45)])
+    ways = []
+    for direction in directions.tolist():
+        reach = abs(shape.border(heading(direction)) - shape.centre)
+        opening = round(min(27, 260 / reach))
+        angles = direction + opening, direction - opening
+        ways.append([Route(loop_curve(shape, *angles, LOOP_REACH), angles)])
+    costs = np.repeat([0, 0.1, 0.2, 0.3, 0.6], [1, 1, 2, 4, 8]) + _vertex_costs(ways, shapes, (edge.tail, edge.tail))
+    # A loop wants an open sector, and room for its label beyond its tip.
+    tips, units = np.array([way[0].curve.at(0.5) for way in ways]), np.exp(1j * np.radians(directions))
+    for other in edges:
+        if other.tail != other.head and edge.tail in (other.tail, other.head):
+            towards = shapes[other.tail + other.head - edge.tail].centre - shape.centre
+            costs += 4 * np.maximum(1 - abs(np.angle(units / towards, deg=True)) / 75, 0) ** 2
+    if edge.label is not None:
+        half = extent(edge.label, EDGE_TYPE) / 2
+        spots = tips + units.real * half.real + 1j * units.imag * half.imag
+        for other_shape in shapes:
+            costs += distance_to_box(spots, other_shape.centre, other_shape.half + half) == 0
+    return _Bundle([member], ways, _lines(ways), costs)
+
+
+def _lines(ways: list[list[Route]]) -> ComplexArray:
+    return np.array([[route.curve.at(_STATIONS) for route in way] for way in ways])

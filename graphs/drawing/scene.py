@@ -1,0 +1,178 @@
+"""A figure with every coordinate settled, in points, for a back end to trace."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model import ComplexArray, SparseplaceWarning, count
+from .diagram import Diagram, Edge, Node
+from .geometry import Shape
+from .labeling import Spot, place_labels
+from .layout import given_layout, layouts
+from .routing import Route, route_edges
+from .style import COLUMN, MARGIN, OUTLINE, PAGE, RING_GAP, VERTEX_TYPE
+from .text import Text, extent
+
+FORMS = {"state": "round", "input": "box", "output": "pointed"}
+_RADIUS = 8.5
+_ROOMY, _TIGHT = 42.0, 26.0  # points between the borders of neighbouring vertices
+_MAX_SPREADS = 7
+_COLUMN_CAPACITY = 640.0  # the length of a row of vertices that can be folded into one column
+_RIM = 28.0  # what loops and labels add to the width of a layout
+
+
+class Note(NamedTuple):
+    """Free text, whose left end or centre is at `point`."""
+
+    text: Text
+    point: complex
+    align: str = "center"
+
+
+class Key(NamedTuple):
+    """A sample in the legend, centred at `point`: a key of `PAINTS` or `STROKES`, or "ring"."""
+
+    style: str
+    point: complex
+
+
+class Scene(NamedTuple):
+    """A diagram with the shape of each node and the route and label spot of each edge."""
+
+    diagram: Diagram
+    shapes: Sequence[Shape]
+    routes: Sequence[Route]
+    spots: Sequence[Spot | None]
+    low: complex
+    high: complex
+    notes: Sequence[Note] = ()
+    keys: Sequence[Key] = ()
+
+    @property
+    def size(self) -> complex:
+        """The width and the height."""
+        return self.high - self.low
+
+    @property
+    def unlabelled(self) -> int:
+        """How many labels found no room."""
+        return sum(
+            edge.label is not None and spot is None for edge, spot in zip(self.diagram.edges, self.spots, strict=True)
+        )
+
+
+def node_shape(node: Node, centre: complex, label_size: complex) -> Shape:
+    """Return the smallest shape of a node's kind around a label."""
+    form = FORMS[node.kind]
+    if node.label.markup:
+        radius = max(_RADIUS, label_size.real / 2 + 2.2)
+        return Shape(form, centre, radius * {"round": 1, "box": 0.9, "pointed": 1.25}[form] * (1 + 1j))
+    height = label_size.imag / 2 + 3.5
+    width = label_size.real / 2 + {"round": 0.5 * height, "box": 3, "pointed": height - 2}[form]
+    return Shape(form, centre, complex(max(width, height), height))
+
+
+def outer(node: Node, shape: Shape) -> Shape:
+    """Return the border at which a node's edges stop."""
+    return shape.grown(OUTLINE / 2 + RING_GAP * node.ringed)
+
+
+def _shapes(nodes: Sequence[Node]) -> list[Shape]:
+    """Size the nodes; those labelled by symbols share one size."""
+    sizes = [extent(node.label, VERTEX_TYPE) for node in nodes]
+    common = max((size for node, size in zip(nodes, sizes, strict=True) if node.label.markup), key=abs, default=0j)
+    return [
+        node_shape(node, 0j, common if node.label.markup else size) for node, size in zip(nodes, sizes, strict=True)
+    ]
+
+
+class _Spacing(NamedTuple):
+    """The sizes that turn a layout's cells into points."""
+
+    shapes: list[Shape]
+    body: complex  # the size of a typical large vertex
+    limit: float
+    uniform: bool  # a user's positions keep their proportions
+
+    def spread(self, cells: ComplexArray, gap: float, step: int = 0, rim: float | None = None) -> list[Shape]:
+        """Place the vertices with gaps that grow with the step, at first within the width and at last beyond it."""
+        gap *= 1.25**step
+        body, widest = self.body, 2 * max(shape.half.real for shape in self.shapes)
+        fitting = (self.limit - (rim or body.real + _RIM)) / max(float(np.ptp(cells.real)), 1e-9) - body.real
+        across = max(min(gap, fitting), _TIGHT, widest - body.real + _TIGHT / 2) * 1.15 ** max(step - 2, 0)
+        pitch = body + complex(across, min(gap, (1.15 + 0.15 * step) * across))
+        centres = cells.real * pitch.real + 1j * cells.imag * (pitch.real if self.uniform else pitch.imag)
+        return [shape._replace(centre=centre) for shape, centre in zip(self.shapes, centres.tolist(), strict=True)]
+
+
+def compose(diagram: Diagram, width: float | None, pos: Any = None, compact: bool = False) -> Scene:
+    """Lay out a diagram for a figure of this width, or for one or two columns as it needs."""
+    shapes = _shapes(diagram.nodes)
+    sizes = 2 * np.array([shape.half for shape in shapes])
+    body = complex((sizes.real.max() + sizes.real.mean()) / 2, sizes.imag.max())
+    limit = width or (COLUMN if len(shapes) * (body.real + _TIGHT) <= _COLUMN_CAPACITY else PAGE)
+    spacing = _Spacing(shapes, body, limit, uniform=pos is not None)
+    cells = _clearest_layout(diagram, spacing) if pos is None else given_layout(diagram, pos)
+    tries: list[tuple[float, Scene]] = []
+    rim = None
+    for step in range(_MAX_SPREADS):
+        placed = spacing.spread(cells, _TIGHT + 4 if compact else _ROOMY, step, rim)
+        routes, clutter = route_edges([outer(*pair) for pair in zip(diagram.nodes, placed, strict=True)], diagram.edges)
+        scene = labelled(diagram, placed, routes)
+        doubt, excess = _label_faults(diagram.edges, scene.spots), max(scene.size.real / limit - 1, 0)
+        tries.append((2 * doubt + 20 * (scene.unlabelled + excess) + 0.4 * clutter + scene.size.imag / 100, scene))
+        if not scene.unlabelled and (step >= 2 or (doubt < 0.4 and excess < 0.02)):
+            break
+        rim = scene.size.real + 2 - float(np.ptp([shape.centre.real for shape in placed]))
+    return min(tries, key=lambda pair: pair[0])[1]
+
+
+def _clearest_layout(diagram: Diagram, spacing: _Spacing) -> ComplexArray:
+    """Judge the proposed layouts by their routed edges. Labels play no part, so annotations move no vertex."""
+    columns = max(2, 1 + int((spacing.limit - spacing.body.real - _RIM) / (spacing.body.real + _TIGHT)))
+    proposals, bare = layouts(diagram, columns), [edge._replace(label=None) for edge in diagram.edges]
+
+    def faults(cells: ComplexArray) -> float:
+        return round(route_edges(spacing.spread(cells, _ROOMY), bare)[1] + 1.5 * float(np.ptp(cells.imag)), 3)
+
+    return proposals[0] if len(proposals) == 1 else min(proposals, key=faults)
+
+
+def labelled(diagram: Diagram, shapes: Sequence[Shape], routes: Sequence[Route]) -> Scene:
+    """Place the labels of a routed diagram: beside the edges, or on them if that is much clearer."""
+    borders = [outer(*pair) for pair in zip(diagram.nodes, shapes, strict=True)]
+    curves = [route.curve for route in routes]
+    spots = place_labels(borders, diagram.edges, curves, inline=False)
+    if _label_faults(diagram.edges, spots) > 1:
+        inline = place_labels(borders, diagram.edges, curves, inline=True)
+        spots = inline if _label_faults(diagram.edges, inline) + 1 < _label_faults(diagram.edges, spots) else spots
+    boxes = [(item.centre, item.half) for item in (*borders, *spots) if item]
+    corners = [centre + sign * half for centre, half in boxes for sign in (1, -1)]
+    points = np.concatenate([corners, *(curve.samples(4) for curve in curves)])
+    low, high = complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+    return Scene(diagram, shapes, routes, spots, low - MARGIN * (1 + 1j), high + MARGIN * (1 + 1j))
+
+
+def _label_faults(edges: Sequence[Edge], spots: Sequence[Spot | None]) -> float:
+    return sum(spot.doubt if spot else 3 for edge, spot in zip(edges, spots, strict=True) if edge.label)
+
+
+def figure_width(scene: Scene, width: float | None) -> float:
+    """Return the width asked for, or else a preset near the natural width of the scene, or else that width."""
+    natural = scene.size.real
+    return width or (COLUMN if natural <= 1.15 * COLUMN else PAGE if 0.7 <= natural / PAGE <= 1.15 else natural)
+
+
+def warn_of_faults(scenes: Sequence[Scene], scale: float) -> None:
+    """Say so if labels were left out, or if the type had to shrink below what journals accept."""
+    advice = 'Try a larger width, labels="feedback", names=False or your own pos.'
+    if missing := sum(scene.unlabelled for scene in scenes):
+        message = f"{count(missing, 'edge label')} found no free spot and had to be left out. {advice}"
+        warnings.warn(message, SparseplaceWarning, stacklevel=5)
+    if scale < 0.7:
+        message = f"The graph was shrunk to {scale:.0%} to fit its width, which makes its type hard to read. {advice}"
+        warnings.warn(message, SparseplaceWarning, stacklevel=5)

@@ -1,0 +1,68 @@
+"""Colours, line styles and sizes, shared by every back end. Lengths are in points."""
+
+from typing import Any, NamedTuple
+
+from ...model import InputError, as_positive
+
+POINTS_PER_INCH = 72.0
+COLUMN, PAGE = 252.0, 515.0  # the text widths of a two-column journal: 3.5 and 7.15 inches
+MARGIN = 3.0
+
+VERTEX_TYPE, EDGE_TYPE, NOTE_TYPE = 9.0, 8.0, 8.0
+LINE_SPACING = 1.2
+OUTLINE = 0.7
+RING_GAP = 2.2  # from the border of a vertex to the ring that marks it
+
+# Okabe and Ito's palette, which survives the common kinds of colour blindness. No meaning rests on colour alone.
+INK, GREY, FAINT = "#222222", "#777777", "#d0d0d0"
+BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#c44e00", "#007a5a", "#8f3b76"
+
+
+class Stroke(NamedTuple):
+    """How an edge is drawn; `dashes` alternates the lengths on and off."""
+
+    color: str
+    width: float
+    dashes: tuple[float, ...] = ()
+
+    @property
+    def arrow(self) -> tuple[float, float]:
+        """The length and the width of the arrowhead."""
+        return 3.8 + 2 * self.width, 2.6 + 1.8 * self.width
+
+
+class Paint(NamedTuple):
+    """How a vertex is drawn."""
+
+    fill: str
+    border: str
+    text: str = INK
+
+
+STROKES = {
+    "plant": Stroke(INK, 0.6),
+    "feedback": Stroke(VERMILION, 0.8, (3.2, 1.7)),
+    "witness": Stroke(VERMILION, 1.6, (4.2, 1.5)),
+    "no effect": Stroke(GREY, 0.8, (0.9, 1.6)),
+    "repair": Stroke(GREEN, 1.1, (5.0, 1.5, 1.1, 1.5)),
+    "faded": Stroke(FAINT, 0.5),
+}
+PAINTS = {
+    "state": Paint("#b9dcf5", BLUE),
+    "input": Paint("#fbc56f", "#a96a00"),
+    "output": Paint("#e4f4ea", GREEN),
+    "faded": Paint("#ffffff", FAINT, "#a5a5a5"),
+}
+
+
+def as_width(width: Any) -> float | None:
+    """Turn a preset or a number of inches into points; None leaves the choice to the figure."""
+    if width is None:
+        return None
+    if isinstance(width, str):
+        if width not in ("column", "page"):
+            raise InputError(f'width must be "column", "page" or a number of inches; got {width!r:.60}.')
+        return COLUMN if width == "column" else PAGE
+    if not 1 <= as_positive(width, "width") <= 100:
+        raise InputError(f"width must lie between 1 and 100 inches; got {width}.")
+    return float(width) * POINTS_PER_INCH

@@ -1,0 +1,116 @@
+"""Tracing a scene in TikZ, as an author would write it: named styles, named nodes, labels that follow their edges."""
+
+from collections.abc import Iterator
+
+from .diagram import Edge, Node
+from .geometry import Shape
+from .labeling import Spot
+from .legend import EDGE_KEY, key_shape
+from .routing import LOOP_REACH, Route
+from .scene import Key, Scene
+from .style import EDGE_TYPE, INK, LINE_SPACING, NOTE_TYPE, OUTLINE, PAINTS, PURPLE, RING_GAP, STROKES, VERTEX_TYPE
+from .text import to_tex
+
+_LIBRARIES = r"\usetikzlibrary{arrows.meta, shapes.geometric, shapes.misc, shapes.symbols}"
+_SHAPES = {"state": "circle", "input": "rectangle", "output": "diamond"}
+_WIDE_SHAPES = {"state": "rounded rectangle", "input": "rectangle", "output": "signal, signal to=east and west"}
+
+
+def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
+    """Write a scene as a tikzpicture no wider than `width`, bare or as a whole document."""
+    scale = min(width / scene.size.real, 1)
+    options = ["x=1pt, y=1pt", *([f"scale={scale:.3f}, transform shape"] if scale < 0.999 else []), *_styles(scene)]
+    diagram = scene.diagram
+    body = [
+        *(_node(node, shape) for node, shape in zip(diagram.nodes, scene.shapes, strict=True)),
+        *(_edge(diagram.nodes, *parts) for parts in zip(diagram.edges, scene.routes, scene.spots, strict=True)),
+        *map(_key, scene.keys),
+        *(
+            rf"\node[note{', anchor=west' * (note.align == 'left')}] at {_point(note.point)} {{{to_tex(note.text)}\strut}};"
+            for note in scene.notes
+        ),
+    ]
+    picture = [
+        *(rf"\definecolor{{spl{name}}}{{HTML}}{{{code[1:].upper()}}}" for name, code in _colors(scene).items()),
+        r"\begin{tikzpicture}[",
+        *(f"  {option}," for option in options),
+        "]",
+        *(f"  {line}" for line in body),
+        r"\end{tikzpicture}",
+    ]
+    if not standalone:
+        return "\n".join([rf"% Needs \usepackage{{tikz}} and {_LIBRARIES}", *picture, ""])
+    preamble = [r"\documentclass[tikz, border=2pt]{standalone}", _LIBRARIES, r"\begin{document}"]
+    return "\n".join([*preamble, *picture, r"\end{document}", ""])
+
+
+def _used(scene: Scene) -> tuple[list[str], list[str]]:
+    kinds, roles = {node.kind for node in scene.diagram.nodes}, {edge.role for edge in scene.diagram.edges}
+    return [kind for kind in PAINTS if kind in kinds], [role for role in STROKES if role in roles]
+
+
+def _colors(scene: Scene) -> dict[str, str]:
+    kinds, roles = _used(scene)
+    colors = {"ink": INK, **{role.replace(" ", ""): STROKES[role].color for role in roles}}
+    for kind in kinds:
+        colors |= {kind: PAINTS[kind].border, f"{kind}fill": PAINTS[kind].fill}
+    return colors | ({"ring": PURPLE} if any(node.ringed for node in scene.diagram.nodes) else {})
+
+
+def _type(size: float) -> str:
+    return rf"font=\fontsize{{{size:g}}}{{{size * LINE_SPACING:g}}}\selectfont"
+
+
+def _styles(scene: Scene) -> Iterator[str]:
+    kinds, roles = _used(scene)
+    yield f"vertex/.style={{line width={OUTLINE}pt, inner sep=0pt, align=center, text=splink, {_type(VERTEX_TYPE)}}}"
+    for kind in kinds:
+        node, shape = next(pair for pair in zip(scene.diagram.nodes, scene.shapes, strict=True) if pair[0].kind == kind)
+        form = f"{_SHAPES[kind]}, minimum size={2 * shape.half.real:.1f}pt" if node.label.markup else _WIDE_SHAPES[kind]
+        yield f"{kind}/.style={{vertex, {form}, draw=spl{kind}, fill=spl{kind}fill}}"
+    if any(node.ringed for node in scene.diagram.nodes):
+        halo = f"preaction={{draw=splring, line width=1.1pt, double=white, double distance={2 * RING_GAP - 1.1:.1f}pt}}"
+        yield f"fixed mode/.style={{outer sep={RING_GAP + OUTLINE / 2:.2f}pt, {halo}}}"
+    for role in roles:
+        stroke = STROKES[role]
+        tip = "-{{Stealth[length={:.1f}pt, width={:.1f}pt]}}".format(*stroke.arrow)
+        dashes = " ".join(f"{('on', 'off')[index % 2]} {length}pt" for index, length in enumerate(stroke.dashes))
+        pattern = f", dash pattern={dashes}" if dashes else ""
+        yield f"{role}/.style={{spl{role.replace(' ', '')}, line width={stroke.width}pt, {tip}{pattern}}}"
+    yield f"weight/.style={{inner sep=0.8pt, align=center, {_type(EDGE_TYPE)}}}"
+    if any(spot and spot.inline for spot in scene.spots):
+        yield "inline weight/.style={weight, fill=white}"
+    if scene.notes:
+        yield f"note/.style={{inner sep=0pt, align=center, text=splink, {_type(NOTE_TYPE)}}}"
+
+
+def _point(point: complex, unit: str = "") -> str:
+    return f"({round(point.real, 1) + 0.0:g}{unit}, {round(point.imag, 1) + 0.0:g}{unit})"
+
+
+def _node(node: Node, shape: Shape) -> str:
+    options = [node.kind, *["fixed mode"] * node.ringed]
+    if not node.label.markup:
+        options.append(f"minimum width={2 * shape.half.real:.1f}pt, minimum height={2 * shape.half.imag:.1f}pt")
+    return rf"\node[{', '.join(options)}] ({node.identifier}) at {_point(shape.centre)} {{{to_tex(node.label)}}};"
+
+
+def _edge(nodes: tuple[Node, ...], edge: Edge, route: Route, spot: Spot | None) -> str:
+    if edge.tail == edge.head:
+        way = "to[out={}, in={}, distance={:g}pt]".format(*route.angles, LOOP_REACH)
+    else:
+        bend = route.angles[0]
+        way = f"to[bend {'left' if bend > 0 else 'right'}={abs(bend)}]" if bend else "--"
+    if edge.label and spot:
+        shift = _point(spot.centre - route.curve.at(spot.station), "pt")
+        style = "inline weight" if spot.inline else f"weight, shift={{{shift}}}"
+        way += f" node[{style}, pos={spot.station:.2f}] {{{to_tex(edge.label)}}}"
+    return rf"\draw[{edge.role}] ({nodes[edge.tail].identifier}) {way} ({nodes[edge.head].identifier});"
+
+
+def _key(key: Key) -> str:
+    if key.style in STROKES:
+        return rf"\draw[{key.style}] {_point(key.point - EDGE_KEY / 2)} -- +({EDGE_KEY:g}, 0);"
+    kind, shape = key_shape(key)
+    style = f"{kind}, fixed mode" if key.style == "ring" else kind
+    return rf"\node[{style}, {_SHAPES[kind]}, minimum size={2 * shape.half.real:.1f}pt] at {_point(key.point)} {{}};"
