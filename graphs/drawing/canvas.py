@@ -44,6 +44,11 @@ def check_axes(ax: Any) -> None:
         raise InputError(f"ax must be one matplotlib Axes or None; got {ax!r:.60}.")
 
 
+def axes_size(ax: Axes) -> complex:
+    """Return the width and the height of axes in points."""
+    return complex(ax.bbox.width, ax.bbox.height) * POINTS_PER_INCH / ax.figure.dpi
+
+
 def zoom(ax: Any) -> float:
     """Return how many points of the page one unit of the data takes."""
     return abs(ax.transData.get_matrix()[0, 0]) * POINTS_PER_INCH / ax.figure.dpi

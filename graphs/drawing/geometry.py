@@ -82,7 +82,7 @@ class Shape(NamedTuple):
         """Return points along the border, about one point of length apart."""
         corners = np.r_[self.outline(), self.outline()[0]]
         lengths = np.r_[0, np.cumsum(abs(np.diff(corners)))]
-        return np.interp(np.arange(0, lengths[-1]), lengths, corners)
+        return np.interp(np.arange(0, lengths[-1]), lengths, corners).astype(complex)
 
 
 class Curve(NamedTuple):

@@ -16,6 +16,7 @@ from .text import extent
 _STATIONS = np.linspace(0.14, 0.86, 25)
 _GAP = 1.6  # points between a label and the middle of its own line
 _ROOM = 1.2  # the least that a label keeps from anything else
+_MAX_GAP = 0.4  # the share of an edge that its label may interrupt
 _DOUBT = 5.0  # another edge nearer than this could be taken for the label's own
 
 
@@ -81,11 +82,11 @@ def _options(
         if abs(shape.centre - middle) < radius + abs(shape.half):
             gaps = distance_to_box(shape.samples(), centres[:, None], half).min(axis=1)
             vertex_room = np.minimum(vertex_room, np.where(shape.clearance(centres) < 0, 0, gaps))
-    own_room = distance_to_box(line, centres[:, None], half).min(axis=1)
-    free = (np.minimum(room, vertex_room) >= _ROOM) & (on_line | (own_room >= _ROOM))
+    covered = (distance_to_box(line, centres[:, None], half) < _ROOM).mean(axis=1)
+    free = (np.minimum(room, vertex_room) >= _ROOM) & (covered <= _MAX_GAP * on_line)
     # The eye gives a label to the edge nearest to its middle.
     lead = abs(near - centres[:, None]).min(axis=1, initial=99) - abs(line - centres[:, None]).min(axis=1)
-    doubts = np.maximum(1 - np.minimum(room, lead + 1) / _DOUBT, 0) * np.where(on_line, 0.3, 1)
+    doubts = np.maximum(1 - np.minimum(room, lead + 1) / _DOUBT, 0) * np.where(on_line, 0.3, 1) + 0.06 * on_line
     costs = 6 * (stations - 0.5) ** 2 + 3 * doubts + 0.4 * np.maximum(1 - room / (2 * _DOUBT), 0)
     costs += 0.6 * np.maximum(1 - vertex_room / 4, 0) + 1.5 * (inline & ~on_line)
     # Other things being equal, labels go above or outside.
@@ -108,7 +109,7 @@ def _choose(options: dict[int, _Options]) -> dict[int, int]:
         before = dict(chosen)
         for index in order:
             distances = gaps(index)
-            crowding = 20 * (distances < _ROOM) + np.maximum(1 - distances / 4, 0)
+            crowding = 20 * (distances < _ROOM) + 1.5 * np.maximum(1 - distances / 6, 0)
             chosen[index] = int((options[index].costs + crowding.sum(axis=1)).argmin())
         if chosen == before:
             break

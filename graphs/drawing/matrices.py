@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from ...model import Entry, FloatArray, Problem
+from .canvas import axes_size
 from .charts import chart, legend_above
 from .diagram import Annotations
 from .style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, as_width
@@ -107,8 +108,8 @@ def _name_sides(ax: Axes, problem: Problem) -> None:
 
 
 def _cell_size(ax: Axes, shape: tuple[int, ...]) -> complex:
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
-    return complex(width / shape[1], height / shape[0])
+    size = axes_size(ax)
+    return complex(size.real / shape[1], size.imag / shape[0])
 
 
 def _shade(ax: Axes, cells: Any, meanings: dict[str, str]) -> None:

@@ -20,7 +20,7 @@ from .text import Text, extent, paragraph, runs
 
 _COUNTED = 500  # families of one width, beyond which the figure says "over"
 _PAGE_HEIGHT = 640.0
-_HEADING, _GUTTER = 15.0, 8.0
+_HEADING, _GUTTER = 18.0, 8.0
 _LEAST_SCALE = 0.8
 
 
@@ -42,7 +42,7 @@ def plot_families(
     problem: Problem, diagram: Diagram, widths: Sequence[int], max_panels: int | None, width: float | None, pos: Any
 ) -> Figure:
     """Draw a panel for each family of these widths, or for a stated sample of them."""
-    base = compose(diagram._replace(edges=tuple(e._replace(label=None) for e in diagram.edges)), None, pos, True)
+    base = compose(diagram._replace(edges=tuple(e._replace(label=None) for e in diagram.edges)), width, pos, True)
     for crowded in (False, True):
         limit = max_panels or _capacity(base, width or PAGE)
         spread = np.unique(np.linspace(0, len(widths) - 1, min(limit, len(widths))).round().astype(int))
@@ -54,11 +54,11 @@ def plot_families(
         ]
         if crowded or not any(scene.unlabelled for row in scenes for scene in row):
             break
-        base = compose(diagram, None, pos)
+        base = compose(diagram, width, pos)
     headings = [group.heading(share) for group, share in zip(groups, shares, strict=True)]
     remarks = []
     if any(not group.complete or len(group.families) > share for group, share in zip(groups, shares, strict=True)):
-        remarks.append("A sample of the families, chosen to show as many different feedback edges as possible.")
+        remarks.append("A sample of the families, favouring those that differ in their feedback edges.")
     if omitted := set(widths) - {group.width for group in groups}:
         remarks.append(f"Widths not shown: {runs(omitted).replace(',', ', ')}.")
     return _sheet(scenes, headings, " ".join(remarks), width)

@@ -11,7 +11,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ...model import ComplexArray
-from .canvas import SceneText, new_figure, zoom
+from .canvas import SceneText, axes_size, new_figure, zoom
 from .geometry import Curve, arrowhead, distance_to_box
 from .labeling import Spot
 from .legend import EDGE_KEY, key_shape
@@ -22,7 +22,6 @@ from .style import (
     NOTE_TYPE,
     OUTLINE,
     PAINTS,
-    POINTS_PER_INCH,
     PURPLE,
     RING_GAP,
     STROKES,
@@ -48,8 +47,8 @@ def draw(scene: Scene, ax: Axes | None, width: float) -> Axes:
     """Draw a scene into the axes, or into a new figure of this width."""
     if ax is None:
         ax = new_figure(scene.size * width / scene.size.real, layout="none").add_axes((0, 0, 1, 1))
-    room = ax.bbox.size * POINTS_PER_INCH / ax.figure.dpi / _MAX_ZOOM
-    middle, half = (scene.low + scene.high) / 2, complex(*np.maximum([scene.size.real, scene.size.imag], room)) / 2
+    size, room = scene.size, axes_size(ax) / _MAX_ZOOM
+    middle, half = (scene.low + scene.high) / 2, complex(max(size.real, room.real), max(size.imag, room.imag)) / 2
     frame(ax, middle - half, middle + half)
     nodes = scene.diagram.nodes
     for edge, route, spot in zip(scene.diagram.edges, scene.routes, scene.spots, strict=True):

@@ -11,6 +11,7 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from ...model import ComplexArray, FloatArray, Problem, pole_clusters, targets_of
+from .canvas import axes_size
 from .charts import chart, legend_above
 from .style import BLUE, COLUMN, GREY, INK, VERMILION, as_width
 
@@ -49,7 +50,7 @@ def plot_poles(problem: Problem, achieved: ComplexArray, ax: Axes | None, width:
                 axes.annotate(f"×{len(cluster)}", (pole.real, pole.imag), (4, 4), textcoords="offset points")
         axes.margins(0.1)
         axes.set(xlabel="Real part", ylabel="Imaginary part")
-        legend_above(axes, handles, 2 if axes.bbox.width * 72 / axes.figure.dpi < 280 else 4)
+        legend_above(axes, handles, 2 if axes_size(axes).real < 280 else 4)
     return axes
 
 

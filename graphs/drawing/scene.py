@@ -69,7 +69,7 @@ def node_shape(node: Node, centre: complex, label_size: complex) -> Shape:
     """Return the smallest shape of a node's kind around a label."""
     form = FORMS[node.kind]
     if node.label.markup:
-        radius = max(_RADIUS, label_size.real / 2 + 2.2)
+        radius = max(_RADIUS, label_size.real / 2 + 1.8)
         return Shape(form, centre, radius * {"round": 1, "box": 0.9, "pointed": 1.25}[form] * (1 + 1j))
     height = label_size.imag / 2 + 3.5
     width = label_size.real / 2 + {"round": 0.5 * height, "box": 3, "pointed": height - 2}[form]

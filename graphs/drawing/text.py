@@ -13,7 +13,7 @@ from .style import LINE_SPACING
 
 # Both ship with matplotlib, so a figure looks the same everywhere. STIX matches the Times of most journals.
 FAMILIES = ["STIXGeneral", "DejaVu Sans"]
-_TEX_WIDENING = 1.15  # Computer Modern against STIX: a scene leaves room for either
+_TEX_WIDENING, _FORMULA_WIDENING = 1.16, 1.22  # Computer Modern against STIX: a scene leaves room for either
 _OVERHANG = 0.15  # the tail of an italic f reaches left of its box
 _ASCENT, _DESCENT = 0.72, 0.22  # of the type size
 
@@ -93,7 +93,8 @@ def _line_width(line: str, markup: bool) -> float:
 
 def extent(text: Text, size: float) -> complex:
     """Return the width and height that a text needs in either back end, as the parts of a complex number."""
-    width = max(_line_width(line, text.markup) for line in text.lines) * _TEX_WIDENING
+    width = max(_line_width(line, text.markup) for line in text.lines)
+    width *= _FORMULA_WIDENING if text.markup and text.content.startswith("$") else _TEX_WIDENING
     width += _OVERHANG * (text.markup and text.content.startswith("$f"))
     return size * complex(width, _ASCENT + _DESCENT + LINE_SPACING * (len(text.lines) - 1))
 
@@ -107,15 +108,11 @@ def baselines(text: Text, size: float) -> list[float]:
 
 
 def paragraph(content: str, size: float, width: float) -> Text:
-    """Break plain text into lines no wider than `width`."""
-    lines = [""]
-    for word in words(content, len(content)).content.split():
-        longer = f"{lines[-1]} {word}".strip()
-        if lines[-1] and extent(Text(longer), size).real > width:
-            lines.append(word)
-        else:
-            lines[-1] = longer
-    return Text("\n".join(lines))
+    """Break plain text into as few lines as fit the width, of about equal length."""
+    fitting = (words(content, columns) for columns in range(len(content), 0, -1))
+    widest = next((text for text in fitting if extent(text, size).real <= width), words(content))
+    even = (words(content, columns) for columns in range(len(content) // len(widest.lines), len(content) + 1))
+    return next(text for text in even if len(text.lines) <= len(widest.lines))
 
 
 def to_tex(text: Text) -> str:
@@ -131,7 +128,7 @@ def _tex_sign(sign: str) -> str:
     if sign in _TEX_GREEK:
         name = unicodedata.name(sign).split()[-1].replace("LAMDA", "LAMBDA")
         return rf"\ensuremath{{\{name.capitalize() if sign.isupper() else name.lower()}}}"
-    base, *accents = unicodedata.normalize("NFD", sign)
+    base, *accents = list(unicodedata.normalize("NFD", sign))
     if sign in "ßæÆøØœŒłŁ" or (base.isascii() and len(accents) == 1 and accents[0] in _TEX_ACCENTS and sign < "ž"):
         return sign
     # pdfLaTeX stops at a character that it has no glyph for; XeLaTeX and LuaLaTeX take it.

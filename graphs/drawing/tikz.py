@@ -7,7 +7,7 @@ from .geometry import Shape
 from .labeling import Spot
 from .legend import EDGE_KEY, key_shape
 from .routing import LOOP_REACH, Route
-from .scene import Key, Scene
+from .scene import Key, Note, Scene
 from .style import EDGE_TYPE, INK, LINE_SPACING, NOTE_TYPE, OUTLINE, PAINTS, PURPLE, RING_GAP, STROKES, VERTEX_TYPE
 from .text import to_tex
 
@@ -22,13 +22,11 @@ def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
     options = ["x=1pt, y=1pt", *([f"scale={scale:.3f}, transform shape"] if scale < 0.999 else []), *_styles(scene)]
     diagram = scene.diagram
     body = [
+        rf"\path {_point(scene.low + 1 + 1j)} rectangle {_point(scene.high - 1 - 1j)};",
         *(_node(node, shape) for node, shape in zip(diagram.nodes, scene.shapes, strict=True)),
         *(_edge(diagram.nodes, *parts) for parts in zip(diagram.edges, scene.routes, scene.spots, strict=True)),
         *map(_key, scene.keys),
-        *(
-            rf"\node[note{', anchor=west' * (note.align == 'left')}] at {_point(note.point)} {{{to_tex(note.text)}\strut}};"
-            for note in scene.notes
-        ),
+        *map(_note, scene.notes),
     ]
     picture = [
         *(rf"\definecolor{{spl{name}}}{{HTML}}{{{code[1:].upper()}}}" for name, code in _colors(scene).items()),
@@ -71,12 +69,13 @@ def _styles(scene: Scene) -> Iterator[str]:
     if any(node.ringed for node in scene.diagram.nodes):
         halo = f"preaction={{draw=splring, line width=1.1pt, double=white, double distance={2 * RING_GAP - 1.1:.1f}pt}}"
         yield f"fixed mode/.style={{outer sep={RING_GAP + OUTLINE / 2:.2f}pt, {halo}}}"
+    # Edges are overlays, since their control points would add blank margins; the first path gives the picture's size.
     for role in roles:
         stroke = STROKES[role]
         tip = "-{{Stealth[length={:.1f}pt, width={:.1f}pt]}}".format(*stroke.arrow)
         dashes = " ".join(f"{('on', 'off')[index % 2]} {length}pt" for index, length in enumerate(stroke.dashes))
         pattern = f", dash pattern={dashes}" if dashes else ""
-        yield f"{role}/.style={{spl{role.replace(' ', '')}, line width={stroke.width}pt, {tip}{pattern}}}"
+        yield f"{role}/.style={{spl{role.replace(' ', '')}, line width={stroke.width}pt, {tip}{pattern}, overlay}}"
     yield f"weight/.style={{inner sep=0.8pt, align=center, {_type(EDGE_TYPE)}}}"
     if any(spot and spot.inline for spot in scene.spots):
         yield "inline weight/.style={weight, fill=white}"
@@ -106,6 +105,11 @@ def _edge(nodes: tuple[Node, ...], edge: Edge, route: Route, spot: Spot | None) 
         style = "inline weight" if spot.inline else f"weight, shift={{{shift}}}"
         way += f" node[{style}, pos={spot.station:.2f}] {{{to_tex(edge.label)}}}"
     return rf"\draw[{edge.role}] ({nodes[edge.tail].identifier}) {way} ({nodes[edge.head].identifier});"
+
+
+def _note(note: Note) -> str:
+    anchor = ", anchor=west" if note.align == "left" else ""
+    return rf"\node[note{anchor}] at {_point(note.point)} {{{to_tex(note.text)}\strut}};"
 
 
 def _key(key: Key) -> str:

@@ -1,0 +1,171 @@
+"""The `plot` command."""
+
+import enum
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..files import write_atomically
+from ..model import DEFAULT_TOLERANCE, InputError, Problem, as_positive
+from .command import Outcome, command
+from .inputs import Inputs
+from .options import Seed, Structural, Tolerance
+
+EXAMPLES = (
+    "sparseplace plot examples/paper.json -o graph.pdf",
+    "sparseplace plot examples/paper.json -o graph.tex --annotate none --no-caption",
+    "sparseplace plot examples/paper.json -o families.pdf --view families --width page",
+    "sparseplace plot solution.json -o poles.png --view poles",
+)
+
+_PICTURES = (".pdf", ".svg", ".png", ".eps")
+_TIKZ = (".tex", ".tikz")
+_FIGURE = ("labels", "names", "legend", "pos", "width")
+
+# For each view, and each group of extensions that it can be written in: the method, and the options that it takes.
+_Ways = dict[tuple[str, ...], tuple[str, tuple[str, ...]]]
+_OF_REPORT: dict[str, _Ways] = {
+    "graph": {
+        _PICTURES: ("plot", (*_FIGURE, "annotate", "caption")),
+        _TIKZ: ("to_tikz", (*_FIGURE, "annotate", "caption")),
+        (".dot", ".gv"): ("to_dot", ("annotate",)),
+        (".graphml",): ("to_graphml", ("annotate",)),
+    },
+    "families": {_PICTURES: ("plot_families", ("labels", "names", "pos", "width", "widths", "max_panels"))},
+    "incidence": {_PICTURES: ("plot_incidence", ("width",))},
+    "pattern": {_PICTURES: ("plot_pattern", ("annotate", "width"))},
+    "algebra": {(".tex",): ("to_latex", ())},
+}
+_OF_SOLUTION: dict[str, _Ways] = {
+    "poles": {_PICTURES: ("plot", ("width",))},
+    "gain": {_PICTURES: ("plot_gain", ("width",))},
+    "gain-graph": {_PICTURES: ("plot_graph", _FIGURE), _TIKZ: ("to_tikz", _FIGURE)},
+    "minima": {_PICTURES: ("plot_minima", ("width",))},
+    "convergence": {_PICTURES: ("plot_convergence", ("width",))},
+}
+_VIEWS = _OF_REPORT | _OF_SOLUTION
+_View = enum.StrEnum("_View", {name: name for name in _VIEWS})  # type: ignore[misc]
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+@command
+def plot(
+    inputs: Inputs,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="The file to write.")],
+    view: Annotated[_View, _option("--view", "VIEW", f"{', '.join(_VIEWS)}. Default: graph.")] = _View["graph"],
+    labels: Annotated[
+        str | None, _option("--labels", "KIND", "Edge labels: auto, symbols, values, feedback or none.")
+    ] = None,
+    annotate: Annotated[
+        str | None, _option("--annotate", "LIST", "all, none, or some of widths,witness,no_effect,fixed_modes,repair.")
+    ] = None,
+    no_legend: Annotated[bool, typer.Option("--no-legend", help="Leave out the legend.")] = False,
+    no_caption: Annotated[bool, typer.Option("--no-caption", help="Leave out the verdict.")] = False,
+    no_names: Annotated[bool, typer.Option("--no-names", help="Write x1, u1, ... for the signals' names.")] = False,
+    width: Annotated[str | None, _option("--width", "SIZE", "column, page, or a number of inches.")] = None,
+    pos: Annotated[Path | None, _option("--pos", "JSON", 'A file of positions: {"x1": [0, 0], ...}.')] = None,
+    widths: Annotated[str | None, _option("--family-widths", "LIST", "The families to draw, such as 1,3.")] = None,
+    max_panels: Annotated[int | None, _option("--max-panels", "N", "The most families to draw.")] = None,
+    dpi: Annotated[int, typer.Option("--dpi", min=30, max=1200, metavar="N", help="Resolution of a PNG.")] = 300,
+    structural: Structural = False,
+    tol: Tolerance = DEFAULT_TOLERANCE,
+    seed: Seed = 0,
+) -> Outcome:
+    """Draw the graph of a pattern, or another view of a problem or its solution.
+
+    The extension of OUT sets the format: .pdf, .svg, .png or .eps; for a graph also .tex (a TikZ document), .tikz
+    (the bare picture), .dot or .graphml. The view "algebra" writes the coefficient map and the sets F_k to .tex.
+    The views from "poles" on take a saved solution, or else solve the problem first.
+    """
+    suffix = output.suffix.lower()
+    method, accepted = _way(view, suffix)
+    given = {"labels": labels, "annotate": _findings(annotate), "width": _width(width), "max_panels": max_panels}
+    options: dict[str, Any] = given | {"pos": _positions(pos, output), "widths": _family_widths(widths)}
+    options |= {
+        name: False for name, off in (("legend", no_legend), ("caption", no_caption), ("names", no_names)) if off
+    }
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in sorted(options.keys() - set(accepted)):
+        flag = {"widths": "family-widths"}.get(name, "no-" * (name in ("legend", "caption", "names")) + name)
+        raise InputError(f"--{flag.replace('_', '-')} does not apply to the view {view} as {suffix}.")
+    options |= {"standalone": suffix == ".tex"} if method == "to_tikz" else {}
+    inputs.load()
+    inputs.check_output(output)
+    result = _result(inputs, view in _OF_SOLUTION, structural, as_positive(tol, "tol"), seed)
+    draw = getattr(result, method)
+    content = _picture(draw, options, suffix, dpi) if suffix in _PICTURES else draw(**options).encode()
+    write_atomically(output, content)
+    return Outcome(f"Wrote {output}.", {"output": str(output), "view": str(view), "format": suffix[1:]})
+
+
+def _way(view: str, suffix: str) -> tuple[str, tuple[str, ...]]:
+    for suffixes, way in _VIEWS[view].items():
+        if suffix in suffixes:
+            return way
+    known = ", ".join(known for suffixes in _VIEWS[view] for known in suffixes)
+    raise InputError(f"The view {view} can be written as {known}; got {suffix or 'no extension'}.")
+
+
+def _findings(text: str | None) -> bool | list[str] | None:
+    if text is None:
+        return None
+    return text == "all" if text in ("all", "none") else [name.strip().replace("-", "_") for name in text.split(",")]
+
+
+def _width(text: str | None) -> str | float | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _family_widths(text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--family-widths must list whole numbers, such as 1,3; got {text!r:.60}.") from None
+
+
+def _positions(path: Path | None, output: Path) -> Any:
+    if path is None:
+        return None
+    if path.resolve() == output.resolve():
+        raise InputError(f"{output} holds the positions, and would be lost; choose another output.")
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"--pos must be a JSON file of positions; cannot read {path}: {error}.") from None
+
+
+def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: int) -> Any:
+    """Return the solution or the report to draw: the saved one if there is one."""
+    from ..feasibility import Report, analyze_problem
+
+    loaded = inputs.load()
+    if not solved:
+        saved = isinstance(loaded, Report) and not structural
+        return loaded if saved else analyze_problem(inputs.problem(), structural=structural, seed=seed, tol=tol)
+    if not isinstance(loaded, Problem | Report):
+        return loaded
+    from ..numeric.solve import solve_problem
+
+    return solve_problem(inputs.problem(), tol=tol, rng=seed)
+
+
+def _picture(draw: Callable[..., Any], options: dict[str, Any], suffix: str, dpi: int) -> bytes:
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")  # a file needs no display, and no window toolkit that may be broken
+    figure, buffer = draw(**options).figure, io.BytesIO()
+    try:
+        figure.savefig(buffer, format=suffix[1:], dpi=dpi)
+    finally:
+        plt.close(figure)
+    return buffer.getvalue()
