@@ -23,7 +23,7 @@ class Margins:
 
 
 def mode_margins(problem: Problem, fixed_modes: ComplexArray, seed: int) -> Margins:
-    """Measure the largest relative move of each mode under a few random gains. A fixed mode has margin 0."""
+    """Measure the largest relative move of each mode under a few random gains, up to 1. A fixed mode has margin 0."""
     modes, *closed = sample_spectra(problem, seed)
     modes = np.sort_complex(modes)
     scales = pole_scales(modes)
@@ -33,7 +33,7 @@ def mode_margins(problem: Problem, fixed_modes: ComplexArray, seed: int) -> Marg
     # Which copy of a repeated mode stays is arbitrary, so let it be the first in every sample.
     for copies in connected_groups(abs(modes[:, None] - modes) <= NEARLY_FIXED * scales[:, None]):
         moves[:, copies] = np.sort(moves[:, copies], axis=1)
-    margins = moves.max(axis=0)
+    margins = np.minimum(moves.max(axis=0), 1)
     small = margins < NEARLY_FIXED
     if (margins < _LARGEST_SPLIT).any():
         small |= margins < np.minimum(_LARGEST_SPLIT, 3 * _rounding_moves(problem.plant, modes, seed) / scales)

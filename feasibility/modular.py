@@ -6,6 +6,7 @@ the small probability that `ModularPlant.error_bound` gives.
 
 from __future__ import annotations
 
+import copy
 import math
 import random
 from collections import defaultdict
@@ -65,6 +66,12 @@ class ModularPlant:
         self.A, self.B, *C = (self._reduced(*item, values) for item in named_matrices(self.plant).items())
         self.C = C[0] if C else None
         self.__dict__.pop("open_loop", None)
+
+    def fork(self) -> ModularPlant:
+        """Return a copy that shares the matrices and makes the same draws from here on, without disturbing these."""
+        other = copy.copy(self)
+        other.random = copy.copy(self.random)
+        return other
 
     def draw(self) -> int:
         """Return a random value."""

@@ -22,23 +22,25 @@ def exact_entries(matrix: Matrix, structural: bool) -> Iterator[tuple[Entry, Any
         yield (row, column), FREE if freed else matrix.entry(row, column)
 
 
-def evaluate(expression: Any, number: Callable[[Fraction], Any], parameter: Callable[[Hashable], Any]) -> Any:
-    """Evaluate a rational sympy expression in the ring of the values that the two functions return."""
-    if expression.is_Rational:
-        return number(Fraction(int(expression.p), int(expression.q)))
-    if expression.is_Symbol:
-        return parameter(expression)
-    if expression.is_Pow:
-        return evaluate(expression.base, number, parameter) ** int(expression.exp)
-    first, *others = (evaluate(part, number, parameter) for part in expression.args)
-    return sum(others, first) if expression.is_Add else math.prod(others, start=first)
+def entry_value(
+    value: Any, place: Hashable, number: Callable[[Fraction], Any], parameter: Callable[[Any], Any], divide: bool = True
+) -> Any:
+    """Evaluate what `exact_entries` yields, in the ring of the values that the two functions return.
 
-
-def entry_value(value: Any, place: Hashable, number: Callable[[Fraction], Any], parameter: Callable[..., Any]) -> Any:
-    """Evaluate what `exact_entries` yields; a `FREE` entry is the parameter `place`."""
-    if isinstance(value, Fraction):
-        return number(value)
-    return parameter(place) if isinstance(value, str) else evaluate(value, number, parameter)
+    A `FREE` entry is the parameter `place`. If the ring cannot `divide`, each reciprocal is a parameter too.
+    """
+    if isinstance(value, str):
+        return parameter(place)
+    if isinstance(value, Fraction) or value.is_Rational:
+        return number(Fraction(int(value.numerator), int(value.denominator)))
+    if value.is_Symbol:
+        return parameter(value)
+    if value.is_Pow and value.exp < 0 and not divide:
+        return parameter(1 / value.base) ** -int(value.exp)
+    if value.is_Pow:
+        return entry_value(value.base, place, number, parameter, divide) ** int(value.exp)
+    first, *others = (entry_value(part, place, number, parameter, divide) for part in value.args)
+    return sum(others, first) if value.is_Add else math.prod(others, start=first)
 
 
 def plant_size(plant: Plant) -> tuple[int, int]:

@@ -1,0 +1,78 @@
+"""The analysis of one pattern, from the parts that each answer one question."""
+
+import math
+
+import numpy as np
+
+from ..graphs.loops import structural_modes
+from ..model import DEFAULT_TOLERANCE, Plant, Problem
+from .evidence import MAX_TRIALS, find_evidence
+from .gate import decide
+from .influence import feedback_edges, idle_entries
+from .margins import Margins, mode_margins
+from .modular import ModularPlant
+from .rational import to_float
+from .relations import rounded
+from .report import Report
+from .restrictions import Restrictions
+
+
+class PlantAnalysis:
+    """The work that does not depend on the pattern: the plant, and the plant of its graph, modulo a prime."""
+
+    def __init__(self, plant: Plant, structural: bool = False, seed: int = 0) -> None:
+        self.given = ModularPlant(plant, seed, structural)
+        self.generic = ModularPlant(plant, seed, independent=True)
+
+
+def analyze_problem(
+    problem: Problem,
+    *,
+    structural: bool = False,
+    seed: int = 0,
+    tol: float = DEFAULT_TOLERANCE,
+    shared: PlantAnalysis | None = None,
+) -> Report:
+    """Analyse a pattern. `shared`, made for the same plant and options, saves time and changes nothing."""
+    plant, entries = problem.plant, problem.entries
+    shared = shared or PlantAnalysis(plant, structural, seed)
+    field, graph_loop = shared.given.fork(), shared.generic.fork().random_loop(entries)
+    limits = Restrictions(problem, field)
+    if field.has_parameters:
+        margins = Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
+    else:
+        margins = mode_margins(problem, limits.fixed_modes, seed)
+    gate = None
+    if problem.poles is not None and plant.is_numeric:
+        gate = decide(Restrictions(problem, ModularPlant(plant, seed)) if structural else limits, seed, tol)
+    # Only the gate may use the poles, so that they change nothing else: the later steps draw from a fresh copy.
+    field = shared.given.fork()
+    field.random.seed(f"evidence {seed}")
+    return Report(
+        problem=problem,
+        rank=limits.rank,
+        evidence=find_evidence(problem, field, limits.loop) if limits.rank == plant.n else None,
+        fixed_modes=limits.fixed_modes,
+        fixed_coefficients={j: math.nan if c is None else to_float(c) for j, c in limits.fixed_coefficients.items()},
+        relations=tuple(map(rounded, limits.relations)),
+        relation_count=limits.relation_count,
+        modes=margins.modes,
+        margins=margins.values,
+        nearly_fixed_modes=margins.modes[margins.nearly_fixed],
+        idle_entries=idle_entries(limits.loop, entries),
+        feedback_edges=feedback_edges(graph_loop, entries),
+        structural_rank=plant.n if limits.rank == plant.n else graph_loop.rank(entries),
+        structural_modes=structural_modes(problem),
+        gate=gate,
+        error_bound=_error_bound(field, len(entries)),
+        structural=structural,
+        seed=seed,
+    )
+
+
+def _error_bound(field: ModularPlant, k: int) -> float:
+    """Add up the chances of error of every zero test that a report rests on."""
+    plant = field.plant
+    tests = 4 * k + 4 * plant.n + 6 * (plant.m + plant.p) + MAX_TRIALS
+    # The derivatives that decide F_k have coefficients ±1 and degree at most 3n, so no prime is unlucky for them.
+    return min(1.0, field.error_bound(tests) + k * plant.n * 3 * plant.n / 2**61)

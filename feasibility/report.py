@@ -1,0 +1,268 @@
+"""The result of an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..graphs.families import Family, cycle_families
+from ..graphs.graph import build_graph
+from ..graphs.lemmas import Lemmas, check_lemmas
+from ..graphs.loops import StructuralModes
+from ..model import ComplexArray, Entry, FloatArray, Problem, describe
+from . import coefficients, influence, reasons, report_encoding, report_text
+from .evidence import Evidence
+from .gate import Gate
+from .modular import ModularPlant
+from .relations import Relation
+from .report_views import ReportViews
+from .verdict import Verdict
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(ReportViews):
+    """What a pattern can place, and why. `analyze` returns one; print it to read it.
+
+    Entries of the gain are 0-based (row, column). The coefficients are those of
+    det(sI - A - BFC) = s^n + c_1 s^(n-1) + ... + c_n.
+
+    Attributes
+    ----------
+    problem : Problem
+        The plant and the pattern.
+    rank : int
+        The generic rank of the coefficient map's Jacobian: how many poles can be chosen independently.
+    evidence : Evidence or None
+        What proves ``arbitrary`` or ``almost_arbitrary``: its ``stages`` of entries, and those ``zeroed`` meanwhile.
+    fixed_modes : ndarray
+        The poles that no gain moves, with multiplicity; NaN for those that depend on parameters.
+    fixed_coefficients : dict of int to float
+        The value of each c_j that no gain changes; NaN if it depends on parameters.
+    relations : tuple of Relation
+        Affine equations among several coefficients, beyond those of the fixed modes, with ``weights`` and ``value``.
+    relation_count : int
+        How many independent affine restrictions there are beyond the fixed modes, whether written out or not.
+    modes, margins : ndarray
+        The eigenvalues of A, and how far gains of moderate size move each, relatively and up to 1.
+        Both are empty if the plant has parameters.
+    nearly_fixed_modes : ndarray
+        The modes that are not fixed, but whose margin is below 1e-6 or within rounding.
+    idle_entries : tuple of (row, column)
+        The free entries on which no pole depends.
+    feedback_edges : dict of int to frozenset
+        The paper's F_k for each width k: the entries that appear in cycle families covering k states.
+    structural_rank : int
+        The rank for generic values of the plant's nonzero entries.
+    structural_modes : StructuralModes
+        The states behind the modes that the graph alone fixes: ``outside_loops`` and ``uncovered``.
+    gate : Gate or None
+        What `solve` would do with the poles, if there are any: ``runs``, ``proved`` and ``message``.
+    error_bound : float
+        A bound on the probability, over the seed, that any exact statement of the report is wrong.
+    structural, seed
+        The options of the analysis.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> report = spl.analyze([[1, 0], [0, 1]], [1, 1])
+    >>> print(report.verdict, report.rank, report.structural_rank, report.fixed_modes)
+    restricted 1 2 [1.+0.j]
+    """
+
+    problem: Problem
+    rank: int
+    evidence: Evidence | None
+    fixed_modes: ComplexArray
+    fixed_coefficients: dict[int, float]
+    relations: tuple[Relation, ...]
+    relation_count: int
+    modes: ComplexArray
+    margins: FloatArray
+    nearly_fixed_modes: ComplexArray
+    idle_entries: tuple[Entry, ...]
+    feedback_edges: dict[int, frozenset[Entry]]
+    structural_rank: int
+    structural_modes: StructuralModes
+    gate: Gate | None
+    error_bound: float
+    structural: bool
+    seed: int
+
+    @property
+    def verdict(self) -> Verdict:
+        """The strongest claim that was established."""
+        if self.evidence:
+            return Verdict.ARBITRARY if self.evidence.arbitrary else Verdict.ALMOST_ARBITRARY
+        return Verdict.FULL_RANK if self.rank == self.problem.plant.n else Verdict.RESTRICTED
+
+    @cached_property
+    def reasons(self) -> tuple[str, ...]:
+        """Sentences that say why, and what deserves a second look."""
+        return reasons.explain(self)
+
+    @cached_property
+    def lemmas(self) -> Lemmas:
+        """The witnesses of the paper's Lemmas 8 and 9, and the widths at which they fail."""
+        return check_lemmas(self.feedback_edges, len(self.problem.entries))
+
+    @property
+    def necessary(self) -> tuple[bool, bool]:
+        """Whether the graph meets Lemma 8: (i) at least n free entries, (ii) no empty F_k."""
+        return self.lemmas.enough_entries, not self.lemmas.empty_widths
+
+    @property
+    def sufficient(self) -> tuple[bool, bool]:
+        """Whether the graph meets Lemma 9: (i) an entry exclusive to each F_k, (ii) the F_k form a strict chain."""
+        return not self.lemmas.shared_widths, self.lemmas.chain_break is None
+
+    @cached_property
+    def essential_entries(self) -> tuple[Entry, ...]:
+        """The free entries without any one of which the rank would be lower, found when first asked for."""
+        field = ModularPlant(self.problem.plant, self.seed, self.structural)
+        return influence.essential_entries(field, self.problem.entries, self.rank)
+
+    @cached_property
+    def repair_entries(self) -> tuple[Entry, ...] | None:
+        """Entries to add for full rank, found when first asked for; None if no pattern has full rank."""
+        if self.rank == self.problem.plant.n:
+            return ()
+        from .design import repair_entries
+
+        return repair_entries(self.problem, structural=self.structural, seed=self.seed)
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """The graph G_H.
+
+        Vertices are ``("x", i)``, ``("u", i)`` and ``("y", i)``, with ``kind``, ``index`` and ``name``. Edges have
+        ``kind``, ``matrix``, ``entry``, ``name`` and ``value``.
+        """
+        return build_graph(self.problem)
+
+    def cycle_families(self, width: int) -> Iterator[Family]:
+        """Iterate lazily over the sets of disjoint cycles of `graph` that cover `width` states.
+
+        Parameters
+        ----------
+        width : int
+            From 1 to n.
+
+        Yields
+        ------
+        tuple of tuple
+            A family: its cycles, each as its vertices in the direction of the edges.
+
+        Raises
+        ------
+        InputError
+            If the width is out of range, or the search for the next family passes its limit.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> list(spl.analyze([[0, 1], [0, 0]], [0, 1]).cycle_families(2))
+        [((('x', 0), ('u', 0), ('x', 1)),)]
+        """
+        return cycle_families(self.problem, width)
+
+    def coefficient_map(self) -> list[Any]:
+        """Write c_1, ..., c_n as sympy expressions in f11, f12, ... and the plant's parameters.
+
+        Returns
+        -------
+        list of sympy.Expr
+
+        Raises
+        ------
+        InputError
+            If the map has more than 100,000 terms or would take more than a few seconds.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.analyze([[0, "*"], [0, 0]], [0, 2]).coefficient_map()
+        [-2*f12, -2*a12*f11]
+        """
+        return coefficients.symbolic_map(self.problem, self.structural)
+
+    def jacobian(self) -> Any:
+        """Write the Jacobian of `coefficient_map`.
+
+        Returns
+        -------
+        sympy.Matrix
+            A row for each coefficient and a column for each free entry, row by row of the gain.
+
+        Raises
+        ------
+        InputError
+            If it has more than 100,000 terms or would take more than a few seconds.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.analyze([[0, 1], [0, 0]], [0, 2]).jacobian().tolist()
+        [[0, -2], [-2, 0]]
+        """
+        return coefficients.symbolic_jacobian(self.problem, self.structural)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Write the report and its problem as strict JSON values.
+
+        Returns
+        -------
+        dict
+            Complex numbers are ``[re, im]``, and values that depend on parameters are None.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> data = spl.analyze([[0, 1], [0, 0]], [0, 1]).to_dict()
+        >>> data["verdict"], data["rank"], data["feedback"]
+        ('arbitrary', 2, 'state')
+        """
+        return report_encoding.encode_report(self)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Report:
+        """Restore a report without repeating the analysis.
+
+        Parameters
+        ----------
+        data : dict
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Report
+
+        Raises
+        ------
+        InputError
+            If a key is missing or holds something else.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.Report.from_dict(spl.analyze([[0, 1], [0, 0]], [0, 1]).to_dict()).rank
+        2
+        """
+        fields, computed = report_encoding.decode_report(data)
+        report = cls(**fields)
+        vars(report).update(computed)
+        return report
+
+    def __repr__(self) -> str:
+        return f"<Report: {self.verdict}, rank {self.rank}; {describe(self.problem)}>"
+
+    def __str__(self) -> str:
+        return report_text.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report_text.as_html(self)

@@ -1,0 +1,135 @@
+"""Reports as strict JSON values and back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..graphs.loops import StructuralModes
+from ..model import ComplexArray, Entry, InputError, decode_problem, encode_problem
+from .evidence import Evidence
+from .gate import Gate
+from .relations import Relation
+
+if TYPE_CHECKING:
+    from .report import Report
+
+_PLAIN = {
+    "rank": int,
+    "structural_rank": int,
+    "relation_count": int,
+    "error_bound": float,
+    "structural": bool,
+    "seed": int,
+}
+_MODES = ("fixed_modes", "nearly_fixed_modes", "modes")
+
+
+def encode_report(report: Report) -> dict[str, Any]:
+    """Write a report; the keys that scripts want most come first."""
+    plant, evidence, gate, lemmas = report.problem.plant, report.evidence, report.gate, report.lemmas
+    edges = {entries: _pairs(sorted(entries)) for entries in set(report.feedback_edges.values())}
+    return {
+        "verdict": str(report.verdict),
+        "rank": report.rank,
+        "states": plant.n,
+        "inputs": plant.m,
+        "outputs": plant.p,
+        "feedback": "output" if plant.output_feedback else "state",
+        "free_entries": len(report.problem.entries),
+        "reasons": list(report.reasons),
+        "gate": gate and vars(gate) | {"fixed_modes": _encode_modes(gate.fixed_modes)},
+        "evidence": evidence
+        and vars(evidence) | {"stages": list(map(_pairs, evidence.stages)), "zeroed": _pairs(evidence.zeroed)},
+        **{key: _encode_modes(getattr(report, key)) for key in _MODES},
+        "margins": list(map(_encode_number, report.margins)),
+        "fixed_coefficients": {str(j): _encode_number(value) for j, value in report.fixed_coefficients.items()},
+        "relations": [
+            {"weights": {str(j): weight for j, weight in relation.weights.items()}, "value": relation.value}
+            for relation in report.relations
+        ],
+        "necessary": list(report.necessary),
+        "sufficient": list(report.sufficient),
+        "lemmas": vars(lemmas)
+        | {key: list(getattr(lemmas, key)) for key in ("empty_widths", "shared_widths")}
+        | {"exclusive": _witnesses(lemmas.exclusive), "chain": _witnesses(lemmas.chain)},
+        "feedback_edges": {str(width): edges[entries] for width, entries in report.feedback_edges.items()},
+        "structural_modes": {key: list(states) for key, states in vars(report.structural_modes).items()},
+        "idle_entries": _pairs(report.idle_entries),
+        "essential_entries": _pairs(report.essential_entries),
+        "repair_entries": None if report.repair_entries is None else _pairs(report.repair_entries),
+        **{key: getattr(report, key) for key in _PLAIN},
+        "problem": encode_problem(report.problem),
+    }
+
+
+def decode_report(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the fields of a report, and the values that it would otherwise compute on first use."""
+    try:
+        return _decode(data)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"A saved report must have the key {error}; got one without it.") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"A saved report must hold what to_dict writes; got something else ({error}).") from None
+
+
+def _decode(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    problem, evidence, gate = decode_problem(data["problem"]), data["evidence"], data["gate"]
+    known = {entry: entry for entry in np.ndindex(problem.pattern.shape)}
+
+    def entries(pairs: Iterable[Iterable[int]]) -> tuple[Entry, ...]:
+        if None in (found := tuple(known.get(tuple(pair)) for pair in pairs)):
+            raise ValueError("an entry lies outside the gain")
+        return found  # type: ignore[return-value]
+
+    states, widths = range(problem.plant.n), range(1, problem.plant.n + 1)
+    fields = {
+        "problem": problem,
+        "evidence": evidence
+        and Evidence(tuple(map(entries, evidence["stages"])), bool(evidence["arbitrary"]), entries(evidence["zeroed"])),
+        "gate": gate and Gate(**gate | {"fixed_modes": _decode_modes(gate["fixed_modes"])}),
+        **{key: _decode_modes(data[key]) for key in _MODES},
+        "margins": np.array(list(map(_decode_number, data["margins"]))),
+        "fixed_coefficients": {int(j): _decode_number(value) for j, value in data["fixed_coefficients"].items()},
+        "relations": tuple(
+            Relation({int(j): float(weight) for j, weight in relation["weights"].items()}, float(relation["value"]))
+            for relation in data["relations"]
+        ),
+        "feedback_edges": {width: frozenset(entries(data["feedback_edges"][str(width)])) for width in widths},
+        "structural_modes": StructuralModes(
+            **{key: tuple(map(states.index, listed)) for key, listed in data["structural_modes"].items()}
+        ),
+        "idle_entries": entries(data["idle_entries"]),
+        **{key: kind(data[key]) for key, kind in _PLAIN.items()},
+    }
+    repair = None if data["repair_entries"] is None else entries(data["repair_entries"])
+    return fields, {"essential_entries": entries(data["essential_entries"]), "repair_entries": repair}
+
+
+def _pairs(entries: Iterable[Entry]) -> list[list[int]]:
+    return [list(entry) for entry in entries]
+
+
+def _witnesses(by_width: Mapping[int, Entry]) -> list[dict[str, Any]]:
+    return [{"width": width, "entry": list(entry)} for width, entry in by_width.items()]
+
+
+def _encode_number(value: float) -> float | str | None:
+    return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
+
+
+def _decode_number(value: float | str | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _encode_modes(modes: ComplexArray) -> list[Any]:
+    return [None if np.isnan(mode) else [_encode_number(mode.real), _encode_number(mode.imag)] for mode in modes]
+
+
+def _decode_modes(items: Iterable[Any]) -> ComplexArray:
+    return np.array([math.nan if item is None else complex(*map(_decode_number, item)) for item in items], complex)
