@@ -1,0 +1,45 @@
+"""The `check` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..files import save
+from ..files.saved import document_of
+from ..model import DEFAULT_TOLERANCE
+from .command import DONE, NO, Outcome, command
+from .inputs import Inputs
+from .options import Seed, Structural, Tolerance
+
+EXAMPLES = (
+    "sparseplace check examples/paper.json",
+    'sparseplace check plant.mat --A Ad --B Bd --pattern "[1 1 0 0; 1 0 1 1]"',
+    "sparseplace check --A A.csv --B B.csv --structural --json",
+)
+
+
+@command
+def check(
+    inputs: Inputs,
+    structural: Structural = False,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="OUT", help="Save the report to a .json file.")
+    ] = None,
+    tol: Tolerance = DEFAULT_TOLERANCE,
+    seed: Seed = 0,
+) -> Outcome:
+    """Tell whether a pattern can place the poles, and why.
+
+    Exits with 1 if the pattern is restricted.
+    """
+    from ..feasibility import analyze_problem
+    from ..model import as_positive
+
+    problem = inputs.problem()
+    if output:
+        inputs.check_output(output, "report")
+    report = analyze_problem(problem, structural=structural, seed=seed, tol=as_positive(tol, "tol"))
+    if output:
+        save(report, output)
+    return Outcome(str(report), document_of(report), NO if report.verdict == "restricted" else DONE)

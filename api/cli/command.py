@@ -1,0 +1,103 @@
+"""What every command shares: the problem's options, `--json`, warnings, errors and the exit status."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ..files.saving import json_text
+from ..model import InfeasibleError, InputError, SparseplaceError
+from . import INTERRUPTED
+from .inputs import Inputs
+from .options import AsJson
+from .output import complain, say
+
+DONE, NO, BAD_INPUT, FAULT = 0, 1, 2, 3
+CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """The result of a command: text for people, JSON values for scripts, and the exit status."""
+
+    text: str
+    data: dict[str, Any]
+    status: int = DONE
+
+
+def command(function: Callable[..., Outcome]) -> Callable[..., int]:
+    """Make a command of a function whose first parameter is an `Inputs`, and whose others are its own options."""
+    shared = inspect.signature(Inputs).parameters
+    own = list(inspect.signature(function, eval_str=True).parameters.values())[1:]
+    json_option = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=AsJson)
+    parameters = [item.replace(kind=item.KEYWORD_ONLY) for item in (*own, json_option, *shared.values())]
+
+    @functools.wraps(function)
+    def run(as_json: bool, **options: Any) -> int:
+        inputs = Inputs(**{name: options.pop(name) for name in shared})
+        notices: list[str] = []
+
+        def show(message: Warning | str, *place: Any) -> None:
+            if str(message) not in notices:
+                notices.append(str(message))
+                complain(f"Warning: {message}")
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            warnings.simplefilter("always", UserWarning)
+            try:
+                outcome = function(inputs, **options)
+                return finish(outcome, as_json, notices, inputs.provenance())
+            except (Exception, KeyboardInterrupt) as error:
+                return fail(error, as_json, notices)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {item.name: item.annotation for item in parameters}
+    return run
+
+
+def finish(outcome: Outcome, as_json: bool, notices: list[str], preface: str = "") -> int:
+    """Print an outcome, and return the exit status."""
+    error = say(json_text(outcome.data | {"notices": notices}) if as_json else preface + outcome.text)
+    if error is None:
+        return outcome.status
+    if isinstance(error, BrokenPipeError):
+        return CLOSED_PIPE
+    complain(f"Error: Cannot write the output: {error.strerror}.")
+    return BAD_INPUT
+
+
+def fail(error: BaseException, as_json: bool, notices: list[str]) -> int:
+    """Report an error without a traceback, and return the exit status."""
+    name, message = type(error).__name__, str(error)
+    if isinstance(error, SparseplaceError):
+        status = BAD_INPUT if isinstance(error, InputError) else NO
+    elif isinstance(error, KeyboardInterrupt):
+        status, message = INTERRUPTED, "Interrupted."
+    elif isinstance(error, MemoryError):
+        status, name, message = FAULT, "MemoryError", "The problem does not fit in memory."
+    elif os.environ.get("SPARSEPLACE_TRACEBACK"):
+        raise error
+    else:
+        status, message = FAULT, f"sparseplace itself failed ({name}: {error}). SPARSEPLACE_TRACEBACK=1 shows where."
+        name = "InternalError"
+    complain(message if status in (NO, INTERRUPTED) else f"Error: {message}")
+    data = {"error": name, "message": message} | _evidence(error)
+    return finish(Outcome("", data, status), True, notices) if as_json else status
+
+
+def _evidence(error: BaseException) -> dict[str, Any]:
+    if isinstance(error, InfeasibleError):
+        return {"proved": error.proved, "report": error.report and error.report.to_dict()}
+    if (best := getattr(error, "best", None)) is not None:
+        # Kept apart from "F", so that no script takes a gain that misses its poles for a result.
+        attempt = {"F": best.F.tolist(), "gain": best.gain, "pole_error": best.pole_error}
+        try:
+            json_text(attempt)
+        except ValueError:
+            return {}
+        return {"best": attempt}
+    return {}

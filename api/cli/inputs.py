@@ -1,0 +1,102 @@
+"""The options that state a problem, which every command has."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..files.contents import Role
+from ..files.labels import signal_names
+from ..files.loading import assemble
+from ..files.saving import check_suffix
+from ..files.sources import Sources
+from ..files.values import matrix_of, pattern_of
+from ..files.writing import check_target
+from ..model import Problem
+
+PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'
+
+
+def _option(*names: str, help: str, metavar: str | None = "PART") -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+@dataclass
+class Inputs:
+    """The problem as the command line states it. Each field is an argument or option of every command."""
+
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]",
+            help="A problem (.json, .toml, .mat, .npz, .xlsx, .csv, .txt, .m), or a saved report or solution.",
+            show_default=False,
+        ),
+    ] = None
+    a: Annotated[str | None, _option("--A", "-A", help="State matrix.")] = None
+    b: Annotated[str | None, _option("--B", "-B", help="Input matrix.")] = None
+    c: Annotated[str | None, _option("--C", "-C", help="Output matrix, for output feedback.")] = None
+    d: Annotated[str | None, _option("--D", "-D", help="Feedthrough; must be zero under output feedback.")] = None
+    pattern: Annotated[str | None, _option("--pattern", help="1 where the gain is free; inputs by states.")] = None
+    poles: Annotated[str | None, _option("--poles", help='Target poles, as in "-2, -1, -0.5±1j".')] = None
+    dt: Annotated[str | None, _option("--dt", help="Sampling period; 0 for continuous time.")] = None
+    state_feedback: Annotated[
+        bool | None,
+        _option(
+            "--state-feedback/--output-feedback",
+            help="By default a C means output feedback, unless the pattern's width says otherwise.",
+            metavar=None,
+        ),
+    ] = None
+    decimal: Annotated[str | None, _option("--decimal", help='Decimal mark of tables: "." or ",".', metavar="MARK")] = (
+        None
+    )
+    encoding: Annotated[str | None, _option("--encoding", help="Code page of text files.", metavar="NAME")] = None
+
+    @functools.cached_property
+    def sources(self) -> Sources:
+        """The files read so far."""
+        return Sources(self.file, self.decimal, self.encoding)
+
+    @functools.cached_property
+    def _loaded(self) -> Any:
+        given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d}
+        given |= {"pattern": self.pattern, "poles": self.poles, "dt": self.dt}
+        feedback = None if self.state_feedback is None else "state" if self.state_feedback else "output"
+        return assemble(self.sources, given, feedback)
+
+    def load(self) -> Any:
+        """Return the problem, or the saved report or solution if none of its parts is replaced."""
+        return self._loaded
+
+    def problem(self) -> Problem:
+        """Return the problem, also that of a saved report or solution."""
+        problem: Problem = getattr(self._loaded, "problem", self._loaded)
+        return problem
+
+    def gain_shaped(self, role: Role, **sources: str | None) -> dict[str, Any]:
+        """Read further matrices of the gain's shape, whose labels must agree with the problem's names."""
+        tables = {key: self.sources.read(key, source, role) for key, source in sources.items() if source is not None}
+        plant = self.problem().plant
+        for table in tables.values():
+            signal_names(
+                {"pattern": table}, {"input_names": plant.input_labels, "state_names": plant.measurement_labels}
+            )
+        read = pattern_of if role == "pattern" else matrix_of
+        return {key: read(table) for key, table in tables.items()}
+
+    def check_output(self, path: Path, kind: str | None = None) -> None:
+        """Refuse, before any long work, to write where that cannot succeed or would replace an input."""
+        check_target(path, self.sources.files)
+        if kind:
+            check_suffix(path, kind)
+
+    def provenance(self) -> str:
+        """Say which variables of a workspace were used, since they were picked from among others."""
+        main = self.sources.main
+        if main is None or not main.is_workspace:
+            return ""
+        names = [key if name == key else f"{key} = {name}" for key, name in self.sources.used.items()]
+        return f"Read from {main.place}: {', '.join(names)}\n" if names else ""

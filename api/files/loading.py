@@ -1,0 +1,222 @@
+"""Putting a problem together from its parts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from ..model import InputError, Problem, shape_text
+from ..model.matrix import as_array
+from .contents import Role, Table, warn
+from .keys import NAME_KEYS
+from .labels import signal_names
+from .lookup import find_part, missing_part, report_unused, sibling
+from .saved import restore
+from .sources import Sources
+from .values import matrix_of, names_of, pattern_of, period_of, poles_of
+
+if TYPE_CHECKING:
+    from ..feasibility import Report
+    from ..numeric.solution import Solution
+
+_ROLES: dict[str, Role] = {"pattern": "pattern", "poles": "poles", "dt": "dt"} | dict.fromkeys(NAME_KEYS, "names")
+_READERS = {"matrix": matrix_of, "pattern": pattern_of, "poles": poles_of, "dt": period_of, "names": names_of}
+
+
+def load(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    A: Any = None,
+    B: Any = None,
+    C: Any = None,
+    D: Any = None,
+    pattern: Any = None,
+    poles: Any = None,
+    dt: Any = None,
+    feedback: Literal["state", "output"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> Problem | Report | Solution:
+    """Read a problem from files, or open a saved report or solution.
+
+    Parameters
+    ----------
+    path : path-like, optional
+        A JSON, TOML, .mat, .npz, .xlsx, CSV or text file with `A`, `B` and optionally `C`, `D`, `pattern`, `poles`,
+        `dt` and names.
+    A, B, C, D, pattern, poles, dt : str, path-like or array_like, optional
+        Replaces that part of the file. A string is a variable of the file (``"Ad"``, ``"sys.A"``), another file
+        (``"A.csv"``, ``"plant.mat:Ad"``), a matrix in MATLAB's notation, or ``"none"`` to leave the part out.
+    feedback : {"state", "output"}, optional
+        By default a `C` means output feedback, unless the pattern has a column for each state and not for each output.
+    decimal : {".", ","}, optional
+        The decimal mark of CSV, text and spreadsheet cells. Needed only where a file leaves it in doubt.
+    encoding : str, optional
+        The encoding of text files that are neither UTF-8 nor UTF-16.
+
+    Returns
+    -------
+    Problem, Report or Solution
+        A report or solution comes back as it was saved; if any of its parts is replaced, its problem comes back.
+
+    Raises
+    ------
+    InputError
+        If a file is unreadable, ambiguous or too large, if a key is mistyped, or if `D` is not zero under output
+        feedback. The message names the place.
+
+    See Also
+    --------
+    save
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> spl.load(A="[0 1; 2 0]", B="[0; 1]", poles="-1±2j")
+    <Problem: 2 states, 1 input, state feedback, 2 free entries, 2 poles>
+    """
+    given = {"A": A, "B": B, "C": C, "D": D, "pattern": pattern, "poles": poles, "dt": dt}
+    return assemble(Sources(path, decimal, encoding), given, feedback)
+
+
+def assemble(sources: Sources, given: Mapping[str, Any], feedback: str | None) -> Problem | Report | Solution:
+    """Build what `load` returns from opened sources and the parts that the user gave."""
+    if feedback not in (None, "state", "output"):
+        raise InputError(f'feedback must be "state" or "output"; got {feedback!r:.40}.')
+    given = {key: source for key, source in given.items() if source is not None}
+    main = sources.main
+    if main and main.saved and main.saved["kind"] != "problem" and not given and not feedback:
+        return restore(main)
+    parts = _Parts(sources, given)
+    values = {key: parts.get(key) for key in ("A", "B", "pattern", "poles", "dt")}
+    values["C"] = _output_matrix(parts, values, feedback)
+    listed = {key: parts.get(key) for key in NAME_KEYS if key != "output_names" or "C" in sources.used}
+    if main:
+        report_unused(main, sources.used.values(), {*given, *parts.tables})
+        _warn_of_descriptor(sources, len(np.atleast_1d(values["A"])))
+    _check_decimal_marks(sources)
+    names = signal_names(parts.tables, listed)
+    try:
+        return Problem(**values, **names)
+    except InputError as error:
+        key = str(error).split()[0]
+        origin = (
+            f" It was read from {parts.tables[key].place}." if key in sources.origins and key in parts.tables else ""
+        )
+        advice = " If it is not the output matrix, ask for state feedback (--state-feedback)." if key == "C" else ""
+        raise InputError(f"{error}{origin}{advice}") from None
+
+
+class _Parts:
+    """Reads each part from where the user says, or else from the problem file."""
+
+    def __init__(self, sources: Sources, given: Mapping[str, Any]) -> None:
+        self.sources, self.given = sources, given
+        self.tables: dict[str, Table] = {}
+
+    def get(self, key: str) -> Any:
+        role, source = _ROLES.get(key, "matrix"), self.given.get(key)
+        if source is not None and not isinstance(source, str | os.PathLike):
+            return source if key == "dt" else as_array(source, key) if key != "poles" else source
+        if source is None:
+            table = self._found(key, role)
+        else:
+            table = None if str(source).lower() == "none" else self.sources.read(key, source, role)
+        if table is None and key in ("A", "B"):
+            raise missing_part(self.sources.main, key)
+        if table is None or (key in ("C", "D") and not table.cells.size):
+            return None
+        self.tables[key] = table
+        if key in ("B", "C"):
+            _warn_of_numbering(table, key)
+        return _READERS[role](table)
+
+    def _found(self, key: str, role: Role) -> Table | None:
+        sources, state_matrix = self.sources, self.sources.used.get("A")
+        if key == "D" and "C" in sources.origins:
+            contents, name = sources.origins["C"]
+            if found := sibling(contents, name, key):
+                return sources.take(key, contents, found).read(role)
+        if sources.main is None:
+            return None
+        found = (
+            sibling(sources.main, state_matrix, key)
+            if state_matrix and key in ("B", "C") and "A" in self.given
+            else None
+        )
+        found = found or find_part(sources.main, key, state_matrix)
+        return None if found is None else sources.take(key, sources.main, found).read(role)
+
+
+def _output_matrix(parts: _Parts, values: Mapping[str, Any], feedback: str | None) -> Any:
+    """Return C if the problem is one of output feedback, and None otherwise."""
+    named = "C" in parts.given and str(parts.given["C"]).lower() != "none"
+    if feedback == "state" and named:
+        raise InputError("C must be left out under state feedback; got both.")
+    C = None if feedback == "state" else parts.get("C")
+    if C is None:
+        if feedback == "output":
+            raise InputError("Output feedback needs C; found none. Give it with --C.")
+        return None
+    if feedback is None and not named and values["pattern"] is not None and _spans_states(parts, values, C):
+        del parts.tables["C"], parts.sources.used["C"]
+        return None
+    D = parts.get("D")
+    if D is not None and np.any(D != 0):
+        raise InputError(
+            f"{parts.tables['D'].place if 'D' in parts.tables else 'D'} is not zero, but under output feedback the "
+            "closed loop is taken to be A + B F C. Ask for state feedback (--state-feedback), or, if the controller "
+            "will act on y - D u, leave D out (--D none)."
+        )
+    return C
+
+
+def _spans_states(parts: _Parts, values: Mapping[str, Any], C: Any) -> bool:
+    """Tell whether the pattern has a column for each state, and not for each output."""
+    states, shape = len(np.atleast_1d(values["A"])), np.shape(values["pattern"])
+    outputs = len(C) if np.ndim(C) == 2 or (np.ndim(C) == 1 and states == 1) else 1
+    inputs = np.size(values["B"]) // states
+    width = shape[-1] if len(shape) == 2 or (shape and inputs == 1) else 1
+    table, A, output_table = parts.tables.get("pattern"), parts.tables.get("A"), parts.tables["C"]
+    if table and table.column_labels and width == states == outputs:
+        state_labels = A and (A.column_labels or A.row_labels)
+        return table.column_labels == state_labels != output_table.row_labels
+    if table and not table.column_labels and width == outputs < states and "" in table.cells.ravel().tolist():
+        raise InputError(
+            f"{table.place} is {shape_text(shape)} with empty cells, so further empty columns may be meant. "
+            "Write out its zeros, label its columns, or ask for output feedback (--output-feedback)."
+        )
+    return bool(width == states != outputs)
+
+
+def _warn_of_numbering(table: Table, key: str) -> None:
+    """Warn of an index column in B or an index row in C, which would pass for an input or an output."""
+    if table.locate is None or table.cells.ndim < 2 or min(table.cells.shape) < 2:
+        return
+    line, labels = (table.cells[:, 0], table.row_labels) if key == "B" else (table.cells[0], table.column_labels)
+    texts = [str(cell) for cell in line]
+    if not labels and len(line) > 2 and any(texts == [str(start + k) for k in range(len(line))] for start in (0, 1)):
+        side = "column" if key == "B" else "row"
+        warn(f"The first {side} of {table.place} counts {', '.join(texts[:3])}, ... and was read as part of {key}.")
+
+
+def _warn_of_descriptor(sources: Sources, states: int) -> None:
+    """Warn of a square E in a workspace, which may make the plant E x' = A x + B u."""
+    main, state_matrix = sources.main, sources.used.get("A", "")
+    name = main and main.is_workspace and sibling(main, state_matrix, "E")
+    if main and name and states > 1 and main.variables[name].shape == (states, states):
+        if not np.array_equal(main.variables[name].read("matrix").cells, np.eye(states)):
+            warn(f"{name} in {main.place} was not used. If the plant is E x' = A x + B u, give E\\A and E\\B instead.")
+
+
+def _check_decimal_marks(sources: Sources) -> None:
+    """Refuse a B such as "0,5" over "1,5" among files with decimal commas: no shape tells one column from two."""
+    contents = sources.origins["B"][0] if "B" in sources.origins else None
+    if contents and contents.decimal == "?" and any(other.decimal == "," for other in sources.files.values()):
+        raise InputError(
+            f"{contents.place} may be one column with decimal commas, like the other files, or two columns. "
+            'Give the decimal mark (--decimal ","), or separate its columns with semicolons.'
+        )

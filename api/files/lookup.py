@@ -1,0 +1,127 @@
+"""Finding the parts of a problem among the variables of a file."""
+
+from collections.abc import Collection
+
+from ..model import InputError
+from .contents import Contents, warn
+from .keys import KEYS, key_of, misspelt_key
+
+_OBJECT_ADVICE = "[A, B, C, D] = ssdata({}); save('plant.mat', 'A', 'B', 'C', 'D')"
+
+
+def object_message(name: str, kind: str, place: str) -> str:
+    """Say that a MATLAB object cannot be read, and what to save instead."""
+    advice = _OBJECT_ADVICE.format(name)
+    return f"{name} in {place} is an opaque {kind} object, which only MATLAB can read. In MATLAB, run: {advice}"
+
+
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _scope(name: str) -> str:
+    return name.removesuffix(_leaf(name))
+
+
+def find_named(contents: Contents, name: str) -> str | None:
+    """Find a variable that the user named, in any letter case if that leaves no doubt."""
+    if name in contents.variables:
+        return name
+    alike = [known for known in contents.variables if known.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def find_part(contents: Contents, key: str, state_matrix: str | None = None) -> str | None:
+    """Find the variable that holds a part. `state_matrix` is the variable that A came from, if it is of this file."""
+    names = [name for name in contents.variables if key_of(_leaf(name)) == key]
+    if contents.is_workspace:
+        names = _likeliest(contents, key, names, state_matrix)
+    elif state_matrix and len(names) > 1:
+        names = [name for name in names if _scope(name) == _scope(state_matrix)] or names
+    if len(names) > 1:
+        option = f" or name one (--{key} {names[0]})" if "_" not in key else ""
+        raise InputError(f"{contents.place} holds {key} more than once: {', '.join(names):.200}. Keep one{option}.")
+    return names[0] if names else None
+
+
+def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str | None) -> list[str]:
+    """Narrow the choice in a workspace, where a, b, c and d are as often coefficients as matrices."""
+    if key in ("A", "B", "C", "D"):
+        names = [name for name in names if _leaf(name) != key.lower() or _is_matrix(contents, name, state_matrix)]
+    scopes = [""] if state_matrix is None else [_scope(state_matrix), ""]
+    if state_matrix and _scope(state_matrix) and key in ("B", "C", "D", "dt"):
+        scopes.pop()  # a struct is a whole plant, and does not borrow from another
+    nearby = next((found for scope in scopes if (found := [name for name in names if _scope(name) == scope])), [])
+    names = nearby or (names if state_matrix is None else [])
+    spelling = key.lower() if state_matrix and _leaf(state_matrix) == "a" else key
+    return [name for name in names if _leaf(name) == spelling] or names
+
+
+def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
+    """Tell whether a lower-case a, b, c or d belongs to the plant."""
+    if state_matrix and _leaf(state_matrix) == "a":
+        return True
+    shape = contents.variables[name].shape or ()
+    if _leaf(name) == "a":
+        return max(shape, default=1) > 1 or _scope(name) + "b" in contents.variables
+    states = (contents.variables[state_matrix].shape or ())[:1] if state_matrix else ()
+    return max(shape, default=1) > 1 and (not states or _leaf(name) == "d" or states[0] in shape)
+
+
+def sibling(contents: Contents, name: str, key: str) -> str | None:
+    """Find the variable named like another matrix of the plant: for Cd and D, that is Dd."""
+    leaf, letter = _leaf(name), key if _leaf(name)[:1].isupper() else key.lower()
+    similar = _scope(name) + letter + leaf[1:]
+    return similar if leaf[:1].upper() in ("A", "B", "C") and similar in contents.variables else None
+
+
+def missing_part(contents: Contents | None, key: str) -> InputError:
+    """Explain that A or B was not found, with what the file offers instead."""
+    if contents is None:
+        return InputError(f"{key} must be given: name a problem file, or use --{key}.")
+    if "" in contents.variables:
+        return InputError(
+            f"{contents.place} holds one matrix without a name, and a problem needs A and B. Give each its own file "
+            f"(--A {contents.place} --B ...), or put a line with its name above each matrix."
+        )
+    message = f"{contents.place} has no {key}. It holds {contents.listing()}."
+    if plants := _candidate_plants(contents):
+        choices = "; or ".join(" ".join(f"--{part} {name}" for part, name in plant.items()) for plant in plants[:5])
+        return InputError(f"{message} Name the plant's matrices: {choices} (in Python, A={plants[0]['A']!r}, ...).")
+    for name, variable in contents.variables.items():
+        if variable.summary in ("ss object", "tf object", "zpk object"):
+            return InputError(f"{message} {object_message(name, variable.summary.split()[0], 'that file')}")
+    return InputError(f"{message} If one of these is {key}, name it: --{key} NAME (in Python, {key}='NAME').")
+
+
+def _candidate_plants(contents: Contents) -> list[dict[str, str]]:
+    plants = []
+    for name, variable in contents.variables.items():
+        shape = variable.shape or ()
+        is_square = len(shape) == 2 and shape[0] == shape[1] > 1
+        if _leaf(name)[:1] in ("A", "a") and (is_square or not contents.is_workspace):
+            plant = {key: found for key in "ABC" if (found := sibling(contents, name, key))}
+            plants += [plant] if "B" in plant else []
+    return plants
+
+
+def report_unused(contents: Contents, used: Collection[str], settled: Collection[str]) -> None:
+    """Refuse a name that looks like a slip for a part that is not `settled`; warn of other unknown names."""
+    unknown = []
+    for name in contents.variables:
+        if name in used or not name:
+            continue
+        key = key_of(_leaf(name))
+        meant = misspelt_key(_leaf(name)) or key_of(_scope(name).rstrip("."))
+        if contents.is_workspace:
+            if (wanted := key or meant) in ("pattern", "poles") and wanted not in settled:
+                warn(f"{name} in {contents.place} was not used. If it holds the {wanted}, name it: --{wanted} {name}.")
+        elif meant and meant not in settled:
+            raise InputError(
+                f"{contents.place} holds {name!r:.60}, which is not a known key. Did you mean {meant!r}? "
+                "To keep it as a note, start its name with an underscore."
+            )
+        elif not key:
+            unknown.append(name)
+    if unknown:
+        warn(f"{contents.place}: {', '.join(map(repr, unknown)):.200} not used. The known keys are {', '.join(KEYS)}.")

@@ -1,0 +1,120 @@
+"""Matrices in MATLAB's notation, typed on the command line or assigned to names in a text file."""
+
+import functools
+import re
+
+import numpy as np
+
+from ..model import InputError
+from .contents import Contents, Role, Table, Variable
+from .limits import MAX_SIDE, MAX_VARIABLES, over_limit
+from .scalars import is_number, parse_complex, parse_real, plain
+
+_QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
+_WORD = re.compile(rf"{_QUOTED}|\([^()]{{0,200}}\)|\S+")
+_COMMENT = re.compile(rf"({_QUOTED})|[%#].*")
+_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)", re.MULTILINE | re.DOTALL)
+_ASSIGNMENT = re.compile(
+    r"([A-Za-z][\w.]{0,200})[ \t]*=[ \t]*(\[[^=]*\]'?|\{[^={}]*\}'?|[^;=\n\[{]+)[ \t]*(?:[;,\n]|$)"
+)
+_HOUSEKEEPING = re.compile(r"(?:[\s;]|(?:clear|clc|close)(?: all)?\b)*+")
+_ASSIGNS_MATRIX = re.compile(r"^[ \t]*[A-Za-z][\w.]{0,200}[ \t]*=[ \t]*\[", re.MULTILINE)
+_INNER_LIST = re.compile(r"\[([^\[\]]*)\]")
+
+
+def split_words(text: str, place: str) -> list[str]:
+    """Split entries at spaces, but keep "-0.5 + 1j" and "-0.5 ± 1j" whole."""
+    words: list[str] = []
+    joining = False
+    for word in _WORD.findall(text):
+        if joining and parse_complex(f"{words[-2]}{words[-1]}{word}"):
+            words[-2:] = [f"{words[-2]}{words[-1]}{word}"]
+        elif words and word[0] in "+-±" and word[-1] in "ij" and parse_real(words[-1]) is not None:
+            pair = parse_complex(word)
+            if word[0] != "±" and pair and pair[0].real == 0 and pair[0].imag:
+                raise InputError(
+                    f'{place} has "{words[-1]:.40} {word:.40}", which may be one complex number or two. '
+                    "Remove the space, or put a comma there."
+                )
+            words[-1:] = [words[-1] + word] if pair and pair[0].real == 0 else [words[-1], word]
+        else:
+            words.append(word)
+        joining = len(words) > 1 and words[-1] in ("+", "-", "±")
+    return words
+
+
+def parse_matrix(text: str, place: str) -> Table:
+    """Read "[1 2; 3 4]", "[1 2]'", "[[1, 2], [3, 4]]" or the same without brackets."""
+    text = re.sub(r"\.\.\.[ \t]*\n", " ", plain(text)).rstrip("; \n")
+    transposed = text.endswith(("]'", "}'"))
+    text = text[:-1] if transposed else text
+    if text[:1] + text[-1:] in ("[]", "{}"):
+        text = text[1:-1]
+    if max(text.count(";"), text.count("["), text.count("\n") // 2) > MAX_SIDE:
+        raise over_limit(place, MAX_SIDE, "rows")
+    if "[" in text or "]" in text:
+        # In MATLAB "[[1 2], [3 4]]" is one row and in Python two, but people who nest brackets mean rows.
+        if _INNER_LIST.sub("", text).strip(",; \t\n"):
+            raise InputError(f"{place} must be a matrix such as [1 0; 0 1], with matching brackets; got {text!r:.60}.")
+        lines = _INNER_LIST.findall(text)
+    else:
+        lines = re.split(r"[;\n]", text)
+    rows = [_parse_row(line, place) for line in lines if line.strip()]
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{place} must have rows of equal length; got {len(rows[0])} entries in row 1 "
+                f"and {len(row)} in row {index + 1}."
+            )
+    cells = np.array(rows or [[]], dtype=object)
+    return Table(cells.T if transposed else cells, place)
+
+
+def _parse_row(line: str, place: str) -> list[str]:
+    line = line.strip().removesuffix(",")
+    if line.count(",") > MAX_SIDE or len(line.split(maxsplit=4 * MAX_SIDE)) > 4 * MAX_SIDE:
+        raise over_limit(place, MAX_SIDE, "columns")
+    pieces = [piece.strip() for piece in line.split(",")]
+    words = [[piece] if len(pieces) > 1 and is_number(piece) else split_words(piece, place) for piece in pieces]
+    if (tight := re.search(r"[0-9],[0-9]", line)) and (", " in line or any(len(group) > 1 for group in words)):
+        raise InputError(
+            f'{place} has "{tight[0]}" among entries set apart by spaces, so the comma may be a decimal mark. '
+            "Write decimals with a point, and put a space after each comma."
+        )
+    return [word[1:-1] if re.fullmatch(_QUOTED, word) else word for group in words for word in group or [""]]
+
+
+def is_notation(text: str) -> bool:
+    """Tell whether a text file holds a bracketed matrix, or assigns one to a name."""
+    return bool(_ASSIGNS_MATRIX.search(text) or re.match(r"\s*\[\s*[-+−.0-9\[*x]", text))
+
+
+def read_notation(text: str, place: str) -> Contents:
+    """Read a file of assignments such as "A = [0 1; 2 0];", or of one bare matrix."""
+    text = _BLOCK_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    text = _COMMENT.sub(lambda match: match[1] or "", text)
+    if text.lstrip().startswith("["):
+        return Contents(place, {"": notation_variable(text, place)})
+    contents, position = Contents(place), 0
+    while (position := _HOUSEKEEPING.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+        match = _ASSIGNMENT.match(text, position)
+        if not match:
+            line, statement = text.count("\n", 0, position) + 1, text[position : position + 60].partition("\n")[0]
+            raise InputError(
+                f"{place} (line {line}) must assign plain numbers to a name, as in A = [0 1; 2 0], since code is "
+                f"never run; got {statement!r}. Run the script in MATLAB, then save its variables to a .mat file."
+            )
+        if len(contents.variables) == MAX_VARIABLES:
+            raise over_limit(place, MAX_VARIABLES, "variables")
+        contents.add(match[1], notation_variable(match[2], f"{match[1]} in {place}"))
+        position = match.end()
+    return contents
+
+
+def notation_variable(text: str, place: str) -> Variable:
+    """Describe a matrix that is given as text."""
+    return Variable("text", functools.partial(_read, text, place))
+
+
+def _read(text: str, place: str, role: Role) -> Table:
+    return parse_matrix(text, place)

@@ -1,0 +1,82 @@
+"""The versioned JSON form of problems, reports and solutions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..model import InputError, Problem, encode_problem
+from .contents import Contents
+from .documents import FORMAT, add_members
+from .limits import damage_reported
+from .values import matrix_of
+
+if TYPE_CHECKING:
+    from ..feasibility import Report
+    from ..numeric.solution import Solution
+
+VERSION = 1
+_KINDS = ("problem", "report", "solution")
+_HEADER = ("format", "version", "kind")
+
+
+def kind_of(item: Any) -> str:
+    """Name the kind of something that can be saved."""
+    if isinstance(item, Problem):
+        return "problem"
+    from ..feasibility import Report
+
+    if isinstance(item, Report):
+        return "report"
+    from ..numeric.solution import Solution
+
+    if isinstance(item, Solution):
+        return "solution"
+    raise InputError(f"item must be a Problem, a Report or a Solution; got a {type(item).__name__}.")
+
+
+def document_of(item: Any) -> dict[str, Any]:
+    """Return the JSON values of a problem, report or solution under a header that names their form."""
+    kind = kind_of(item)
+    header = {"format": FORMAT, "version": VERSION, "kind": kind}
+    return header | (encode_problem(item) if kind == "problem" else item.to_dict())
+
+
+def unpacked(contents: Contents) -> Contents:
+    """Check the header of a saved file, and offer the parts of its problem, and its gain, as variables."""
+    document, place = contents.saved, contents.place
+    if document is None:
+        return contents
+    version, kind = document.get("version"), document.get("kind")
+    if type(version) is int and version > VERSION:
+        raise InputError(
+            f"{place} is in format version {version}, and this sparseplace reads up to version {VERSION}. "
+            "Upgrade sparseplace to open it."
+        )
+    if type(version) is not int or version < 1 or kind not in _KINDS:
+        raise InputError(
+            f"{place} must have a whole version from 1 and a kind among {', '.join(_KINDS)}; "
+            f"got version {version!r:.20} and kind {kind!r:.30}."
+        )
+    members = (
+        {key: document[key] for key in document if key not in _HEADER} if kind == "problem" else document.get("problem")
+    )
+    if not isinstance(members, dict):
+        raise InputError(f'{place} must hold its problem under "problem"; got {members!r:.40}.')
+    add_members(contents, members | ({"F": document.get("F")} if kind == "solution" else {}))
+    return contents
+
+
+def restore(contents: Contents) -> Report | Solution:
+    """Rebuild a saved report or solution. The closed loop of each saved gain is computed anew."""
+    from ..feasibility import Report
+
+    document = {key: value for key, value in (contents.saved or {}).items() if key not in _HEADER}
+    for key in {"A", "B", "C"} & contents.variables.keys():
+        matrix_of(contents.variables[key].read("matrix"))  # applies the limits
+    kind = (contents.saved or {})["kind"]
+    with damage_reported(contents.place, f"a saved {kind}"):
+        if kind == "report":
+            return Report.from_dict(document)
+        from ..numeric.solution import Solution
+
+        return Solution.from_dict(document)
