@@ -46,7 +46,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., int]:
                 complain(f"Warning: {message}")
 
         with warnings.catch_warnings():
-            warnings.showwarning = show
+            warnings.showwarning = show  # type: ignore[assignment]
             warnings.simplefilter("always", UserWarning)
             try:
                 outcome = function(inputs, **options)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..feasibility import Report
     from ..numeric.solution import Solution
 
-_ROLES: dict[str, Role] = {"pattern": "pattern", "poles": "poles", "dt": "dt"} | dict.fromkeys(NAME_KEYS, "names")
+_ROLES: dict[str, Role] = {"pattern": "pattern", "poles": "poles", "dt": "dt", **dict.fromkeys(NAME_KEYS, "names")}
 _READERS = {"matrix": matrix_of, "pattern": pattern_of, "poles": poles_of, "dt": period_of, "names": names_of}
 
 
@@ -207,9 +207,10 @@ def _warn_of_descriptor(sources: Sources, states: int) -> None:
     """Warn of a square E in a workspace, which may make the plant E x' = A x + B u."""
     main, state_matrix = sources.main, sources.used.get("A", "")
     name = main and main.is_workspace and sibling(main, state_matrix, "E")
-    if main and name and states > 1 and main.variables[name].shape == (states, states):
-        if not np.array_equal(main.variables[name].read("matrix").cells, np.eye(states)):
-            warn(f"{name} in {main.place} was not used. If the plant is E x' = A x + B u, give E\\A and E\\B instead.")
+    if not main or not name or states == 1 or main.variables[name].shape != (states, states):
+        return
+    if not np.array_equal(main.variables[name].read("matrix").cells, np.eye(states)):
+        warn(f"{name} in {main.place} was not used. If the plant is E x' = A x + B u, give E\\A and E\\B instead.")
 
 
 def _check_decimal_marks(sources: Sources) -> None:

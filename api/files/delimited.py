@@ -1,0 +1,112 @@
+"""CSV and other text tables."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from ..model import InputError
+from .blocks import block_variables
+from .contents import Contents
+from .decimals import settle_decimals, with_point
+from .grid import grid_of, is_entry
+from .limits import MAX_CELLS, MAX_LINES, over_limit
+from .notation import split_words
+
+_SPACE, _NONE = " ", "\x1f"  # text that reaches this reader has no control characters
+_SAMPLE_LINES, _SAMPLE_WIDTH = 200, 1000
+_COMMENT = re.compile(r"^[ \t]*(?:%|//|#(?![A-Z/0]+[!?]|N/A|NV\b|#+(?:[,;\t]|$))).*", re.MULTILINE)
+_TWO_INTEGERS = re.compile(r"\s*[-+−]?[0-9]+(?:,[0-9]+(?:[eE][-+]?[0-9]+)?)?\s*")
+
+
+def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
+    """Read one matrix, or several named blocks, from text with any common separator."""
+    if text.count("\n") > MAX_LINES:
+        raise over_limit(place, MAX_LINES, "lines")
+    text = _COMMENT.sub("", text)  # but not the error values of spreadsheets, such as #REF!
+    declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    separator = declared[1] if declared else _separator(text, decimal)
+    if text.count(separator) > MAX_CELLS and separator != _SPACE:
+        raise over_limit(place, MAX_CELLS, "cells")
+    grid = grid_of(list(_rows(text, separator, place)), None, lambda row, column: f"line {row}, column {column}", place)
+    mark = settle_decimals(grid, place, decimal, None if separator == ";" else ".")
+    lines = [line for line in text.split("\n") if re.match(r"\s*[-+−]?[0-9]", line)]
+    if separator == "," and not decimal and lines and all(map(_TWO_INTEGERS.fullmatch, lines)):
+        _refuse_decimal_commas(lines, place)
+        mark = "?"
+    contents = Contents(place, decimal="," if separator == ";" and mark is None else mark)
+    for name, variable in block_variables(grid, place, ""):
+        contents.add(name, variable)
+    return contents
+
+
+def _refuse_decimal_commas(lines: list[str], place: str) -> None:
+    """Refuse two columns of whole numbers that bear signs of being one column with decimal commas."""
+    ragged = any("," not in line for line in lines)
+    for line in lines:
+        if "," in line and (ragged or re.search(r"[-−]0,|,0[0-9]|,[0-9]+[eE]", line)):
+            raise InputError(
+                f"{place} holds the line {line.strip()!r:.60}, which may be one number with a decimal comma or two "
+                'numbers. Give the decimal mark (--decimal "," or --decimal ".").'
+            )
+
+
+def _separator(text: str, decimal: str | None) -> str:
+    """Choose the separator under which most of the text turns into entries."""
+    lines = [line[:_SAMPLE_WIDTH] for line in text.strip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+
+    def score(separator: str) -> int:
+        total = 0
+        for line in lines:
+            cells = _cells_of_line(line, separator)
+            if len(cells) > 1:
+                total += sum(
+                    len(cell)
+                    for cell in cells
+                    if is_entry(cell, "pattern") or with_point(cell, ",") or with_point(cell, ".")
+                )
+        return total
+
+    candidates = [_NONE, ";", "\t", ",", "|", _SPACE]
+    if decimal == "," and '"' not in text:
+        candidates.remove(",")
+    return max(candidates, key=score)
+
+
+def _cells_of_line(line: str, separator: str) -> list[str]:
+    if separator != _SPACE:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    try:
+        return _words(line, "")
+    except InputError:
+        return []
+
+
+def _words(line: str, place: str) -> list[str]:
+    words = split_words(line.rstrip().removesuffix(";"), place)
+    return [word.strip("\"'") for word in words if word != "="]
+
+
+def _rows(text: str, separator: str, place: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with the number of its line."""
+    if separator == _SPACE:
+        room = MAX_CELLS
+        for number, line in enumerate(text.split("\n"), 1):
+            if (room := room - len(line.split(maxsplit=room))) < 0:
+                raise over_limit(place, MAX_CELLS, "cells")
+            yield number, _words(line, f"{place} (line {number})")
+        return
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
+        for row in reader:
+            yield reader.line_num, [_unwrapped(cell.strip()) for cell in row]
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{place} is not a valid table: {error}.") from None
+
+
+def _unwrapped(cell: str) -> str:
+    """Remove what keeps a spreadsheet from converting a value: ="1/2" or '1/2."""
+    if cell.startswith(('="', "'")) and (match := re.fullmatch(r"""="(.*)"|'(.*)'|'([-+0-9].*)""", cell)):
+        return match[match.lastindex or 0]
+    return cell
