@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
-from ..model import FloatArray, InputError, Problem, subscript
+from ..model import Entry, FloatArray, InputError, Problem, subscript
 from .parameters import entry_value, exact_entries, named_matrices, plant_size
 from .rational import rational
 
@@ -56,7 +56,7 @@ class _Expansion:
         self.problem, self.structural, self.max_terms, self.n = problem, structural, max_terms, plant.n
         self.bits = 0 if structural else plant_size(plant)[1] // 4
         terms = plant.a.support + plant.b.support.astype(float) @ problem.pattern @ plant.c.support
-        self.variables: list[Hashable] = [("f", entry) for entry in problem.entries]
+        self.variables: list[Any] = [("f", entry) for entry in problem.entries]
         self._check_work(terms, terms, 2)
         self.variables += self._parameters()
         self._check_work(terms, terms, 2)
@@ -73,8 +73,8 @@ class _Expansion:
         import sympy
 
         own = [variable for variable in self.variables if not isinstance(variable, tuple)]
-        taken = {symbol.name for expression in own for symbol in expression.free_symbols}  # type: ignore[attr-defined]
-        symbols = [sympy.Symbol(_name(*key, taken)) if isinstance(key, tuple) else key for key in self.variables]
+        taken = {symbol.name for expression in own for symbol in expression.free_symbols}
+        symbols = [sympy.Symbol(_name(key, taken)) if isinstance(key, tuple) else key for key in self.variables]
 
         def term(exponents: tuple[Any, ...], value: Any) -> Any:
             factors = (symbols[index] ** int(power) for index, power in enumerate(exponents) if power)
@@ -152,8 +152,9 @@ def _product(left: Rows, right: Rows, diagonal_only: bool = False) -> Rows:
     return rows
 
 
-def _name(letter: str, entry: tuple[int, int], taken: set[str]) -> str:
+def _name(place: tuple[str, Entry], taken: set[str]) -> str:
     """Name an entry as the paper does, but not as one of the user's symbols."""
+    letter, entry = place
     name = letter + subscript(*entry)
     while name in taken:
         name += "_"

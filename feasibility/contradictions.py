@@ -114,7 +114,7 @@ def _known_polynomial(
     # An error E in the matrix moves c_j by at most about n ‖E‖ times the products of j - 1 singular values.
     sizes = np.maximum(balanced_norms(problem.plant)[: len(roots)] / unit, np.sort(abs(roots))[::-1])
     rounding = _BACKWARD_ERROR * len(roots) * sizes[0] * np.r_[0, np.poly(-sizes)[:-1]]
-    return np.poly(roots).real, moved + rounding + _BACKWARD_ERROR * plain
+    return np.poly(roots).real.astype(float), moved + rounding + _BACKWARD_ERROR * plain
 
 
 def _shifts(coefficients: FloatArray, degree: int) -> FloatArray:

@@ -93,7 +93,7 @@ def _stages(depends: BoolArray, chosen: Sequence[Entry]) -> tuple[tuple[Entry, .
     stages, waiting = [], np.ones(len(chosen), bool)
     while waiting.any():
         ready = waiting & ~(reach & ~together & waiting).any(axis=1)
-        stages.append(tuple(chosen[index] for index in np.flatnonzero(ready)))
+        stages.append(tuple(chosen[index] for index in np.flatnonzero(ready).tolist()))
         waiting &= ~ready
     return tuple(stages)
 

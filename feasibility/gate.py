@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq, nmod_mat, nmod_poly
+from flint import fmpq, nmod, nmod_mat, nmod_poly
 
 from ..model import DEFAULT_TOLERANCE, ComplexArray, Problem, count, decimal_value, format_poles, targets_of
 from .contradictions import broken_relations, may_be_rounded, may_serve, pair_up
@@ -93,7 +93,7 @@ def _partial_ranks(limits: Restrictions, poles: ComplexArray) -> tuple[int, int]
     field, size = limits.field, len(poles)
     divisor = _pole_polynomial(field, poles)
 
-    def rank_of(rows: list[list[int]]) -> int:
+    def rank_of(rows: list[list[nmod]]) -> int:
         remainders = [nmod_poly(row[::-1], field.prime) // limits.fixed_polynomial % divisor for row in rows]
         return nmod_mat(len(rows), size, [rest[j] for rest in remainders for j in range(size)], field.prime).rank()
 

@@ -18,7 +18,7 @@ def feedback_edges(loop: Loop, entries: Sequence[Entry]) -> dict[int, frozenset[
     by_width = {}
     for width, row in enumerate(depends.reshape(len(entries), loop.n).T, 1):
         if (key := row.tobytes()) not in sets:
-            sets[key] = frozenset(entries[index] for index in np.flatnonzero(row))
+            sets[key] = frozenset(entries[index] for index in np.flatnonzero(row).tolist())
         by_width[width] = sets[key]
     return by_width
 

@@ -56,7 +56,7 @@ def sample_spectra(problem: Problem, seed: int) -> list[ComplexArray]:
 
 def balanced_norms(plant: Plant) -> FloatArray:
     """Return the singular values of the balanced A, largest first."""
-    return np.linalg.svd(_balanced(plant)[0], compute_uv=False)
+    return np.linalg.svd(_balanced(plant)[0], compute_uv=False).astype(float)
 
 
 def match_staying(modes: ComplexArray, spectrum: ComplexArray) -> NDArray[np.intp]:
@@ -69,7 +69,7 @@ def _positions(fixed_modes: ComplexArray, modes: ComplexArray, moves: FloatArray
     return _assignment(abs(fixed_modes[:, None] - modes) + 0.01 * moves)
 
 
-def _assignment(costs: FloatArray) -> NDArray[np.intp]:
+def _assignment(costs: NDArray[np.floating]) -> NDArray[np.intp]:
     from scipy.optimize import linear_sum_assignment
 
     return linear_sum_assignment(np.nan_to_num(costs, nan=1e300, posinf=1e300))[1]
@@ -78,7 +78,7 @@ def _assignment(costs: FloatArray) -> NDArray[np.intp]:
 def _rounding_moves(plant: Plant, modes: ComplexArray, seed: int) -> FloatArray:
     """Return how far the last digits of A move each mode, which is far if the mode is defective."""
     noise = np.random.default_rng(seed).standard_normal(plant.A.shape)
-    spectrum = np.linalg.eigvals(plant.A * (1 + _ROUNDING * noise))
+    spectrum = np.linalg.eigvals(plant.A * (1 + _ROUNDING * noise)).astype(complex)
     return abs(spectrum[match_staying(modes, spectrum)] - modes)
 
 

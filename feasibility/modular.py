@@ -123,7 +123,7 @@ class ModularPlant:
             residues = [self.random.getrandbits(_BITS) if value else 0 for value in flat]
         else:
             residues = _decimal_residues(flat, self.prime)
-        reduced = nmod_mat(*matrix.values.shape, residues, self.prime)
+        reduced = nmod_mat(len(matrix.values), matrix.values.shape[1], residues, self.prime)
         for entry, value in () if self._independent else matrix.exact.items():
             if not (self.structural and isinstance(value, Fraction)):
                 reduced[entry] = entry_value(value, (letter, entry), self.number, parameters.__getitem__)

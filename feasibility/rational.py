@@ -5,6 +5,7 @@ import random
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import flint
 import numpy as np
@@ -79,7 +80,7 @@ def exact_roots(polynomial: fmpq_poly) -> ComplexArray:
     """Return the roots with multiplicity, sorted, each to double precision however close they lie."""
     previous, flint.ctx.prec = flint.ctx.prec, _ROOT_BITS
     try:
-        balls = polynomial.numer().complex_roots()
+        balls: list[Any] = polynomial.numer().complex_roots()
     finally:
         flint.ctx.prec = previous
     roots = [

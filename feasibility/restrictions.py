@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly, nmod_mat, nmod_poly
+from flint import fmpq, fmpq_mat, fmpq_poly, nmod, nmod_mat, nmod_poly
 
 from ..graphs.loops import in_feedback_loops
 from ..model import ComplexArray, Problem
@@ -57,7 +57,7 @@ class Restrictions:
     @cached_property
     def directions(self) -> nmod_mat:
         """Rows that span the differences between the coefficient vectors (c_1, ..., c_n) of any two closed loops."""
-        rows: list[list[int]] = []
+        rows: list[list[nmod]] = []
         loop = self.loop
         while len(rows) < self.movable:
             rows, before = rows + [loop.derivative(entry) for entry in loop.basis(self.entries)], len(rows)
@@ -113,10 +113,11 @@ class Restrictions:
             if tied not in free:
                 weights = {j: -echelon[row, column] for row, j in enumerate(free) if echelon[row, column] != 0}
                 weights[tied] = fmpq(1)
-                relations.append(ExactRelation(weights, sum(w * origin[self.n - j] for j, w in weights.items())))
+                value = sum((weight * origin[self.n - j] for j, weight in weights.items()), fmpq(0))
+                relations.append(ExactRelation(weights, value))
         return relations
 
-    def _stacked(self, rows: list[list[int]]) -> nmod_mat:
+    def _stacked(self, rows: list[list[nmod]]) -> nmod_mat:
         return nmod_mat(len(rows), self.n, [value for row in rows for value in row], self.field.prime)
 
     @cached_property
