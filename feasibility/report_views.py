@@ -1,5 +1,298 @@
 """The figures and exports that a report offers."""
 
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+from ..model import Entry, InputError, as_count
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ..graphs.drawing.diagram import Annotations, Diagram
+    from .report import Report
+
+Width = Literal["column", "page"] | float | None
+Findings = bool | Collection[str]
+Positions = Mapping[Any, Sequence[float]] | None
+
+_FINDINGS = ("widths", "witness", "no_effect", "fixed_modes", "repair")
+_CLAIMS = {
+    "arbitrary": "Arbitrary: every set of poles can be placed",
+    "almost_arbitrary": "Almost arbitrary: almost every set of poles can be placed",
+    "full_rank": "Full rank: an open set of pole sets can be placed",
+    "restricted": "Restricted: almost no set of poles can be placed",
+}
+
 
 class ReportViews:
-    """The drawing methods of `Report`."""
+    """The drawing methods of `Report`. They import matplotlib when first used, and never show a figure."""
+
+    @property
+    def _report(self) -> Report:
+        return cast("Report", self)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        labels: str = "auto",
+        names: bool = True,
+        annotate: Findings = True,
+        legend: bool = True,
+        caption: bool | str = True,
+        pos: Positions = None,
+        width: Width = None,
+    ) -> Axes:
+        """Draw the graph G_H with the findings of the analysis.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default a new figure is made at its printed size, whose ``savefig`` embeds TrueType fonts.
+        labels : {"auto", "symbols", "values", "feedback", "none"}
+            What the edges carry: symbols such as a₁₂, the plant's numbers, or symbols on the feedback edges alone.
+            "auto" is "symbols" up to 36 edges, and "feedback" beyond.
+        names : bool
+            Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁.
+        annotate : bool or collection of str
+            All findings, none, or some of "widths", "witness", "no_effect", "fixed_modes" and "repair".
+        legend : bool
+            Whether to explain the shapes and lines.
+        caption : bool or str
+            Whether to state the verdict, or a text to set in its place.
+        pos : mapping, optional
+            A point for every vertex, at any scale, keyed by its name, by "x1", "u1", ... or as in `graph`.
+        width : {"column", "page"} or float, optional
+            The width to lay out for: 3.5 inches, 7.15 inches, or a number of inches. By default it suits the graph.
+
+        Returns
+        -------
+        Axes
+
+        Warns
+        -----
+        SparseplaceWarning
+            If a label had to be left out, or the type shrunk to under 70%. Also if the graph has more than 100
+            vertices or 250 edges, when the picture of `plot_incidence` is drawn instead.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> report = spl.analyze([[0, 1], [2, 0]], [0, 1])
+        >>> report.plot(width="column", caption=False).figure.savefig("graph.pdf")
+        """
+        from ..graphs.drawing.views import fits_or_warn, plot_graph
+
+        if not fits_or_warn(self._report.problem, "plot_incidence"):
+            return self.plot_incidence(ax, width=width)
+        return plot_graph(self._diagram(labels, names, annotate, caption), ax, legend, pos, width)
+
+    def plot_families(
+        self,
+        widths: int | Iterable[int] | None = None,
+        *,
+        max_panels: int | None = None,
+        labels: str = "auto",
+        names: bool = True,
+        pos: Positions = None,
+        width: Width = None,
+    ) -> Figure:
+        """Draw a panel for each cycle family, grouped by width, with the rest of the graph faded.
+
+        Parameters
+        ----------
+        widths : int or iterable of int, optional
+            The widths of the families to draw; by default 1 to n.
+        max_panels : int, optional
+            By default as many as fill a page. With more families than this, the figure shows a sample and says so.
+        labels, names, pos, width
+            As in `plot`.
+
+        Returns
+        -------
+        Figure
+            It has one Axes for each panel.
+
+        Raises
+        ------
+        InputError
+            If the graph has more than 100 vertices or 250 edges.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> len(spl.analyze([[0, 1], [2, 0]], [0, 1]).plot_families().axes)
+        3
+        """
+        from ..graphs.drawing.panels import plot_families
+        from ..graphs.drawing.style import as_width
+        from ..graphs.drawing.views import check_size
+
+        problem = self._report.problem
+        check_size(problem)
+        chosen = _as_widths(widths, problem.plant.n)
+        limit = None if max_panels is None else as_count(max_panels, "max_panels")
+        return plot_families(problem, self._diagram(labels, names, False, False), chosen, limit, as_width(width), pos)
+
+    def plot_incidence(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
+        """Draw the sets F_k as a table of feedback edges against widths. The arguments are those of `plot`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.analyze([[0, 1], [2, 0]], [0, 1]).plot_incidence().get_ylabel()
+        'Width'
+        """
+        from ..graphs.drawing.matrices import plot_incidence
+
+        report = self._report
+        return plot_incidence(report.problem, self._marks(["widths"]), self._witnesses(), ax, width)
+
+    def plot_pattern(self, ax: Axes | None = None, *, annotate: Findings = True, width: Width = None) -> Axes:
+        """Draw the pattern as a matrix, with the findings about its entries. The arguments are those of `plot`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.analyze([[0, 1], [2, 0]], [0, 1], [1, 0]).plot_pattern().figure.savefig("pattern.pdf")
+        """
+        from ..graphs.drawing.matrices import plot_pattern
+
+        return plot_pattern(self._report.problem, self._marks(annotate), ax, width)
+
+    def to_tikz(
+        self,
+        *,
+        standalone: bool = False,
+        labels: str = "auto",
+        names: bool = True,
+        annotate: Findings = True,
+        legend: bool = True,
+        caption: bool | str = True,
+        pos: Positions = None,
+        width: Width = None,
+    ) -> str:
+        r"""Write the figure of `plot` in TikZ, with named styles and nodes. LaTeX need not be installed.
+
+        Parameters
+        ----------
+        standalone : bool
+            Whether to write a whole document, or the bare picture for ``\input``.
+        labels, names, annotate, legend, caption, pos, width
+            As in `plot`.
+
+        Raises
+        ------
+        InputError
+            If the graph has more than 100 vertices or 250 edges.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> r"\node[input] (u1)" in spl.analyze([[0, 1], [2, 0]], [0, 1]).to_tikz()
+        True
+        """
+        from ..graphs.drawing.views import check_size, graph_tikz
+
+        check_size(self._report.problem)
+        return graph_tikz(self._diagram(labels, names, annotate, caption), standalone, legend, pos, width)
+
+    def to_dot(self, *, annotate: Findings = True) -> str:
+        """Write the graph for Graphviz, which lays it out itself. `annotate` is as in `plot`.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> "u1 -> x2" in spl.analyze([[0, 1], [2, 0]], [0, 1]).to_dot()
+        True
+        """
+        from ..graphs.drawing.exports import to_dot
+
+        return to_dot(self._report.problem, self._marks(annotate))
+
+    def to_graphml(self, *, annotate: Findings = True) -> str:
+        """Write the graph as GraphML, with its weights and the findings as attributes. `annotate` is as in `plot`.
+
+        Examples
+        --------
+        >>> import networkx as nx, sparseplace as spl
+        >>> nx.parse_graphml(spl.analyze([[0, 1], [2, 0]], [0, 1]).to_graphml()).edges["x1", "x2"]["weight"]
+        2.0
+        """
+        from ..graphs.drawing.exports import to_graphml
+
+        return to_graphml(self._report.problem, self._marks(annotate))
+
+    def to_latex(self, *, coefficients: bool = True) -> str:
+        r"""Write the coefficient map and the sets F_k as an ``align*`` display of amsmath.
+
+        Parameters
+        ----------
+        coefficients : bool
+            False leaves out the coefficient map, which can be too large to compute.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> print(spl.analyze([[0, 1], [2, 0]], [0, 1]).to_latex(), end="")
+        \begin{align*}
+          c_{1} &= - f_{12} \\
+          c_{2} &= - f_{11} - 2 \\
+          F_{1} &= \{f_{12}\} \\
+          F_{2} &= \{f_{11}\}
+        \end{align*}
+        """
+        from ..graphs.drawing.exports import to_latex
+
+        return to_latex(self._report.coefficient_map() if coefficients else [], self._report.feedback_edges)
+
+    def _diagram(self, labels: str, names: bool, annotate: Findings, caption: bool | str) -> Diagram:
+        from ..graphs.drawing.diagram import build_diagram
+
+        report = self._report
+        if not isinstance(caption, str):
+            ranks = f"rank {report.rank} of {report.problem.plant.n}" + ", for generic entries" * report.structural
+            caption = f"{_CLAIMS[report.verdict]} ({ranks})." if caption else ""
+        return build_diagram(report.problem, self._marks(annotate), labels, names)._replace(caption=caption.strip())
+
+    def _marks(self, annotate: Findings) -> Annotations:
+        from ..graphs.drawing.diagram import Annotations
+
+        report, wanted = self._report, _as_findings(annotate)
+        sets = report.feedback_edges
+        widths = {entry: frozenset(k for k in sets if entry in sets[k]) for entry in report.problem.entries}
+        modes = report.structural_modes
+        return Annotations(
+            widths=widths if "widths" in wanted else {},
+            witness=frozenset(self._witnesses().values() if "witness" in wanted else ()),
+            no_effect=frozenset(report.idle_entries if "no_effect" in wanted else ()),
+            repair=frozenset(report.repair_entries or () if "repair" in wanted else ()),
+            fixed_states=frozenset(modes.outside_loops + modes.uncovered if "fixed_modes" in wanted else ()),
+        )
+
+    def _witnesses(self) -> dict[int, Entry]:
+        """Return each width's witness of Lemma 9, if a condition holds and the plant's numbers do not defeat it."""
+        report = self._report
+        exclusive, chain = report.sufficient if report.evidence else (False, False)
+        return report.lemmas.exclusive if exclusive else report.lemmas.chain if chain else {}
+
+
+def _as_findings(annotate: Any) -> Collection[str]:
+    if annotate is True or annotate is False:
+        return _FINDINGS if annotate else ()
+    names = list(annotate) if isinstance(annotate, Iterable) and not isinstance(annotate, str) else [annotate]
+    for name in names:
+        if not isinstance(name, str) or name not in _FINDINGS:
+            raise InputError(f"annotate must be True, False or some of {', '.join(_FINDINGS)}; got {name!r:.60}.")
+    return names
+
+
+def _as_widths(widths: Any, n: int) -> list[int]:
+    listed = range(1, n + 1) if widths is None else widths if isinstance(widths, Iterable) else [widths]
+    chosen = sorted({as_count(width, "each of widths") for width in listed})
+    if not chosen or chosen[-1] > n:
+        raise InputError(f"widths must hold one or more of the numbers 1 to {n}; got {widths!r:.60}.")
+    return chosen

@@ -28,8 +28,6 @@ class Annotations:
         The states behind a structurally fixed mode.
     gain : ndarray or None
         Values for the feedback edges.
-    caption : str
-        Plain text to set under the graph.
     """
 
     widths: Mapping[Entry, frozenset[int]] = field(default_factory=dict)
@@ -38,7 +36,6 @@ class Annotations:
     repair: frozenset[Entry] = frozenset()
     fixed_states: frozenset[int] = frozenset()
     gain: FloatArray | None = None
-    caption: str = ""
 
 
 class Node(NamedTuple):
@@ -70,7 +67,7 @@ class Edge(NamedTuple):
 
 
 class Diagram(NamedTuple):
-    """The nodes and edges of a figure."""
+    """The nodes and edges of a figure, the legend's line on the widths, and plain text to set under it."""
 
     nodes: tuple[Node, ...]
     edges: tuple[Edge, ...]
@@ -108,7 +105,7 @@ def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", na
     place = {node.key: index for index, node in enumerate(nodes)}
     edges = [_edge(place[tail], place[head], data, marks, labels) for tail, head, data in graph.edges(data=True)]
     edges.sort(key=lambda edge: (edge.matrix, edge.entry))
-    return Diagram(nodes, tuple(edges), widths_key, marks.caption)
+    return Diagram(nodes, tuple(edges), widths_key)
 
 
 def _edge(tail: int, head: int, data: dict[str, Any], marks: Annotations, labels: str) -> Edge:

@@ -9,8 +9,8 @@ from typing import Any
 
 import networkx as nx
 
-from ...model import Entry, subscript
-from .diagram import Annotations, Diagram, Edge
+from ...model import Entry, Problem, subscript
+from .diagram import Annotations, Edge, build_diagram
 from .style import PAINTS, STROKES
 from .text import index_pair, runs, to_tex, words
 
@@ -32,8 +32,9 @@ def _dot_string(text: str) -> str:
     return '"' + _one_line(text).replace("&", "&amp;").replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def to_dot(diagram: Diagram, marks: Annotations) -> str:
-    """Write a diagram in the language of Graphviz, which lays it out itself."""
+def to_dot(problem: Problem, marks: Annotations) -> str:
+    """Write the graph in the language of Graphviz, which lays it out itself."""
+    diagram = build_diagram(problem, marks, "none")
     lines = ["digraph G_H {", "  rankdir=LR;", "  node [style=filled, width=0.4, height=0.4, margin=0.04];"]
     for node in diagram.nodes:
         paint = PAINTS[node.kind]
@@ -49,9 +50,9 @@ def to_dot(diagram: Diagram, marks: Annotations) -> str:
     return "\n".join([*lines, "}", ""])
 
 
-def to_graphml(diagram: Diagram, marks: Annotations) -> str:
-    """Write a diagram as GraphML, with its findings as attributes."""
-    graph = nx.DiGraph()
+def to_graphml(problem: Problem, marks: Annotations) -> str:
+    """Write the graph as GraphML, with its findings as attributes."""
+    diagram, graph = build_diagram(problem, marks, "none"), nx.DiGraph()
     for node in diagram.nodes:
         graph.add_node(node.identifier, name=_one_line(node.name), kind=node.kind, fixed_mode=node.ringed)
     for edge in diagram.edges:

@@ -4,7 +4,7 @@ import functools
 import textwrap
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
@@ -82,7 +82,8 @@ def runs(numbers: Iterable[int]) -> str:
 
 def font(size: float) -> FontProperties:
     """Return the font of every figure."""
-    return FontProperties(FAMILIES, "normal", "normal", "normal", "normal", size, math_fontfamily="stix")
+    plain: Any = dict.fromkeys(("style", "variant", "weight", "stretch"), "normal")
+    return FontProperties(family=FAMILIES, size=size, math_fontfamily="stix", **plain)
 
 
 @functools.lru_cache(maxsize=4096)
