@@ -35,7 +35,7 @@ def minimize_dense(
     poles : array_like
         The n targets for A + B F. Λ has them in this order, with one Jordan block for a repeated pole.
     G0 : array_like, optional
-        The start, m by n; standard normal by default. It is perturbed if its X is singular.
+        The start, m by n; random by default. It is perturbed if its X is singular.
     Fp : array_like, optional
         The preliminary feedback. By default it is zero, unless a target is within 0.1% of a pole of A.
     descent : {"newton", "steepest"}

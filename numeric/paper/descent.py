@@ -12,7 +12,7 @@ from .sylvester import Parametrization, Point
 
 _DAMPING = 1e-8  # the paper's δ
 _ARMIJO_SHARE = 0.1  # of the decrease that the slope promises
-_HALVINGS = 50
+_BACKTRACKS = 50
 _ROUNDING = 1e-10  # a relative change of the cost below this may be rounding alone
 
 
@@ -62,12 +62,13 @@ class Cost:
 def armijo(
     cost: Cost, point: Point, slope: float, direction: FloatArray, step: float, move: Callable[..., Point | None]
 ) -> tuple[Point, float] | None:
-    """Halve `step` until `move` gives a point that is enough lower, and return both; None if no step does."""
+    """Shorten `step` until `move` gives a point that is enough lower, and return both; None if no step does."""
     value = cost.value(point)
-    for _ in range(_HALVINGS):
+    for _ in range(_BACKTRACKS):
         G = point.G + step * direction
-        if np.array_equal(G, point.G):
+        if slope >= 0 or np.array_equal(G, point.G):
             break
+        shrink = 0.5
         if (trial := move(G)) is not None:
             change = cost.value(trial) - value
             if abs(change) <= _ROUNDING * value:
@@ -75,7 +76,8 @@ def armijo(
                 change = step * (slope + float(np.vdot(cost.gradient(trial), direction))) / 2
             if change <= _ARMIJO_SHARE * step * slope:
                 return trial, step
-        step /= 2
+            shrink = min(max(step * slope / (2 * (step * slope - change)), 0.1), 0.5)  # a parabola's lowest point
+        step *= shrink
     return None
 
 

@@ -52,12 +52,12 @@ def project_gradient(
         if trace.converged or not first.converged or trace.exhausted(limits):
             return trace
         if before is not None:
-            step = _secant_step(point.G - before[0], gradient - before[1], 2 * step)
+            step = _secant_step(-step * before, gradient - before, 2 * step)
         longest = _LONGEST_MOVE * np.linalg.norm(F) / np.linalg.norm(space.push_forward(point, gradient))
         found = armijo(lagrangian, point, -(size**2), -gradient, min(step, float(longest)), move)
         if found is None:
             return trace
-        before, (point, step) = (point.G, gradient), found
+        before, (point, step) = gradient, found
 
 
 def _lagrangian(space: Parametrization, point: Point, weights: FloatArray | float) -> Cost:

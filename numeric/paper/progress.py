@@ -5,10 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...model import DEFAULT_TOLERANCE, FloatArray, pole_error
+from ...model import DEFAULT_TOLERANCE, FloatArray, Problem, pole_error, targets_of
 from .sylvester import Parametrization, Point
 
-_NEGLIGIBLE_GAIN = 1e-6  # of |A| / |B|; keeps a relative tolerance within reach when the best gain is zero
+_NEGLIGIBLE_GAIN = 1e-6  # of the natural unit; keeps a relative tolerance within reach when the best gain is zero
+
+
+def gain_error(problem: Problem, F: FloatArray) -> float:
+    """Recompute the poles under a gain, and return their distance from the targets."""
+    with np.errstate(all="ignore"):
+        closed_loop = problem.plant.closed_loop(F)
+    if not np.isfinite(closed_loop).all():
+        return np.inf
+    return pole_error(np.linalg.eigvals(closed_loop).astype(complex), targets_of(problem))
 
 
 @dataclass(frozen=True)
@@ -53,10 +62,9 @@ class Trace:
     def pole_error(self) -> float:
         """Recompute the poles of the caller's own plant under the current gain."""
         reduced = self.space.reduced
-        return pole_error(np.linalg.eigvals(reduced.problem.plant.closed_loop(reduced.narrowed(self.F))), reduced.poles)
+        return gain_error(reduced.problem, reduced.narrowed(self.F))
 
 
 def gain_size(space: Parametrization, F: FloatArray) -> float:
     """Return the norm of F as a unit for tolerances, which is never zero."""
-    natural = (np.linalg.norm(space.Lambda) or 1.0) / (np.linalg.norm(space.reduced.B) or 1.0)
-    return float(max(np.linalg.norm(F), _NEGLIGIBLE_GAIN * natural))
+    return max(float(np.linalg.norm(F)), _NEGLIGIBLE_GAIN * space.reduced.gain_unit)

@@ -1,6 +1,7 @@
 """From a problem to the one the algorithms assume: state feedback, and no target among the plant's own poles."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import null_space
@@ -39,6 +40,11 @@ class StateFeedback:
     T: FloatArray
     poles: ComplexArray
     pattern: BoolArray
+
+    @cached_property
+    def gain_unit(self) -> float:
+        """The size of a gain that moves poles about as far as the targets are from the origin."""
+        return float((abs(self.poles).max() or np.linalg.norm(self.A) or 1.0) / (np.linalg.norm(self.B, 2) or 1.0))
 
     def widened(self, matrix: FloatArray, fill: float = 0.0) -> FloatArray:
         """Extend a matrix of the gain's shape to the states that are not measured."""
@@ -105,9 +111,8 @@ def preliminary_feedback(reduced: StateFeedback, given: FloatArray | None = None
     if gap >= _DISJOINT:
         return best
     rng = np.random.default_rng(0)
-    unit = (abs(reduced.poles).max() or np.linalg.norm(reduced.A) or 1.0) / (np.linalg.norm(reduced.B, 2) or 1.0)
     for size in _PRELIMINARY_SIZES:
-        trial = size * unit * rng.standard_normal(best.shape) * reduced.pattern
+        trial = size * reduced.gain_unit * rng.standard_normal(best.shape) * reduced.pattern
         trial_gap, trial_pole = _separation(reduced, trial)
         if trial_gap > 2 * gap:
             best, gap, pole = trial, trial_gap, trial_pole

@@ -11,6 +11,7 @@ from .real_form import real_form
 from .reduction import StateFeedback, preliminary_feedback
 
 _SINGULAR = 1e15  # condition number of the balanced X
+_START_DECADES = (-0.5, 1.5)
 _PERTURBATIONS = (1e-6, 1e-4, 1e-2, 1.0, 1.0, 1.0)  # of G, relatively, tried in turn while X is singular
 
 
@@ -72,8 +73,12 @@ class Parametrization:
         return point
 
     def random_point(self, rng: np.random.Generator) -> Point | None:
-        """Evaluate a G with standard normal entries."""
-        return self.point_near(rng.standard_normal(self.Fp.shape), rng)
+        """Return the point of a random gain of random size.
+
+        A standard normal G would not do: its eigenvectors all lie near one direction, and so lead to one minimum.
+        """
+        size = self.reduced.gain_unit * 10 ** rng.uniform(*_START_DECADES)
+        return self.point_of_gain(size * rng.standard_normal(self.Fp.shape), rng)
 
     def point_of_gain(self, F: FloatArray, rng: np.random.Generator) -> Point | None:
         """Return the point of a gain that places the poles, or one that comes close to G = (F - Fp) X otherwise."""

@@ -1,0 +1,129 @@
+"""The paper's optimality theorem as a check of any gain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Problem, count, subscript
+from .paper.conditions import FirstOrder, Landscape, curvature_range, first_order, is_steady
+from .paper.progress import gain_error
+
+_MAX_ENTRIES = 3000  # beyond this the Hessian, which is square in the free entries, takes too long for a report
+_LOOSEST_RESIDUAL = 0.03
+_SAFETY = 10.0  # how many times its own uncertainty a number must be, to be believed
+_FLAT = 1e-7  # curvature, beside the cost's own curvature of 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimality:
+    """What the first- and second-order conditions say of one gain. All of it is local, and computed in floating point.
+
+    Attributes
+    ----------
+    status : str
+        "minimum" or "maximum" (strict and local); "saddle"; "stationary" if the second-order test cannot tell which;
+        "not_stationary"; "infeasible" if the gain misses its poles or its pattern; "undecided" if nothing is claimed.
+    reason : str
+        The evidence, or why there is none.
+    pole_error : float
+        The largest relative miss of a target.
+    residual : float or None
+        The norm of F + pattern ∘ (Bᵀ L Xᵀ Cᵀ) for the best L, relative to that of F: 0 at a stationary point, 1 at
+        most. With weights, that of W ∘ F + pattern ∘ (Bᵀ L Xᵀ Cᵀ) / W, relative to that of W ∘ F.
+    regular : bool or None
+        Whether the constraints' Jacobian has full rank, by a margin that rounding cannot explain.
+    curvature : (float, float) or None
+        The smallest and largest eigenvalue of the Lagrangian's Hessian along the gains that keep the poles, on a
+        scale where the cost alone has 1. None if there is no such direction, or the test was not reached.
+    X, L : ndarray or None
+        Right eigenvectors of unit length and left eigenvectors scaled by their multipliers, a column for each target.
+        For a repeated pole the columns span its invariant subspaces instead.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> check = spl.check_optimality([[1, 0], [0, 5]], [[1, 0], [0, 1]], [-1], F=[[-2, 0], [0, 0]])
+    >>> check.status, check.is_minimum, check.regular
+    ('minimum', True, True)
+    """
+
+    status: str
+    reason: str
+    pole_error: float
+    residual: float | None = None
+    regular: bool | None = None
+    curvature: tuple[float, float] | None = None
+    X: ComplexArray | None = None
+    L: ComplexArray | None = None
+
+    @property
+    def is_minimum(self) -> bool:
+        """Whether the gain was shown to be a strict local minimum."""
+        return self.status == "minimum"
+
+    def __str__(self) -> str:
+        headings = {"minimum": "local minimum", "maximum": "local maximum", "saddle": "saddle point"}
+        return f"{headings.get(self.status, self.status.replace('_', ' '))} ({self.reason})"
+
+    def __repr__(self) -> str:
+        return f"<Optimality: {self}>"
+
+
+def check_gain(
+    problem: Problem, F: FloatArray, *, weights: FloatArray | None = None, tol: float = DEFAULT_TOLERANCE
+) -> Optimality:
+    """Check the optimality conditions at a gain, claiming only what rounding and the gain's own error leave intact."""
+    error = gain_error(problem, F)
+    for row, column in np.argwhere((F != 0) & ~problem.pattern)[:1]:
+        return Optimality("infeasible", f"f{subscript(row, column)} is not zero, as the pattern requires", error)
+    if not error <= tol:
+        return Optimality("infeasible", f"the gain misses its poles by {error:.1e}, and tol is {tol:g}", error)
+    if not F.any():
+        return Optimality("minimum", "the gain is zero", error, residual=0.0)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+            landscape = Landscape(problem, F, weights)
+            first = first_order(landscape)
+            status, reason, curvature = _judge(landscape, first, min(tol**0.5, _LOOSEST_RESIDUAL))
+            X, L = landscape.eigenvectors(first)
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return Optimality("undecided", "the poles have no derivatives that double precision can hold", error)
+    return Optimality(status, reason, error, first.residual, first.regular, curvature, X, L)
+
+
+def _judge(landscape: Landscape, first: FirstOrder, limit: float) -> tuple[str, str, tuple[float, float] | None]:
+    """Return the status, its reason and the range of the curvature.
+
+    The conditions are sufficient for any subset of the constraints, so a minimum needs no regularity.
+    They are necessary only at a regular point, so every other claim does.
+    """
+    residual, size = f"residual {first.residual:.1e}", len(landscape.position)
+    irregular = f"the constraints are not regular: rank {first.rank} of {len(first.multipliers)} is resolved"
+    blurred = "the poles are too sensitive to the gain for the conditions to be tested"
+    if first.residual + first.residual_error > limit:
+        if not first.regular:
+            return "undecided", irregular, None
+        if first.residual <= max(limit, _SAFETY * first.residual_error) or not is_steady(landscape, first):
+            return "undecided", blurred, None
+        return "not_stationary", f"{residual}: a smaller gain nearby places the same poles", None
+    if first.rank == size:
+        if not is_steady(landscape, first):
+            return "undecided", blurred, None
+        return "minimum", "isolated: no other gain nearby places these poles", None
+    if size > _MAX_ENTRIES:
+        return "stationary", f"{residual}; no second-order test beyond {_MAX_ENTRIES:,} free entries", None
+
+    floor = _FLAT + _SAFETY * (first.residual + first.residual_error)
+    curvature, drift = curvature_range(landscape, first, floor)
+    (lowest, highest), (low_margin, high_margin) = curvature, floor + _SAFETY * drift
+    spread = f"{lowest:.3g}" if size - first.rank == 1 else f"{lowest:.3g} to {highest:.3g}"
+    evidence = f"{residual}, curvature {spread} in {count(size - first.rank, 'direction')}"
+    if lowest > low_margin:
+        return "minimum", evidence, curvature
+    if highest < -high_margin and first.regular:
+        return "maximum", evidence, curvature
+    if lowest < -low_margin:
+        return ("saddle", evidence, curvature) if first.regular else ("stationary", irregular, curvature)
+    return "stationary", f"{residual}; the curvature is too flat or too uncertain to tell a minimum", curvature
