@@ -1,1 +1,5 @@
 """Proposing and comparing patterns."""
+
+from .search import repair_entries
+
+__all__ = ["repair_entries"]

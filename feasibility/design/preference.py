@@ -1,0 +1,82 @@
+"""The order in which entries are tried: cheap ones first, and among equals those that move the modes most.
+
+Floating point only breaks ties here. Every rank is decided exactly elsewhere.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model import BoolArray, Entry, FloatArray, Plant
+
+_KEPT_GAIN = 1e-2  # relative to the plant; small, so that the modes stay near the open loop's
+_OTHER_GAIN = 1e-5  # just enough to split repeated modes
+_NEGLIGIBLE = 1e-12
+_SHORTLIST = 10  # candidates a state that enter the pivoted QR, whose time grows with their number
+
+
+class Preference:
+    """Which entries a search should rather add.
+
+    Attributes
+    ----------
+    order : list of (row, column)
+        The allowed entries that are not kept, the most wanted first.
+    """
+
+    def __init__(self, plant: Plant, keep: BoolArray, allowed: BoolArray, cost: FloatArray, seed: int) -> None:
+        self._columns = plant.p
+        with np.errstate(all="ignore"):
+            try:
+                self._effects = _mode_sensitivities(plant, keep, allowed, np.random.default_rng(seed))
+            except np.linalg.LinAlgError:  # overflow, or a defective matrix: only the costs decide then
+                self._effects = np.zeros((plant.n, keep.size))
+        self._effects[~np.isfinite(self._effects)] = 0
+
+        candidates = np.flatnonzero(allowed & ~keep)
+        candidates = candidates[np.argsort(cost.flat[candidates], kind="stable")]
+        _, unreached = _pivot(self._effects[:, keep.ravel()], np.eye(plant.n))
+        self.order: list[Entry] = []
+        for tier in np.split(candidates, np.flatnonzero(np.diff(cost.flat[candidates])) + 1):
+            ranked, unreached = _pivot(self._effects[:, tier], unreached)
+            self.order += [divmod(index, plant.p) for index in tier[ranked].tolist()]
+
+    def weakness(self, entries: Sequence[Entry]) -> float:
+        """Return minus the logarithm of the volume through which small gains on these entries move the modes."""
+        effects = self._effects[:, [row * self._columns + column for row, column in entries]]
+        return -float(np.log(np.linalg.svd(effects, compute_uv=False) + _NEGLIGIBLE).sum())
+
+
+def _mode_sensitivities(plant: Plant, keep: BoolArray, allowed: BoolArray, rng: np.random.Generator) -> FloatArray:
+    """Return the derivative of each mode (a row, scaled to length 1) by each entry of the gain, row by row."""
+    A, B, C = (np.where(np.isnan(part), rng.uniform(1, 2, part.shape), part) for part in (plant.A, plant.B, plant.C))
+    units = np.outer(np.linalg.norm(B, axis=0), np.linalg.norm(C, axis=1))
+    speed = np.median(abs(np.linalg.eigvals(A))) or 1.0
+    gain = rng.standard_normal(keep.shape) * np.where(keep, _KEPT_GAIN, _OTHER_GAIN * allowed) * speed
+    modes, vectors = np.linalg.eig(A + B @ (gain / np.where(units > 0, units, 1)) @ C)
+    driven, seen = np.linalg.solve(vectors, B), (C @ vectors).T
+    rows = np.empty((plant.n, keep.size))
+    for index, mode in enumerate(modes):
+        row = np.outer(driven[index], seen[index]).ravel() * allowed.ravel()
+        rows[index] = (row.imag if mode.imag < 0 else row.real) / (np.linalg.norm(row) or 1.0)
+    return rows
+
+
+def _pivot(columns: FloatArray, unreached: FloatArray) -> tuple[NDArray[np.intp], FloatArray]:
+    """Order columns so that each adds most to those before it, within the directions that are the rows of `unreached`.
+
+    Also returns the directions that remain unreached after them.
+    """
+    from scipy.linalg import qr
+
+    if not unreached.size or not columns.size:
+        return np.argsort(-np.linalg.norm(columns, axis=0), kind="stable"), unreached
+    residual = unreached @ columns
+    order = np.argsort(-np.linalg.norm(residual, axis=0), kind="stable")
+    # Each direction's own best column joins the longest ones, which may all point the same way.
+    shortlist = np.union1d(order[: _SHORTLIST * len(columns)], abs(residual).argmax(axis=1))
+    directions, triangle, pivots = qr(residual[:, shortlist], pivoting=True)
+    reached = np.count_nonzero(abs(np.diag(triangle)) > _NEGLIGIBLE)
+    leading = shortlist[pivots[:reached]]
+    return np.r_[leading, order[~np.isin(order, leading)]], directions[:, reached:].T @ unreached
