@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..feasibility import check_gate
 from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Problem, count, subscript
 from .paper.conditions import FirstOrder, Landscape, curvature_range, first_order, is_steady
 from .paper.progress import gain_error
@@ -33,7 +34,8 @@ class Optimality:
         The norm of F + pattern ∘ (Bᵀ L Xᵀ Cᵀ) for the best L, relative to that of F: 0 at a stationary point, 1 at
         most. With weights, that of W ∘ F + pattern ∘ (Bᵀ L Xᵀ Cᵀ) / W, relative to that of W ∘ F.
     regular : bool or None
-        Whether the constraints' Jacobian has full rank, by a margin that rounding cannot explain.
+        Whether the constraints' Jacobian has full rank, by a margin that rounding cannot explain. With fixed modes it
+        never has; the check then asks for the largest rank that the pattern allows.
     curvature : (float, float) or None
         The smallest and largest eigenvalue of the Lagrangian's Hessian along the gains that keep the poles, on a
         scale where the cost alone has 1. None if there is no such direction, or the test was not reached.
@@ -86,24 +88,33 @@ def check_gain(
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
             landscape = Landscape(problem, F, weights)
             first = first_order(landscape)
-            status, reason, curvature = _judge(landscape, first, min(tol**0.5, _LOOSEST_RESIDUAL))
+            status, reason, curvature = _judge(landscape, first, tol)
             X, L = landscape.eigenvectors(first)
     except (np.linalg.LinAlgError, FloatingPointError):
         return Optimality("undecided", "the poles have no derivatives that double precision can hold", error)
     return Optimality(status, reason, error, first.residual, first.regular, curvature, X, L)
 
 
-def _judge(landscape: Landscape, first: FirstOrder, limit: float) -> tuple[str, str, tuple[float, float] | None]:
+def _is_smooth(problem: Problem, first: FirstOrder, tol: float) -> bool:
+    """Tell whether the Jacobian has the largest rank that any gain gives it, and so keeps that rank nearby.
+
+    That serves as well as full rank, which fixed modes and relations among the poles rule out everywhere.
+    """
+    return first.regular or first.rank == check_gate(problem, tol=tol).rank
+
+
+def _judge(landscape: Landscape, first: FirstOrder, tol: float) -> tuple[str, str, tuple[float, float] | None]:
     """Return the status, its reason and the range of the curvature.
 
     The conditions are sufficient for any subset of the constraints, so a minimum needs no regularity.
-    They are necessary only at a regular point, so every other claim does.
+    They are necessary only where the constraints are smooth, so every other claim does.
     """
+    limit = min(tol**0.5, _LOOSEST_RESIDUAL)
     residual, size = f"residual {first.residual:.1e}", len(landscape.position)
     irregular = f"the constraints are not regular: rank {first.rank} of {len(first.multipliers)} is resolved"
     blurred = "the poles are too sensitive to the gain for the conditions to be tested"
     if first.residual + first.residual_error > limit:
-        if not first.regular:
+        if not _is_smooth(landscape.problem, first, tol):
             return "undecided", irregular, None
         if first.residual <= max(limit, _SAFETY * first.residual_error) or not is_steady(landscape, first):
             return "undecided", blurred, None
@@ -122,8 +133,8 @@ def _judge(landscape: Landscape, first: FirstOrder, limit: float) -> tuple[str, 
     evidence = f"{residual}, curvature {spread} in {count(size - first.rank, 'direction')}"
     if lowest > low_margin:
         return "minimum", evidence, curvature
-    if highest < -high_margin and first.regular:
-        return "maximum", evidence, curvature
     if lowest < -low_margin:
-        return ("saddle", evidence, curvature) if first.regular else ("stationary", irregular, curvature)
+        if not _is_smooth(landscape.problem, first, tol):
+            return "stationary", irregular, curvature
+        return "maximum" if highest < -high_margin else "saddle", evidence, curvature
     return "stationary", f"{residual}; the curvature is too flat or too uncertain to tell a minimum", curvature

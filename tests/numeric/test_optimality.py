@@ -104,7 +104,15 @@ def test_a_fixed_mode_is_not_taken_for_a_constraint(seed):
     A, B, C = T @ np.diag([1.0, -2]) @ np.linalg.inv(T), T @ [[1, 1], [0, 0]], np.linalg.inv(T).sum(axis=0)
     best, other = (spl.check_optimality(A, B, [-1, -2], F=F, C=C) for F in ([-1, -1], [-3, 1]))
     assert (best.status, best.regular) == ("minimum", False)
-    assert (other.status, other.regular) == ("undecided", False)
+    assert (other.status, other.regular) == ("not_stationary", False)
+
+
+@pytest.mark.parametrize("poles", [[0, -2], [0]])
+@pytest.mark.parametrize(("u", "status"), [(1, "maximum"), (1.5, "not_stationary"), ((3 + 5**0.5) / 2, "minimum")])
+def test_an_exact_fixed_mode_changes_no_outcome(poles, u, status):
+    A, B, pattern = [[3, 1, 1], [1, 3, 0], [0, 0, -2]], np.eye(3, 2), np.eye(2, 3)
+    check = spl.check_optimality(A, B, poles, pattern, F=pattern * [u - 3, 1 / u - 3, 0])
+    assert (check.status, check.regular) == (status, len(poles) == 1)
 
 
 def test_an_isolated_gain_is_a_minimum():
