@@ -10,10 +10,11 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from ..model import BoolArray, ComplexArray, FloatArray, Problem, cluster_scale, pole_clusters, pole_scales
-from .margins import balanced_norms, match_staying, sample_spectra
+from ..model import BoolArray, ComplexArray, FloatArray, cluster_scale, pole_clusters, pole_scales
+from .margins import match_staying, sample_spectra
 from .rational import to_float
 from .restrictions import ExactRelation
+from .units import Scaled
 
 _ROUNDING_ROOM = 1e4  # a computed spectrum may be this many times less accurate than a well-scaled one
 _BACKWARD_ERROR = _ROUNDING_ROOM * np.finfo(float).eps
@@ -34,12 +35,14 @@ def may_serve(modes: ComplexArray, targets: ComplexArray, tol: float) -> BoolArr
     return able
 
 
-def may_be_rounded(problem: Problem, modes: ComplexArray, targets: ComplexArray, tol: float, seed: int) -> BoolArray:
+def may_be_rounded(
+    plant: Scaled, pattern: BoolArray, modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
+) -> BoolArray:
     """Mark, for each fixed mode, the targets that an eigenvalue routine might have returned for it."""
-    spectra = sample_spectra(problem, seed)
+    spectra = sample_spectra(plant, pattern, seed)
     seen = np.max([abs(spectrum[match_staying(modes, spectrum)] - modes) for spectrum in spectra], axis=0)
     same = modes[:, None] == modes
-    size = max(balanced_norms(problem.plant)[0], abs(targets).max())
+    size = plant.size
     reach = (same * seen).max(axis=1) * _ROUNDING_ROOM ** (1 / same.sum(axis=1)) + _BACKWARD_ERROR * size
     reach = np.maximum(reach, [_ring_radius(mode, targets, size) for mode in modes])
     return abs(modes[:, None] - targets) <= reach[:, None] + _SAFETY * tol * pole_scales(targets)
@@ -67,21 +70,21 @@ def pair_up(able: BoolArray, modes: ComplexArray, targets: ComplexArray) -> tupl
 
 
 def broken_relations(
-    problem: Problem, relations: Sequence[ExactRelation], targets: ComplexArray, others: ComplexArray, tol: float
+    plant: Scaled, relations: Sequence[ExactRelation], targets: ComplexArray, others: ComplexArray, tol: float
 ) -> list[ExactRelation]:
     """Return relations that no closed loop can satisfy together with the targets and the exact poles `others`.
 
     Its polynomial is the known poles' times an unknown monic one. The relations are linear in that factor, so they
     fail if their matrix has full column rank for every known polynomial within `tol`.
     """
-    n = problem.plant.n
+    n = len(plant.A)
     unknown = n - len(targets) - len(others)
     if len(relations) <= unknown:
         return []
     exponent = round(float(np.log2(pole_scales(np.r_[targets, others])).mean()))
     rows = np.array([_scaled_row(relation, n, exponent) for relation in relations])
     with np.errstate(all="ignore"):
-        centre, radius = _known_polynomial(problem, targets, others, tol, np.ldexp(1.0, exponent))
+        centre, radius = _known_polynomial(plant, targets, others, tol, np.ldexp(1.0, exponent))
         matrix, doubt = rows @ _shifts(centre, unknown), abs(rows) @ _shifts(radius, unknown) + 1e-290
         if not (np.isfinite(matrix).all() and np.isfinite(doubt).all()):
             return []
@@ -98,7 +101,7 @@ def _scaled_row(relation: ExactRelation, n: int, exponent: int) -> FloatArray:
 
 
 def _known_polynomial(
-    problem: Problem, targets: ComplexArray, others: ComplexArray, tol: float, unit: float
+    plant: Scaled, targets: ComplexArray, others: ComplexArray, tol: float, unit: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return the coefficients of the known poles' polynomial, and how far each can move within `tol`."""
     roots = np.r_[targets, others] / unit
@@ -112,7 +115,7 @@ def _known_polynomial(
             change[size - power :] += _SAFETY * tol * term
         plain, moved = np.convolve(plain, factor), np.convolve(moved, factor + change) + np.convolve(plain, change)
     # An error E in the matrix moves c_j by at most about n ‖E‖ times the products of j - 1 singular values.
-    sizes = np.maximum(balanced_norms(problem.plant)[: len(roots)] / unit, np.sort(abs(roots))[::-1])
+    sizes = np.maximum(np.linalg.svd(plant.A, compute_uv=False)[: len(roots)] / unit, np.sort(abs(roots))[::-1])
     rounding = _BACKWARD_ERROR * len(roots) * sizes[0] * np.r_[0, np.poly(-sizes)[:-1]]
     return np.poly(roots).real.astype(float), moved + rounding + _BACKWARD_ERROR * plain
 

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpq, nmod, nmod_mat, nmod_poly
 
-from ..model import DEFAULT_TOLERANCE, ComplexArray, Problem, count, decimal_value, format_poles, targets_of
+from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, Problem, count, decimal_value, format_poles, targets_of
 from .contradictions import broken_relations, may_be_rounded, may_serve, pair_up
+from .margins import mode_margins
 from .modular import ModularPlant
 from .relations import DIGITS, demand, rounded
 from .restrictions import ExactRelation, Restrictions
+from .units import Scaled, unit_free
 
 _MAX_DEMANDS = 3
 
@@ -54,11 +56,11 @@ def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
     if limits.rank == n:
         return Gate(True, False, f"The pattern has full rank {n}.", len(targets), modes)
 
-    spare = n - len(targets)
+    spare, plant = n - len(targets), unit_free(problem.plant, targets)
     able = may_serve(modes, targets, tol)
     serving, served = pair_up(able, modes, targets)
     if len(serving) < len(modes):
-        able |= may_be_rounded(problem, modes, targets, tol, seed)
+        able |= may_be_rounded(plant, problem.pattern, modes, targets, tol, seed)
         if len(modes) - len(serving) > spare:
             serving, served = pair_up(able, modes, targets)
     if len(modes) - len(serving) > spare:
@@ -70,17 +72,30 @@ def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
         agreeing = " The poles agree with the fixed modes." if len(modes) else ""
         return Gate(True, False, f"The gain can move {count(rank, 'pole')} independently.{agreeing}", rank, modes)
     if limits.relation_count:
-        broken = broken_relations(problem, _all_relations(limits), targets, modes[~able.any(axis=1)], tol)
+        broken = broken_relations(plant, _all_relations(limits), targets, modes[~able.any(axis=1)], tol)
         if broken:
             return Gate(False, True, _unmet_relations(broken, targets, n), rank, modes)
     if rank == span:
         message = f"Affine relations leave {count(rank, 'pole')} free, and no conflict with these poles was found."
+        return Gate(True, False, message, rank, modes)
+    if rank + _hidden_modes_served(plant, problem.pattern, modes, moved, tol, seed) >= span:
+        message = "The poles include modes that are fixed but for rounding, and the gain can move the others."
         return Gate(True, False, message, rank, modes)
     message = (
         f"The gain has only {count(rank, 'independent direction')} for {count(len(moved), 'pole')} to place, so almost "
         "no such set is reachable. These very poles may still be: force=True (--force) searches anyway."
     )
     return Gate(False, False, message, rank, modes)
+
+
+def _hidden_modes_served(
+    plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
+) -> int:
+    """Count the targets that lie on nearly fixed modes. A change of units turns a fixed mode into such a one."""
+    margins = mode_margins(plant, pattern, fixed_modes, seed)
+    if not len(modes := margins.modes[margins.nearly_fixed]):
+        return 0
+    return len(pair_up(may_be_rounded(plant, pattern, modes, targets, tol, seed), modes, targets)[0])
 
 
 def _all_relations(limits: Restrictions) -> list[ExactRelation]:
