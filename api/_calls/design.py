@@ -1,5 +1,215 @@
 """Proposing and comparing patterns."""
 
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..feasibility.design import Screening, screen_problems, suggest
+from ..model import (
+    BoolArray,
+    FloatArray,
+    InputError,
+    Plant,
+    Problem,
+    SparseplaceWarning,
+    as_gain_matrix,
+    as_jobs,
+    as_pattern,
+    as_problem,
+    as_seed,
+    format_poles,
+    is_system,
+    problem_on,
+    shift_arguments,
+)
+from ..model.matrix import as_array
 from .patterns import banded_pattern, block_pattern, neighborhood_pattern
 
-__all__ = ["banded_pattern", "block_pattern", "neighborhood_pattern"]
+__all__ = ["banded_pattern", "block_pattern", "neighborhood_pattern", "screen", "suggest_pattern"]
+
+
+def suggest_pattern(
+    A: Any,
+    B: Any = None,
+    *,
+    C: Any = None,
+    keep: Any = None,
+    allowed: Any = None,
+    cost: Any = None,
+    arbitrary: bool = False,
+    accept_stable_modes: bool = False,
+    structural: bool = False,
+    dt: Any = None,
+    rng: Any = 0,
+) -> BoolArray:
+    """Propose a pattern of full rank with few, cheap entries, or repair one.
+
+    Parameters
+    ----------
+    A, B : array_like
+        The plant, as for `analyze`. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
+    C : array_like, optional
+        The output matrix, for output feedback.
+    keep : array_like of 0 and 1, optional
+        Entries that the result must hold. By default none, or a `Problem`'s own pattern if that has a zero.
+    allowed : array_like of 0 and 1, optional
+        The entries that the result may hold, the kept ones included. By default all.
+    cost : array_like, optional
+        What each entry costs: zero or more, and ``inf`` to forbid it. By default 1.
+    arbitrary : bool
+        Ask for the verdict ``arbitrary``, which may take more entries. Full rank alone does not reach every pole set.
+    accept_stable_modes : bool
+        Let stable modes that no allowed entry moves stay, and ask for full rank in the others.
+    structural : bool
+        Treat each nonzero number as a parameter of its own, so that only its place counts.
+    dt : float or True, optional
+        The sampling period of a discrete-time plant. It only decides what "stable" means.
+    rng : int, numpy.random.Generator or None
+        The seed of the search and of the analysis that verifies its result.
+
+    Returns
+    -------
+    ndarray of bool
+        Inputs by measurements.
+
+    Raises
+    ------
+    InfeasibleError
+        If no allowed pattern can work. The message names the modes in the way, and ``report`` is the analysis of
+        `allowed`. ``proved`` is False if full rank can be had but no pattern was proved ``arbitrary``.
+    InputError
+        If an argument has the wrong shape or content.
+
+    Warns
+    -----
+    SparseplaceWarning
+        If the result leaves a mode nearly fixed.
+
+    See Also
+    --------
+    screen : Compare patterns of your own.
+
+    Notes
+    -----
+    No pattern of rank n has fewer than n entries, so a result with n has the fewest possible. Any other, and the
+    total cost, is the best that the search found. The sparsest pattern often needs a large gain.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> A, B = [[0, 1, 0], [0, 0, 1], [1, 0, 0]], [[1, 0], [0, 0], [0, 1]]
+    >>> pattern = spl.suggest_pattern(A, B, cost=[[1, 1, 9], [9, 9, 1]])
+    >>> pattern.astype(int)
+    array([[1, 1, 0],
+           [0, 0, 1]])
+    >>> spl.analyze(A, B, pattern).rank
+    3
+    """
+    (B,) = shift_arguments(A, B)
+    options = _flags(arbitrary=arbitrary, accept_stable_modes=accept_stable_modes, structural=structural)
+    if arbitrary and accept_stable_modes:
+        raise InputError("arbitrary must be False with accept_stable_modes, since it moves every mode; got both.")
+    given = _on_plant(A, B, C, dt, [keep, allowed, cost])
+    plant = given.plant
+    if keep is None:
+        keep = np.zeros_like(given.pattern) if given.pattern.all() else given.pattern
+    problem, costs = problem_on(plant, as_pattern(keep, plant, "keep")), _as_cost(cost, plant)
+    permitted = as_pattern(allowed, plant, "allowed") & np.isfinite(costs)
+    for row, column in np.argwhere(problem.pattern & ~permitted)[:1]:
+        raise InputError(
+            "keep must hold only allowed entries of finite cost; "
+            f"got a forbidden one in row {row + 1}, column {column + 1}."
+        )
+    report = suggest(problem, permitted, costs, seed=as_seed(rng), **options)
+    if len(modes := report.nearly_fixed_modes):
+        message = f"This pattern leaves {format_poles(modes)} nearly fixed, to be moved only by a very large gain."
+        warnings.warn(message, SparseplaceWarning, stacklevel=2)
+    return report.problem.pattern.copy()
+
+
+def screen(
+    A: Any,
+    B: Any = None,
+    patterns: Any = None,
+    *,
+    C: Any = None,
+    poles: Any = None,
+    structural: bool = False,
+    dt: Any = None,
+    n_jobs: int = 1,
+    rng: Any = 0,
+) -> Screening:
+    """Analyse many patterns on one plant, and rank them.
+
+    Parameters
+    ----------
+    A, B : array_like
+        The plant, as for `analyze`. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
+    patterns : iterable of array_like, or dict of them by name
+        The candidates. None stands for the full pattern.
+    C, poles, structural, dt, rng
+        As for `analyze`, and the same for every pattern.
+    n_jobs : int
+        The number of joblib workers; -1 for every core. It does not change the result.
+
+    Returns
+    -------
+    Screening
+        A sequence of the reports that `analyze` would give, in the order of the patterns. Its ``ranking`` holds their
+        positions, best first, and it prints as a table in that order.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong shape or content. All patterns are checked before any is analysed.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> reports = spl.screen([[0, 1], [0, 0]], [0, 1], {"rate": [0, 1], "both": [1, 1]})
+    >>> [report.rank for report in reports], reports.ranking
+    ([1, 2], (1, 0))
+    >>> print(reports["both"].verdict)
+    arbitrary
+    """
+    B, patterns = shift_arguments(A, B, patterns)
+    if isinstance(patterns, str | bytes) or not np.iterable(patterns):
+        raise InputError(f"patterns must be a list of patterns, or a dict of them by name; got {patterns!r:.60}.")
+    named = dict(patterns if isinstance(patterns, Mapping) else enumerate(patterns))
+    given = _on_plant(A, B, C, dt, list(named.values()), poles)
+    problems = [
+        problem_on(given.plant, as_pattern(pattern, given.plant, f"patterns[{name!r}]"), given.poles)
+        for name, pattern in named.items()
+    ]
+    reports = screen_problems(problems, seed=as_seed(rng), n_jobs=as_jobs(n_jobs), **_flags(structural=structural))
+    return Screening(reports, tuple(named))
+
+
+def _on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None) -> Problem:
+    """Check the plant. The first argument in the gain's shape decides, as a pattern would, if a system's C is used."""
+    first = next((value for value in gain_shaped if value is not None), None)
+    if first is not None and C is None and is_system(A) and not isinstance(A, Problem):
+        width, own_C = as_array(first, "Each pattern").shape[-1:], getattr(A, "C", None)
+        if own_C is not None and width == np.shape(own_C)[:1] != np.shape(A.A)[:1]:
+            C = own_C
+    return as_problem(A, B, None, poles, C, dt)
+
+
+def _flags(**flags: Any) -> dict[str, bool]:
+    for name, value in flags.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False; got {value!r:.60}.")
+    return {name: bool(value) for name, value in flags.items()}
+
+
+def _as_cost(cost: Any, plant: Plant) -> FloatArray:
+    if cost is None:
+        return np.ones((plant.m, plant.p))
+    array = as_array(cost, "cost")
+    forbidden = array == np.inf
+    costs = as_gain_matrix(np.where(forbidden, 0, array), plant, "cost")
+    for row, column in np.argwhere(costs < 0)[:1]:
+        raise InputError(f"cost must not be negative; got {costs[row, column]} in row {row + 1}, column {column + 1}.")
+    return np.where(np.reshape(forbidden, costs.shape), np.inf, costs)

@@ -8,16 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model import BoolArray, Entry, FloatArray, Plant
+from ...model import BoolArray, Entry, FloatArray, Plant, Problem
 
 _KEPT_GAIN = 1e-2  # relative to the plant; small, so that the modes stay near the open loop's
-_OTHER_GAIN = 1e-5  # just enough to split repeated modes
+_ACTIVE_GAIN = 1e-4  # just enough to split repeated modes
+_OTHER_GAIN = 1e-9  # far less, or the modes of identical subsystems would be mixed and links would seem to move them
 _NEGLIGIBLE = 1e-12
 _SHORTLIST = 10  # candidates a state that enter the pivoted QR, whose time grows with their number
 
 
 class Preference:
-    """Which entries a search should rather add.
+    """Which entries a search should rather add. The `active` ones have an effect without the help of other new ones.
 
     Attributes
     ----------
@@ -25,11 +26,13 @@ class Preference:
         The allowed entries that are not kept, the most wanted first.
     """
 
-    def __init__(self, plant: Plant, keep: BoolArray, allowed: BoolArray, cost: FloatArray, seed: int) -> None:
+    def __init__(self, problem: Problem, allowed: BoolArray, active: BoolArray, cost: FloatArray, seed: int) -> None:
+        plant, keep = problem.plant, problem.pattern
         self._columns = plant.p
+        sizes = np.select([keep, allowed & active, allowed], [_KEPT_GAIN, _ACTIVE_GAIN, _OTHER_GAIN])
         with np.errstate(all="ignore"):
             try:
-                self._effects = _mode_sensitivities(plant, keep, allowed, np.random.default_rng(seed))
+                self._effects = _mode_sensitivities(plant, sizes, np.random.default_rng(seed))
             except np.linalg.LinAlgError:  # overflow, or a defective matrix: only the costs decide then
                 self._effects = np.zeros((plant.n, keep.size))
         self._effects[~np.isfinite(self._effects)] = 0
@@ -48,17 +51,17 @@ class Preference:
         return -float(np.log(np.linalg.svd(effects, compute_uv=False) + _NEGLIGIBLE).sum())
 
 
-def _mode_sensitivities(plant: Plant, keep: BoolArray, allowed: BoolArray, rng: np.random.Generator) -> FloatArray:
-    """Return the derivative of each mode (a row, scaled to length 1) by each entry of the gain, row by row."""
+def _mode_sensitivities(plant: Plant, sizes: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Return the derivative of each mode (a row, scaled to length 1) by each entry, under a gain of these sizes."""
     A, B, C = (np.where(np.isnan(part), rng.uniform(1, 2, part.shape), part) for part in (plant.A, plant.B, plant.C))
     units = np.outer(np.linalg.norm(B, axis=0), np.linalg.norm(C, axis=1))
     speed = np.median(abs(np.linalg.eigvals(A))) or 1.0
-    gain = rng.standard_normal(keep.shape) * np.where(keep, _KEPT_GAIN, _OTHER_GAIN * allowed) * speed
+    gain = rng.standard_normal(sizes.shape) * sizes * speed
     modes, vectors = np.linalg.eig(A + B @ (gain / np.where(units > 0, units, 1)) @ C)
     driven, seen = np.linalg.solve(vectors, B), (C @ vectors).T
-    rows = np.empty((plant.n, keep.size))
+    rows = np.empty((plant.n, sizes.size))
     for index, mode in enumerate(modes):
-        row = np.outer(driven[index], seen[index]).ravel() * allowed.ravel()
+        row = (np.outer(driven[index], seen[index]) * (sizes > 0)).ravel()
         rows[index] = (row.imag if mode.imag < 0 else row.real) / (np.linalg.norm(row) or 1.0)
     return rows
 

@@ -18,7 +18,7 @@ from ..modular import ModularPlant, support
 from .preference import Preference
 
 _EXCHANGE_WORK = 6000  # divided by about n², the number of attempts to replace an entry
-_STEPS = 8  # the loop is closed anew after about this fraction of the missing rank, so that cheap entries can combine
+_SMALL = 16  # up to this many states the loop is closed anew after each entry, so that cheap ones can combine
 
 
 class PatternSearch:
@@ -33,7 +33,8 @@ class PatternSearch:
     @cached_property
     def preference(self) -> Preference:
         """The order in which the entries are tried."""
-        return Preference(self.problem.plant, self.problem.pattern, self.allowed, self.cost, self.seed)
+        active = support(self.field.random_loop(self.kept).transfer()).T
+        return Preference(self.problem, self.allowed, active, self.cost, self.seed)
 
     def pattern(self, added: Sequence[Entry]) -> BoolArray:
         """Return the kept pattern with these entries."""
@@ -64,11 +65,27 @@ class PatternSearch:
         bound = self.in_order(basis)
         if self._rank(bound) == self.target:
             return bound
-        best = min((self._completed(start, len(bound)) for start in ([], bound)), key=self.price)
+        bound = self.in_order(self.generic.basis(self.kept + self._spread_order()))
+        if self._rank(bound) == self.target:
+            return bound
+        starts = [bound, []] if self.field.n <= _SMALL else [bound]
+        best = min((self._completed(start, len(bound)) for start in starts), key=self.price)
         return self._exchanged(best, bound)
 
     def _rank(self, added: Sequence[Entry]) -> int:
         return self.field.rank([*self.kept, *added])
+
+    def _spread_order(self) -> list[Entry]:
+        """Among equal costs, share the entries out over the rows and columns: r copies of a mode need r of each."""
+        rows, columns = (self.problem.pattern.sum(axis=axis) for axis in (1, 0))
+        row_share, column_share = (self.target / self.allowed.any(axis=axis).sum() for axis in (1, 0))
+        early = set()
+        for row, column in self.preference.order:
+            if rows[row] < row_share and columns[column] < column_share:
+                early.add((row, column))
+                rows[row] += 1
+                columns[column] += 1
+        return sorted(self.preference.order, key=lambda entry: (self.cost[entry], entry not in early))
 
     def _completed(self, start: Sequence[Entry], least: int, barred: Sequence[Entry] = ()) -> list[Entry]:
         """Add entries until the rank is reached, the barred ones last; then drop those that became spare."""
@@ -80,8 +97,8 @@ class PatternSearch:
             return added
         # An entry whose column no others can replace is needed for certain.
         entries = added + self.kept
-        replaceable = support(self.field.random_loop(entries).jacobian(entries).nullspace()[0]).any(axis=1)
-        doubtful = [added[index] for index in np.flatnonzero(replaceable[: len(added)])]
+        dependencies = support(self.field.random_loop(entries).jacobian(entries).nullspace()[0])
+        doubtful = [added[index] for index in np.flatnonzero(dependencies[: len(added)].any(axis=1))]
         return without_spare(added, doubtful, lambda left: len(left) >= least and self._rank(left) == self.target)
 
     def _next_entries(self, added: list[Entry], barred: Sequence[Entry]) -> list[Entry]:
@@ -93,30 +110,24 @@ class PatternSearch:
             return []
         others = [entry for entry in self.preference.order if entry not in taken]
         others += [entry for entry in barred if entry not in added]
-        step, reach = math.ceil((self.target - len(basis)) / _STEPS), self.field.n
-        while not (raising := loop.basis(basis + others[:reach])[len(basis) :]) and reach < len(others):
-            reach *= 4
-        if raising and (self.field.n <= 2 * _STEPS or step == 1):
-            return raising[:step]
-        if raising:
-            return raising[: max(step, len(raising) // 2)]
+        if raising := loop.basis(basis + others)[len(basis) :]:
+            return raising[:1] if self.field.n <= _SMALL else raising
         # No entry helps to first order, but several together must, since all of them do.
         enough = bisect_left(range(len(others)), True, key=lambda size: self._rank(added + others[:size]) > len(basis))
         return others[:enough]
 
     def _exchanged(self, best: list[Entry], bound: list[Entry]) -> list[Entry]:
         """Take out a few entries at a time and complete the rest without them, while that may pay."""
-        current, source = best, self.field.random
+        source = self.field.random
         for _ in range(_EXCHANGE_WORK // (self.field.n**2 + 100)):
             if self.price(best) <= self.price(bound):
                 break
-            out = source.sample(current, source.randint(1, min(3, len(current))))
+            out = source.sample(best, source.randint(1, min(3, len(best))))
             # A forced entry opens couplings that no single entry would earn by itself.
             forced = source.choice(self.preference.order[: 4 * self.field.n])
-            start = list(dict.fromkeys([*(entry for entry in current if entry not in out), forced]))
-            trial = self._completed(start, len(bound), out[:1])
-            current = min(trial, current, key=self.price)
-            best = min(best, current, key=self.price)
+            start = list(dict.fromkeys([*(entry for entry in best if entry not in out), forced]))
+            # On a tie the new one wins, which lets the search wander.
+            best = min(self._completed(start, len(bound), out[:1]), best, key=self.price)
         return best
 
 
