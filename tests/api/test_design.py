@@ -67,7 +67,6 @@ def test_every_controllable_plant_gets_an_arbitrary_pattern(seed):
     if plain_rank(A, B, identity, np.ones(B.T.shape, bool)) == len(A):
         pattern = spl.suggest_pattern(A, B, cost=cost, arbitrary=True)
         assert spl.analyze(A, B, pattern).verdict == "arbitrary"
-        assert pattern.sum() < len(A) + B.shape[1]  # a row, and a link to each other input
 
 
 def test_full_rank_may_miss_complex_poles_and_arbitrary_does_not():

@@ -1,0 +1,139 @@
+"""How few, how cheap and how usable the suggested patterns are, and what screening saves.
+
+Run `python benchmarks/patterns.py [plants] [costs] [gains] [growth] [screening]`; by default all.
+The parts `plants` and `gains` read the published plants in ../shared/plants.
+"""
+
+import itertools
+import json
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import sparseplace as spl
+
+PLANTS = Path(__file__).resolve().parents[2] / "shared" / "plants"
+
+
+def timed(function, *arguments, clock=time.process_time, **options):
+    start = clock()
+    return function(*arguments, **options), clock() - start
+
+
+def controllable_plants(largest):
+    if not PLANTS.is_dir():
+        sys.exit(f"This part needs the published plants in {PLANTS}.")
+    for path in sorted(PLANTS.glob("*.json")):
+        plant = json.loads(path.read_text())
+        A, B = np.array(plant["A"], float), np.array(plant["B"], float)
+        if len(A) <= largest and spl.analyze(A, B).rank == len(A):
+            yield A, B
+
+
+def plants():
+    """Entries beyond n on the controllable published plants with at most 30 states, under state feedback."""
+    cases = list(controllable_plants(30))
+    for arbitrary in (False, True):
+        extra, seconds = [], []
+        for A, B in cases:
+            pattern, elapsed = timed(spl.suggest_pattern, A, B, arbitrary=arbitrary)
+            report = spl.analyze(A, B, pattern, rng=1)
+            assert report.verdict == "arbitrary" if arbitrary else report.rank == len(A)
+            extra.append(pattern.sum() - len(A))
+            seconds.append(elapsed)
+        print(
+            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(cases)} plants, at most n + {max(extra)}; "
+            f"median {np.median(seconds):.3f} s, longest {max(seconds):.2f} s"
+        )
+
+
+def costs(cases=100):
+    """The cost found against the least of all patterns, on small plants with many zeros and repeated modes."""
+    rng, ratios = np.random.default_rng(0), {False: [], True: []}
+    patterns = np.array(list(itertools.product([False, True], repeat=8))).reshape(-1, 2, 4)
+    patterns = patterns[patterns.sum(axis=(1, 2)) >= 4]
+    while len(ratios[False]) < cases:
+        A, B = (rng.choice([0, 0, 0, 1, 1, -1], shape) for shape in [(4, 4), (4, 2)])
+        if spl.analyze(A, B).rank < 4:
+            continue
+        cost, reports = rng.integers(1, 10, (2, 4)), spl.screen(A, B, patterns)
+        for arbitrary, found in ratios.items():
+            good = [report.verdict == "arbitrary" if arbitrary else report.rank == 4 for report in reports]
+            least = (patterns[good] * cost).sum(axis=(1, 2)).min()
+            found.append(cost[spl.suggest_pattern(A, B, cost=cost, arbitrary=arbitrary)].sum() / least)
+    for arbitrary, found in ratios.items():
+        print(f"arbitrary={arbitrary}: the least cost on {found.count(1)} of {cases}, at worst {max(found):.2f} times")
+
+
+def gains():
+    """How often a pattern places the poles of a modest dense gain, and at what gain beside the dense optimum."""
+    rng, ratios = np.random.default_rng(0), {"suggested": [], "random, n entries, rank n": [], "arbitrary=True": []}
+    for A, B in controllable_plants(8):
+        if B.shape[1] == 1:
+            continue
+        F = rng.standard_normal(B.T.shape)
+        poles = np.linalg.eigvals(A + B @ F * 0.3 * abs(np.linalg.eigvals(A)).max() / np.linalg.norm(B @ F, 2))
+        dense = smallest_gain(A, B, poles, None)
+        if not 0 < dense < np.inf:
+            continue
+        options = ({}, {"cost": rng.random(F.shape)}, {"arbitrary": True})
+        for found, option in zip(ratios.values(), options, strict=True):
+            found.append(smallest_gain(A, B, poles, spl.suggest_pattern(A, B, **option)) / dense)
+    for name, found in ratios.items():
+        print(f"{name}: {np.isfinite(found).sum()} of {len(found)} solved, median {np.median(found):.1f} times dense")
+
+
+def smallest_gain(A, B, poles, pattern):
+    try:
+        return spl.solve(A, B, poles, pattern, starts=10).gain
+    except (spl.ConvergenceError, spl.AccuracyError, spl.InfeasibleError):
+        return np.inf
+
+
+def dense_plant(n):
+    rng = np.random.default_rng(0)
+    return rng.standard_normal((n, n)) / np.sqrt(n), rng.standard_normal((n, n // 2)) / np.sqrt(n)
+
+
+def star_of_masses(n):
+    """Equal masses tied to one in the middle: one pair of modes is repeated n/2 - 2 times."""
+    springs, each = nx.laplacian_matrix(nx.star_graph(n // 2 - 1)).toarray(), np.eye(n // 2)
+    return np.kron(each, [[0, 1], [0, 0]]) - np.kron(springs, [[0, 0], [1, 0]]), np.kron(each, [[0], [1]])
+
+
+def growth():
+    """The time of a suggestion, its verification included, beside one analysis of the result."""
+    for build, n in itertools.product((dense_plant, star_of_masses), (20, 50, 100, 200)):
+        A, B = build(n)
+        pattern, seconds = timed(spl.suggest_pattern, A, B)
+        ratio = seconds / timed(spl.analyze, A, B, pattern)[1]
+        print(f"{build.__name__}, n = {n}: {pattern.sum()} entries in {seconds:.2f} s, {ratio:.1f} analyses")
+
+
+def screening(n=40, candidates=200):
+    """`screen` beside a loop over `analyze`. Workers can only be timed by the wall clock, so use an idle machine."""
+    A, B = dense_plant(n)
+    patterns = np.random.default_rng(1).random((candidates, n // 2, n)) < 2.2 / n
+    loop = timed(lambda: [spl.analyze(A, B, pattern) for pattern in patterns])[1]
+    single = timed(spl.screen, A, B, patterns)[1]
+    print(f"{candidates} patterns, n = {n}: {single:.2f} s, {loop / single:.2f} times as fast as a loop over analyze")
+    spl.screen(A, B, patterns[:8], n_jobs=2)  # starts the workers
+    one, two = (timed(spl.screen, A, B, patterns, n_jobs=jobs, clock=time.perf_counter)[1] for jobs in (1, 2))
+    print(f"two workers: {one / two:.2f} times as fast as one")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (plants, costs, gains, growth, screening)}
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(__doc__)
+    warnings.simplefilter("ignore", spl.SparseplaceWarning)
+    spl.suggest_pattern([[0, 1], [0, 0]], [0, 1])  # loads the libraries before any clock starts
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            print(f"== {name}", flush=True)
+            parts[name]()
