@@ -6,10 +6,11 @@ import re
 import numpy as np
 
 from ..model import BoolArray, InputError
-from .contents import Variable
-from .grid import Grid, is_entry, is_label, read_table
+from .contents import Variable, warn
+from .grid import Grid, is_entry, is_label
 from .keys import key_of, misspelt_key
 from .limits import over_limit
+from .tables import read_table
 
 _MAX_BLOCKS = 100
 _IDENTIFIER = re.compile(r"[^\W\d]\w{0,30} ?[:=]?")
@@ -18,15 +19,49 @@ _IDENTIFIER = re.compile(r"[^\W\d]\w{0,30} ?[:=]?")
 def block_variables(grid: Grid, place: str, default: str) -> list[tuple[str, Variable]]:
     """Name the blocks of a grid. One that holds a single matrix with no name of its own is called `default`."""
     if not grid.filled.any():
+        if key_of(default):
+            warn(f"{place[0].upper()}{place[1:]} is empty, and was not used.")
         return []
     names = _block_names(grid)
+    if not names.any() or _is_one_table(grid):
+        name = default if key_of(default) else _own_name(grid) or default
+        return [(name, _variable(grid, place))] if _is_part(name) or not name or _has_entries(grid) else []
     if names.sum() > _MAX_BLOCKS:
         raise over_limit(place, _MAX_BLOCKS, "blocks")
-    blocks = [(name, block) for name, block in _cut(grid, names, place) if _is_part(name) or _has_entries(block)]
-    if len(blocks) < 2 and (not blocks or key_of(default) or not key_of(blocks[0][0])):
-        if not blocks or key_of(blocks[0][0]) in (None, key_of(default)) or not key_of(default):
-            return [(default, _variable(grid, place))] if key_of(default) or _has_entries(grid) else []
+    blocks = _cut(grid, names, place)
+    filled = [(name, block) for name, block in blocks if _has_entries(block)]
+    # A name without entries is a title, unless it promises a part that is nowhere else.
+    present = {None, *(key_of(name) for name, _ in filled)}
+    blocks = filled + [(name, block) for name, block in blocks if key_of(name) not in present]
+    if len(blocks) == 1 and not _is_part(blocks[0][0]):
+        return [(default, _variable(grid, place))]
     return [(name or default, _variable(block, f"{name} in {place}" if name else place)) for name, block in blocks]
+
+
+def _is_one_table(grid: Grid) -> bool:
+    """Tell whether all of a grid is one faultless matrix, whose labels may happen to be A or B."""
+    try:
+        table = read_table(grid, "", "pattern")
+    except InputError:
+        return False
+    gaps = table.cells == ""
+    return (
+        all(cell == "" or is_entry(cell, "pattern") for cell in table.cells.flat)
+        and (bool(table.column_labels) or not gaps.all(axis=0).any())
+        and not any(len(key_of(label) or "") > 1 for label in (*(table.row_labels or ()), *(table.column_labels or ())))
+    )
+
+
+def _own_name(grid: Grid) -> str | None:
+    """Return the part that a single matrix is named as, in a title or in its corner. A small a or b is a label."""
+    for cells, filled in zip(grid.cells, grid.filled, strict=True):
+        row = cells[filled].tolist()
+        name = row[0].rstrip(" :=") if row and is_label(row[0]) else ""
+        if _is_part(name) if len(row) == 1 and not (len(name) == 1 and name.islower()) else len(key_of(name) or "") > 1:
+            return name
+        if len(row) > 1 or any(is_entry(cell, "matrix") for cell in row):
+            break
+    return None
 
 
 def _is_part(name: str) -> bool:
@@ -49,15 +84,18 @@ def _block_names(grid: Grid) -> BoolArray:
         text = cells[row, column]
         if not is_label(text) or len(text) > 40 or is_entry(text, "pattern"):
             continue
-        above, below, right = filled[row - 1, column], filled[row + 1, column], filled[row, column + 1]
-        heads_labelled_rows = filled[row + 1, column - 1]
-        if not _is_part(text):
-            found = not (above or right or heads_labelled_rows) and bool(_IDENTIFIER.fullmatch(text))
-        elif (len(key_of(text) or text) > 1 and key_of(text)) or not right:
-            found = not heads_labelled_rows
-        else:
-            found = not above and (not below or not is_entry(cells[row, column + 1], "matrix"))
-        names[row - 1, column - 1] = bool(found)
+        above, right, below = filled[row - 1, column], cells[row, column + 1], cells[row + 1, column]
+        if filled[row + 1, column - 1]:  # the first column label, beside an empty corner
+            found = False
+        elif len(key_of(text) or "") > 1:
+            found = True
+        elif not filled[row, column + 1]:
+            found = _is_part(text) or (not above and bool(_IDENTIFIER.fullmatch(text)))
+        elif is_entry(right, "matrix") or not filled[row + 1, column]:  # beside its entries
+            found = _is_part(text) and not above and not filled[row + 1, column]
+        else:  # in the corner
+            found = bool(key_of(text)) and not above and is_label(below)
+        names[row - 1, column - 1] = found
     return names
 
 

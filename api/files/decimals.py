@@ -18,6 +18,8 @@ _GROUPED = {
 def with_point(text: str, mark: str) -> str | None:
     """Rewrite a number that has this decimal mark with a point and no thousands marks; None if it is not one."""
     text, separator = plain(text), "," if mark == "." else "."
+    if text.startswith(",") or text.endswith(","):  # a separator, not a decimal mark
+        return None
     if _SPACED_THOUSANDS.fullmatch(text):
         text = re.sub("[ '’]", "", text)
     elif _GROUPED[mark].fullmatch(text):
@@ -32,8 +34,8 @@ def settle_decimals(grid: Grid, place: str, given: str | None, usual: str | None
     else the `usual` one of this kind of file; but it is read as a thousand only if the mark was given.
     """
     texts = {cell for cell in grid.cells.flat if isinstance(cell, str) and re.search("[.,'’ \u00a0\u202f]", cell)}
-    if (given or usual) == "." and all(
-        is_number(text) or ("," not in text and not text[:1].isdigit() and text[:1] not in "+-") for text in texts
+    if (given or usual) == "." and not any(
+        re.search("[0-9][, '’\u00a0\u202f.][0-9]", text) for text in texts if not is_number(text)
     ):
         return "." if any(map(is_number, texts)) else None
     readings = {text: {mark: form for mark in ".," if (form := with_point(text, mark))} for text in texts}

@@ -9,14 +9,15 @@ from ..model import InputError
 from .blocks import block_variables
 from .contents import Contents
 from .decimals import settle_decimals, with_point
-from .grid import grid_of, is_entry
+from .grid import grid_of, is_entry, is_label
+from .keys import key_of
 from .limits import MAX_CELLS, MAX_LINES, over_limit
 from .notation import split_words
 
 _SPACE, _NONE = " ", "\x1f"  # text that reaches this reader has no control characters
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 1000
 _COMMENT = re.compile(r"^[ \t]*(?:%|//|#(?![A-Z/0]+[!?]|N/A|NV\b|#+(?:[,;\t]|$))).*", re.MULTILINE)
-_TWO_INTEGERS = re.compile(r"\s*[-+−]?[0-9]+(?:,[0-9]+(?:[eE][-+]?[0-9]+)?)?\s*")
+_TWO_INTEGERS = re.compile(r"\s*[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*")
 
 
 def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
@@ -33,7 +34,7 @@ def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
     mark = settle_decimals(grid, place, decimal, None if separator == ";" else ".")
     lines = [line for line in text.split("\n") if re.match(r"\s*[-+−]?[0-9]", line)]
     if separator == "," and not decimal and lines and all(map(_TWO_INTEGERS.fullmatch, lines)):
-        _refuse_decimal_commas(lines, place)
+        _refuse_decimal_commas(lines, text[: text.index(lines[0])], place)
         mark = "?"
     contents = Contents(place, decimal="," if separator == ";" and mark is None else mark)
     for name, variable in block_variables(grid, place, ""):
@@ -41,9 +42,10 @@ def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
     return contents
 
 
-def _refuse_decimal_commas(lines: list[str], place: str) -> None:
+def _refuse_decimal_commas(lines: list[str], above: str, place: str) -> None:
     """Refuse two columns of whole numbers that bear signs of being one column with decimal commas."""
-    ragged = any("," not in line for line in lines)
+    heading = above.removesuffix("\n").rpartition("\n")[2].strip()
+    ragged = any("," not in line for line in lines) or (heading.isidentifier() and not key_of(heading))
     for line in lines:
         if "," in line and (ragged or re.search(r"[-−]0,|,0[0-9]|,[0-9]+[eE]", line)):
             raise InputError(
@@ -60,18 +62,19 @@ def _separator(text: str, decimal: str | None) -> str:
         total = 0
         for line in lines:
             cells = _cells_of_line(line, separator)
-            if len(cells) > 1:
-                total += sum(
-                    len(cell)
-                    for cell in cells
-                    if is_entry(cell, "pattern") or with_point(cell, ",") or with_point(cell, ".")
-                )
+            entries = [cell for cell in cells if _is_value(cell)]
+            if len(cells) > 1 and 2 * len(entries) >= len(cells) - cells.count("") - 1:
+                total += sum(map(len, entries))
         return total
 
     candidates = [_NONE, ";", "\t", ",", "|", _SPACE]
     if decimal == "," and '"' not in text:
         candidates.remove(",")
     return max(candidates, key=score)
+
+
+def _is_value(cell: str) -> bool:
+    return bool(is_entry(cell, "pattern") or with_point(cell, ",") or with_point(cell, "."))
 
 
 def _cells_of_line(line: str, separator: str) -> list[str]:
@@ -91,11 +94,7 @@ def _words(line: str, place: str) -> list[str]:
 def _rows(text: str, separator: str, place: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each row with the number of its line."""
     if separator == _SPACE:
-        room = MAX_CELLS
-        for number, line in enumerate(text.split("\n"), 1):
-            if (room := room - len(line.split(maxsplit=room))) < 0:
-                raise over_limit(place, MAX_CELLS, "cells")
-            yield number, _words(line, f"{place} (line {number})")
+        yield from enumerate(_spaced_rows(text.split("\n"), place), 1)
         return
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
@@ -103,6 +102,25 @@ def _rows(text: str, separator: str, place: str) -> Iterator[tuple[int, list[str
             yield reader.line_num, [_unwrapped(cell.strip()) for cell in row]
     except (csv.Error, ValueError) as error:
         raise InputError(f"{place} is not a valid table: {error}.") from None
+
+
+def _spaced_rows(lines: list[str], place: str) -> list[list[str]]:
+    """Split lines at spaces, but keep whole the titles above the first row of entries."""
+    rows, room = [], MAX_CELLS
+    for number, line in enumerate(lines, 1):
+        if (room := room - len(line.split(maxsplit=room))) < 0:
+            raise over_limit(place, MAX_CELLS, "cells")
+        rows.append(_words(line, f"{place} (line {number})"))
+    first = next((index for index, row in enumerate(rows) if row and _is_data(row)), 0)
+    for index, row in enumerate(rows[:first]):
+        is_heading = index == first - 1 and len(rows[first]) - len(row) in (0, 1) and all(map(is_label, row))
+        if len(row) > 1 and not is_heading and is_label(row[0]) and sum(map(_is_value, row)) * 2 < len(row):
+            rows[index] = [lines[index].strip()]
+    return rows
+
+
+def _is_data(row: list[str]) -> bool:
+    return _is_value(row[-1]) and all(map(_is_value, row[1:]))
 
 
 def _unwrapped(cell: str) -> str:

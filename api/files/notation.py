@@ -12,10 +12,10 @@ from .scalars import is_number, parse_complex, parse_real, plain
 
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
 _WORD = re.compile(rf"{_QUOTED}|\([^()]{{0,200}}\)|\S+")
-_COMMENT = re.compile(rf"({_QUOTED})|[%#].*")
+_COMMENT = re.compile(rf"([\]}}]\.?'|{_QUOTED})|[%#].*")  # after a bracket, an apostrophe transposes
 _BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)", re.MULTILINE | re.DOTALL)
 _ASSIGNMENT = re.compile(
-    r"([A-Za-z][\w.]{0,200})[ \t]*=[ \t]*(\[[^=]*\]'?|\{[^={}]*\}'?|[^;=\n\[{]+)[ \t]*(?:[;,\n]|$)"
+    r"([A-Za-z][\w.]{0,200})[ \t]*=[ \t]*(\[[^=]*\](?:\.?')?|\{[^={}]*\}'?|[^;=\n\[{]+)[ \t]*(?:[;,\n]|$)"
 )
 _HOUSEKEEPING = re.compile(r"(?:[\s;]|(?:clear|clc|close)(?: all)?\b)*+")
 _ASSIGNS_MATRIX = re.compile(r"^[ \t]*[A-Za-z][\w.]{0,200}[ \t]*=[ \t]*\[", re.MULTILINE)
@@ -45,7 +45,7 @@ def split_words(text: str, place: str) -> list[str]:
 
 def parse_matrix(text: str, place: str) -> Table:
     """Read "[1 2; 3 4]", "[1 2]'", "[[1, 2], [3, 4]]" or the same without brackets."""
-    text = re.sub(r"\.\.\.[ \t]*\n", " ", plain(text)).rstrip("; \n")
+    text = re.sub(r"\.\.\.[ \t]*\n", " ", plain(text)).rstrip("; \n").replace("].'", "]'")
     transposed = text.endswith(("]'", "}'"))
     text = text[:-1] if transposed else text
     if text[:1] + text[-1:] in ("[]", "{}"):

@@ -9,6 +9,7 @@ Real = int | float | Fraction
 
 _LONGEST = 2100  # two integers of a saved fraction
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-") | dict.fromkeys("\u00a0\u2009\u202f", " ") | {"⁄": "/"})
+_SIGNS |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # the full-width forms of East Asian keyboards
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?"
 _UNSIGNED = rf"{_DECIMAL}(?:/{_DECIMAL})?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
@@ -53,7 +54,8 @@ def _decimal(text: str) -> int | float | None:
 def parse_complex(text: str) -> tuple[complex, ...] | None:
     """Read -2, -0.5+1j, (-0.5 + i) or -0.5±j2; the last gives two numbers. None if the text is none of these."""
     text = plain(text).lower()
-    if text.startswith("(") and text.endswith(")"):
+    # Python puts complex numbers in brackets, but to a spreadsheet (2.5) is -2.5.
+    if text.startswith("(") and text.endswith(")") and re.search("[-+ij]", text.replace("e-", "").replace("e+", "")):
         text = text[1:-1].strip()
     real, sign = parse_real(text), "+"
     size: Real | None = 0

@@ -16,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_FENCE = re.compile(r"^```[a-z]*$", re.MULTILINE)  # left by copying from a Markdown page
 
 
 def decode(data: bytes, place: str, encoding: str | None) -> str:
@@ -38,13 +39,15 @@ def decode(data: bytes, place: str, encoding: str | None) -> str:
             "If names come out wrong, give its encoding (--encoding)."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if _CONTROL.search(text):
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"{place} is neither text nor a known binary format; expected JSON, TOML, CSV, .mat, .npz, .npy or .xlsx."
+            f"{place} is neither plain text (line {line} holds the control character {control[0]!r}) "
+            "nor a .mat, .npz, .npy or .xlsx file."
         )
     if doubt:
         warn(doubt)
-    return text
+    return _FENCE.sub("", text)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """From the cells of a table to the values that the model checks."""
 
 import math
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -22,6 +23,8 @@ def _fault(table: Table, index: int, expected: str) -> InputError:
     row, column = divmod(index, cells.shape[1])
     cell = cells[row].tolist()[column]
     got = "nothing" if cell is None else "an empty cell" if cell == "" else f"{cell!r:.60}"
+    if isinstance(cell, str) and re.fullmatch(r"\([0-9.,]+\)|[0-9.,]+-", cell):
+        got += ". Write a negative number with a minus sign in front"
     return InputError(f"{table.where(row, column)} must be {expected}; got {got}.")
 
 
