@@ -14,7 +14,8 @@ from .modular import Loop, ModularPlant, support
 
 _SEARCH_WORK = 4000  # divided by about n², the number of sets tried after the systematic ones
 _CLIQUE_SEEDS = 8
-MAX_TRIALS = 1000  # above the number of trials beyond those of the rows and columns, for the error bound
+_FEW_ENTRIES = 3
+MAX_TRIALS = 2000  # above the number of trials beyond those of the rows and columns, for the error bound
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,7 @@ def find_evidence(problem: Problem, field: ModularPlant, loop: Loop | None = Non
             continue
         seen.add(key)
         rest = [entry for entry in entries if entry not in key]
-        some = [entry for entry in rest if field.random.getrandbits(1)]
-        for zeroed in dict.fromkeys([(), tuple(rest), tuple(some)]):
+        for zeroed in _subsets(field, rest):
             evidence = examine(field, sorted(chosen), sorted(set(rest) - set(zeroed)), zeroed)
             if evidence and evidence.arbitrary:
                 return evidence
@@ -79,6 +79,13 @@ def examine(
         return Evidence((tuple(chosen),), True, zeroed)
     stages = _stages(support(first.solve(second)), chosen)
     return None if stages is None else Evidence(stages, determinant == second.det(), zeroed)
+
+
+def _subsets(field: ModularPlant, rest: Sequence[Entry]) -> list[tuple[Entry, ...]]:
+    """Return the sets of other entries to try at zero: all sets if there are few, else none, every one and some."""
+    if len(rest) <= _FEW_ENTRIES:
+        return [subset for size in range(len(rest) + 1) for subset in combinations(rest, size)]
+    return [(), tuple(rest), tuple(entry for entry in rest if field.random.getrandbits(1))]
 
 
 def _stages(depends: BoolArray, chosen: Sequence[Entry]) -> tuple[tuple[Entry, ...], ...] | None:

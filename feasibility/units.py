@@ -52,10 +52,13 @@ def _evened(matrix: FloatArray) -> FloatArray:
 
 def _balanced(A: FloatArray, B: FloatArray, C: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     from scipy.linalg.lapack import dgebal
+    from scipy.sparse.csgraph import connected_components
 
-    A, _, _, scales, _ = dgebal(A, scale=1, permute=0)
+    # Balancing would shrink a one-way coupling without end, so it sees only the strong components.
+    _, labels = connected_components(A != 0, connection="strong")
+    scales = dgebal(A * (labels[:, None] == labels), scale=1, permute=0)[3]
     B, C = _unit_columns(B) / scales[:, None], _unit_columns(C.T) * scales[:, None]
-    return A, _unit_columns(B), _unit_columns(C).T
+    return A / scales[:, None] * scales, _unit_columns(B), _unit_columns(C).T
 
 
 def _unit_columns(matrix: FloatArray) -> FloatArray:
