@@ -11,7 +11,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from ..model import BoolArray, ComplexArray, FloatArray, cluster_scale, pole_clusters, pole_scales
-from .margins import match_staying, sample_spectra
+from .margins import largest_moves, sample_spectra
 from .rational import to_float
 from .restrictions import ExactRelation
 from .units import Scaled
@@ -39,10 +39,8 @@ def may_be_rounded(
     plant: Scaled, pattern: BoolArray, modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
 ) -> BoolArray:
     """Mark, for each fixed mode, the targets that an eigenvalue routine might have returned for it."""
-    spectra = sample_spectra(plant, pattern, seed)
-    seen = np.max([abs(spectrum[match_staying(modes, spectrum)] - modes) for spectrum in spectra], axis=0)
-    same = modes[:, None] == modes
-    size = plant.size
+    seen = largest_moves(modes, sample_spectra(plant, pattern, seed))
+    same, size = modes[:, None] == modes, plant.size
     reach = (same * seen).max(axis=1) * _ROUNDING_ROOM ** (1 / same.sum(axis=1)) + _BACKWARD_ERROR * size
     reach = np.maximum(reach, [_ring_radius(mode, targets, size) for mode in modes])
     return abs(modes[:, None] - targets) <= reach[:, None] + _SAFETY * tol * pole_scales(targets)
@@ -50,12 +48,12 @@ def may_be_rounded(
 
 def _ring_radius(mode: complex, targets: ComplexArray, size: float) -> float:
     """Return the radius of the widest ring of targets that looks like a repeated eigenvalue split by rounding."""
-    offsets = (targets - mode)[np.argsort(abs(targets - mode))]
+    offsets = (targets - mode)[np.argsort(abs(targets - mode))] / size
     counts, radii = np.arange(1, len(offsets) + 1), abs(offsets)
-    small = radii <= size * _BACKWARD_ERROR ** (1 / counts)
+    small = radii <= _BACKWARD_ERROR ** (1 / counts)
     centred = abs(np.cumsum(offsets)) <= _ROUND_RING * radii
     regular = (counts == 2) | (abs(np.cumsum(offsets**2)) <= _ROUND_RING * radii**2)
-    return float(radii[small & centred & regular].max(initial=0))
+    return size * float(radii[small & centred & regular].max(initial=0))
 
 
 def pair_up(able: BoolArray, modes: ComplexArray, targets: ComplexArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -1,5 +1,6 @@
 """How far gains of moderate size move each mode, in floating point."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,9 @@ from .units import Scaled, norm_bound
 
 NEARLY_FIXED = 1e-6  # a margin below the default accuracy of a solve
 _GAIN_SIZES = (0.3, 1.0, 3.0)  # of the norm of A
-_LARGEST_SPLIT = 0.05  # rounding is not suspected of moving a mode further than this, relatively
+_LARGEST_SPLIT = 0.05  # rounding is not suspected of moving a mode further than this part of the largest
 _ROUNDING = 100 * np.finfo(float).eps
+_ROUNDING_SAMPLES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +32,21 @@ def mode_margins(plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, s
     scales = pole_scales(modes)
     if abs(modes).max() <= NEARLY_FIXED * plant.size:
         scales = np.full(len(modes), plant.size)
-    moves = np.array([abs(spectrum[match_staying(modes, spectrum)] - modes) / scales for spectrum in closed])
+    moves = np.array([_moves(modes, spectrum) / scales for spectrum in closed])
     # Which copy of a repeated mode stays is arbitrary, so let it be the first in every sample.
     for copies in connected_groups(abs(modes[:, None] - modes) <= NEARLY_FIXED * scales[:, None]):
         moves[:, copies] = np.sort(moves[:, copies], axis=1)
-    margins = np.minimum(moves.max(axis=0), 1)
+    margins, widest_split = moves.max(axis=0), _LARGEST_SPLIT * scales.max() / scales
     small = margins < NEARLY_FIXED
-    if (margins < _LARGEST_SPLIT).any():
-        small |= margins < np.minimum(_LARGEST_SPLIT, 3 * _rounding_moves(plant.A, modes, seed) / scales)
-    fixed = _positions(fixed_modes, modes, margins * scales)
+    if (margins < widest_split).any():
+        small |= margins < np.minimum(widest_split, 3 * _rounding_moves(plant.A, modes, seed) / scales)
+    fixed = _positions(fixed_modes, modes, np.minimum(margins, 1) * scales)
+    small[fixed] = True
+    # When a complex pair turns real, which of the two goes where is arbitrary too.
+    mirror = np.lexsort((-modes.imag, modes.real))
+    margins = np.where(small | small[mirror], margins, np.minimum(moves, moves[:, mirror]).max(axis=0))
     modes[fixed], margins[fixed], small[fixed] = fixed_modes, 0, False
-    return Margins(modes, margins, small)
+    return Margins(modes, np.minimum(margins, 1), small)
 
 
 def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> list[ComplexArray]:
@@ -55,9 +61,14 @@ def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> list[Complex
     return spectra
 
 
-def match_staying(modes: ComplexArray, spectrum: ComplexArray) -> NDArray[np.intp]:
-    """Return the index of each mode's eigenvalue. The concave cost keeps a mode that stayed with itself."""
-    return _assignment(abs(modes[:, None] - spectrum) ** 0.25)
+def largest_moves(modes: ComplexArray, spectra: Iterable[ComplexArray]) -> FloatArray:
+    """Return the furthest that each mode lies from its eigenvalue in any of these spectra."""
+    return np.max([_moves(modes, spectrum) for spectrum in spectra], axis=0)
+
+
+def _moves(modes: ComplexArray, spectrum: ComplexArray) -> NDArray[np.floating]:
+    """Return the distance of each mode to its eigenvalue. The concave cost keeps a mode that stayed with itself."""
+    return abs(spectrum[_assignment(abs(modes[:, None] - spectrum) ** 0.25)] - modes)
 
 
 def _positions(fixed_modes: ComplexArray, modes: ComplexArray, moves: FloatArray) -> NDArray[np.intp]:
@@ -73,6 +84,5 @@ def _assignment(costs: NDArray[np.floating]) -> NDArray[np.intp]:
 
 def _rounding_moves(A: FloatArray, modes: ComplexArray, seed: int) -> FloatArray:
     """Return how far the last digits of A move each mode, which is far if the mode is defective."""
-    noise = np.random.default_rng(seed).standard_normal(A.shape)
-    spectrum = np.linalg.eigvals(A * (1 + _ROUNDING * noise)).astype(complex)
-    return abs(spectrum[match_staying(modes, spectrum)] - modes)
+    noise = np.random.default_rng(seed).standard_normal((_ROUNDING_SAMPLES, *A.shape))
+    return largest_moves(modes, np.linalg.eigvals(A * (1 + _ROUNDING * noise)).astype(complex))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..model import count, describe, format_pole, subscript
+from ..model import count, describe, format_pole, pole_scales, subscript, targets_of
 from .reasons import entry_names, listed, stability
 from .verdict import CLAIMS
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _MAX_ROWS = 8
+_SAME_POLE = 1e-3  # relative; loose, since only a warning depends on it
 _COLOURS = {"arbitrary": "#1b7837", "almost_arbitrary": "#2166ac", "full_rank": "#8a6100", "restricted": "#b2182b"}
 
 
@@ -146,7 +147,19 @@ def _gate(report: Report) -> list[str]:
     if gate is None:
         return [] if report.problem.poles is None else ["Poles can be checked only against a plant of numbers."]
     action = "would search" if gate.runs else "would refuse, with proof" if gate.proved else "would refuse"
-    return [f"The solver {action}. {gate.message}"]
+    return [f"The solver {action}. {gate.message}", *([] if gate.proved else _strained_modes(report))]
+
+
+def _strained_modes(report: Report) -> list[str]:
+    """Warn if the targets leave no room for the nearly fixed modes to stay."""
+    modes, targets = report.nearly_fixed_modes, targets_of(report.problem)
+    moved = modes[(abs(modes[:, None] - targets) > _SAME_POLE * pole_scales(targets)).all(axis=1)]
+    if len(moved) <= report.problem.plant.n - len(targets):
+        return []
+    return [
+        f"These poles would move the nearly fixed {'mode' if len(moved) == 1 else 'modes'} "
+        f"{listed(map(format_pole, moved))}, so expect a very large gain or none."
+    ]
 
 
 def _repair(report: Report) -> list[str]:

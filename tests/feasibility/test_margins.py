@@ -1,0 +1,75 @@
+import json
+
+import numpy as np
+import pytest
+from cases import PAPER_A, PAPER_B, PAPER_PATTERN, SHARED, needs_shared, planted
+from hypothesis import given
+from scipy.signal import cont2discrete
+from small_plants import TEXTBOOK_A, TEXTBOOK_B, TEXTBOOK_C, rotated, seeds
+
+import sparseplace as spl
+
+
+def test_a_fixed_mode_that_exists_only_in_decimals():
+    report = spl.analyze(TEXTBOOK_A, TEXTBOOK_B, np.eye(2), C=TEXTBOOK_C)
+    assert report.fixed_modes.tolist() == [0.1]
+    assert report.nearly_fixed_modes.size == 0
+    assert report.margins[report.modes == 0.1] == 0
+
+
+@needs_shared
+def test_the_textbook_plant_as_published():
+    data = json.loads((SHARED / "plants" / "dfm_textbook_3state.json").read_text())
+    assert spl.analyze(data["A"], data["B"], data["pattern"], C=data["C"]).fixed_modes.tolist() == [0.1]
+
+
+@given(seeds)
+def test_after_a_rotation_that_mode_is_nearly_fixed(seed):
+    A, B, C = rotated(TEXTBOOK_A, TEXTBOOK_B, TEXTBOOK_C, seed)
+    report = spl.analyze(A, B, np.eye(2), C=C, rng=seed)
+    assert report.fixed_modes.size == 0
+    assert report.nearly_fixed_modes == pytest.approx([0.1])
+    assert any(reason.startswith("Nearly fixed: 0.1 (unstable)") for reason in report.reasons)
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+@pytest.mark.parametrize("mode", [0, -2])
+def test_a_rotated_defective_mode_is_nearly_fixed_with_its_multiplicity(size, mode):
+    A = np.diag([1.0, -5] + [mode] * size) + np.eye(size + 2, k=1)
+    for seed in range(10):
+        report = spl.analyze(*rotated(A, np.eye(size + 2, 1, -1), A, seed)[:2])
+        assert report.nearly_fixed_modes == pytest.approx([mode] * size, abs=1e-3)
+
+
+def test_sampling_keeps_an_uncontrollable_mode_nearly_fixed():
+    A, B, *_ = cont2discrete((np.array([[-2.0, 1], [1, -2]]) / 3, np.array([[1.0], [1]]), np.eye(2), 0), 0.7)
+    report = spl.analyze(A, B, dt=0.7)
+    assert np.r_[report.fixed_modes, report.nearly_fixed_modes] == pytest.approx([np.exp(-0.7)])
+
+
+@given(seeds)
+def test_margins_do_not_depend_on_the_units_of_inputs_and_outputs(seed):
+    A, B, C, pattern, *_ = planted(seed, 5, 3, 6, p=3)
+    inputs, outputs = 10 ** np.random.default_rng(seed).uniform(-9, 9, (2, 3)) * [1, -1, 1]
+    plain, scaled = spl.analyze(A, B, pattern, C=C), spl.analyze(A, B * inputs, pattern, C=outputs[:, None] * C)
+    np.testing.assert_allclose(scaled.margins, plain.margins, rtol=1e-6)
+    assert plain.nearly_fixed_modes.size == 0
+
+
+def test_the_margin_follows_the_coupling():
+    weak, weaker = (spl.analyze(np.diag([-1, -2]), [1, coupling]) for coupling in (1e-4, 1e-9))
+    assert weaker.margins.min() / weak.margins.min() == pytest.approx(1e-5, rel=0.01)
+    assert (weak.nearly_fixed_modes.tolist(), weaker.nearly_fixed_modes.tolist()) == ([], [-2])
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        (PAPER_A, PAPER_B, PAPER_PATTERN),
+        (np.eye(5, k=1), np.eye(5)[-1]),
+        (np.zeros((2, 2)), np.eye(2)),
+        ([[-1, 0], [1, -1e-14]], [1, 0]),
+    ],
+)
+def test_movable_modes_raise_no_alarm(plant):
+    assert spl.analyze(*plant).nearly_fixed_modes.size == 0
