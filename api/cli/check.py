@@ -3,14 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from ..files import save
 from ..files.saved import document_of
-from ..model import DEFAULT_TOLERANCE
+from ..model import DEFAULT_TOLERANCE, as_positive
 from .command import DONE, NO, Outcome, command
 from .inputs import Inputs
-from .options import Seed, Structural, Tolerance
+from .options import Seed, Structural, Tolerance, option
 
 EXAMPLES = (
     "sparseplace check examples/paper.json",
@@ -23,9 +20,7 @@ EXAMPLES = (
 def check(
     inputs: Inputs,
     structural: Structural = False,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="OUT", help="Save the report to a .json file.")
-    ] = None,
+    output: Annotated[Path | None, option("-o --output", "OUT", "Save the report to a .json file.")] = None,
     tol: Tolerance = DEFAULT_TOLERANCE,
     seed: Seed = 0,
 ) -> Outcome:
@@ -34,12 +29,10 @@ def check(
     Exits with 1 if the pattern is restricted.
     """
     from ..feasibility import analyze_problem
-    from ..model import as_positive
 
     problem = inputs.problem()
     if output:
         inputs.check_output(output, "report")
     report = analyze_problem(problem, structural=structural, seed=seed, tol=as_positive(tol, "tol"))
-    if output:
-        save(report, output)
-    return Outcome(str(report), document_of(report), NO if report.verdict == "restricted" else DONE)
+    status = NO if report.verdict == "restricted" else DONE
+    return Outcome(str(report), document_of(report), status, {output: report} if output else {})

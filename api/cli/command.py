@@ -5,9 +5,11 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+from ..files import save, write_atomically
 from ..files.saving import json_text
 from ..model import InfeasibleError, InputError, SparseplaceError
 from . import INTERRUPTED
@@ -21,11 +23,12 @@ CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    """The result of a command: text for people, JSON values for scripts, and the exit status."""
+    """The result of a command: text for people, JSON values for scripts, the exit status, and what to save where."""
 
     text: str
     data: dict[str, Any]
     status: int = DONE
+    saves: Mapping[Path, Any] = dataclasses.field(default_factory=dict)
 
 
 def command(function: Callable[..., Outcome]) -> Callable[..., int]:
@@ -49,7 +52,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., int]:
             warnings.showwarning = show  # type: ignore[assignment]
             warnings.simplefilter("always", UserWarning)
             try:
-                outcome = function(inputs, **options)
+                outcome = _saved(function(inputs, **options))
                 return finish(outcome, as_json, notices, inputs.provenance())
             except (Exception, KeyboardInterrupt) as error:
                 return fail(error, as_json, notices)
@@ -57,6 +60,23 @@ def command(function: Callable[..., Outcome]) -> Callable[..., int]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {item.name: item.annotation for item in parameters}
     return run
+
+
+def _saved(outcome: Outcome) -> Outcome:
+    """Write an outcome's files. If that fails the result is still printed, since it may have taken long to find."""
+    for path, item in outcome.saves.items():
+        try:
+            if isinstance(item, bytes):
+                write_atomically(path, item)
+            else:
+                save(item, path, overwrite_input=True)  # the command has compared the path with its own inputs
+        except InputError as error:
+            complain(f"Error: {error}")
+            data = outcome.data | {"error": "InputError", "message": str(error)}
+            outcome = dataclasses.replace(outcome, data=data, status=BAD_INPUT)
+        else:
+            outcome = dataclasses.replace(outcome, text=f"{outcome.text}\nWrote {path}.")
+    return outcome
 
 
 def finish(outcome: Outcome, as_json: bool, notices: list[str], preface: str = "") -> int:

@@ -12,15 +12,13 @@ from ..files.labels import signal_names
 from ..files.loading import assemble
 from ..files.saving import check_suffix
 from ..files.sources import Sources
-from ..files.values import matrix_of, pattern_of
+from ..files.values import costs_of, matrix_of, pattern_of
 from ..files.writing import check_target
 from ..model import Problem
+from .options import option
 
 PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'
-
-
-def _option(*names: str, help: str, metavar: str | None = "PART") -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+_FEEDBACK = "By default a C means output feedback, unless the pattern's width says otherwise."
 
 
 @dataclass
@@ -35,25 +33,16 @@ class Inputs:
             show_default=False,
         ),
     ] = None
-    a: Annotated[str | None, _option("--A", "-A", help="State matrix.")] = None
-    b: Annotated[str | None, _option("--B", "-B", help="Input matrix.")] = None
-    c: Annotated[str | None, _option("--C", "-C", help="Output matrix, for output feedback.")] = None
-    d: Annotated[str | None, _option("--D", "-D", help="Feedthrough; must be zero under output feedback.")] = None
-    pattern: Annotated[str | None, _option("--pattern", help="1 where the gain is free; inputs by states.")] = None
-    poles: Annotated[str | None, _option("--poles", help='Target poles, as in "-2, -1, -0.5±1j".')] = None
-    dt: Annotated[str | None, _option("--dt", help="Sampling period; 0 for continuous time.")] = None
-    state_feedback: Annotated[
-        bool | None,
-        _option(
-            "--state-feedback/--output-feedback",
-            help="By default a C means output feedback, unless the pattern's width says otherwise.",
-            metavar=None,
-        ),
-    ] = None
-    decimal: Annotated[str | None, _option("--decimal", help='Decimal mark of tables: "." or ",".', metavar="MARK")] = (
-        None
-    )
-    encoding: Annotated[str | None, _option("--encoding", help="Code page of text files.", metavar="NAME")] = None
+    a: Annotated[str | None, option("-A --A", "PART", "State matrix.")] = None
+    b: Annotated[str | None, option("-B --B", "PART", "Input matrix.")] = None
+    c: Annotated[str | None, option("-C --C", "PART", "Output matrix, for output feedback.")] = None
+    d: Annotated[str | None, option("-D --D", "PART", "Feedthrough; must be zero under output feedback.")] = None
+    pattern: Annotated[str | None, option("--pattern", "PART", "1 where F is free; a row for each input.")] = None
+    poles: Annotated[str | None, option("--poles", "PART", 'Target poles, as in "-2, -1, -0.5±1j".')] = None
+    dt: Annotated[str | None, option("--dt", "PART", "Sampling period; 0 for continuous time.")] = None
+    state_feedback: Annotated[bool | None, option("--state-feedback/--output-feedback", None, _FEEDBACK)] = None
+    decimal: Annotated[str | None, option("--decimal", "MARK", 'Decimal mark of tables: "." or ",".')] = None
+    encoding: Annotated[str | None, option("--encoding", "NAME", "Code page of text files, such as cp1251.")] = None
 
     @functools.cached_property
     def sources(self) -> Sources:
@@ -78,14 +67,15 @@ class Inputs:
 
     def gain_shaped(self, role: Role, **sources: str | None) -> dict[str, Any]:
         """Read further matrices of the gain's shape, whose labels must agree with the problem's names."""
-        tables = {key: self.sources.read(key, source, role) for key, source in sources.items() if source is not None}
         plant = self.problem().plant
+        given = {key: source for key, source in sources.items() if source is not None and source.lower() != "none"}
+        tables = {key: self.sources.read(key, source, role) for key, source in given.items()}
         for table in tables.values():
             signal_names(
                 {"pattern": table}, {"input_names": plant.input_labels, "state_names": plant.measurement_labels}
             )
         read = pattern_of if role == "pattern" else matrix_of
-        return {key: read(table) for key, table in tables.items()}
+        return {key: (costs_of if key == "cost" else read)(table) for key, table in tables.items()}
 
     def check_output(self, path: Path, kind: str | None = None) -> None:
         """Refuse, before any long work, to write where that cannot succeed or would replace an input."""

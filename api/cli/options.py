@@ -1,8 +1,14 @@
 """Options that several commands have."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def option(names: str, metavar: str | None, text: str) -> Any:
+    """Declare an option whose help says its default in words, if at all."""
+    return typer.Option(*names.split(), metavar=metavar, help=text, show_default=False)
+
 
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of the random choices.")]
 Structural = Annotated[

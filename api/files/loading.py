@@ -95,7 +95,8 @@ def assemble(sources: Sources, given: Mapping[str, Any], feedback: str | None) -
     values["C"] = _output_matrix(parts, values, feedback)
     listed = {key: parts.get(key) for key in NAME_KEYS if key != "output_names" or "C" in sources.used}
     if main:
-        report_unused(main, sources.used.values(), {*given, *parts.tables})
+        is_result = main.saved and main.saved["kind"] != "problem"
+        report_unused(main, main.variables if is_result else sources.used.values(), {*given, *parts.tables})
         _warn_of_descriptor(sources, len(np.atleast_1d(values["A"])))
     _check_decimal_marks(sources)
     names = signal_names(parts.tables, listed)

@@ -62,7 +62,7 @@ def unpacked(contents: Contents) -> Contents:
     )
     if not isinstance(members, dict):
         raise InputError(f'{place} must hold its problem under "problem"; got {members!r:.40}.')
-    add_members(contents, members | ({"F": document.get("F")} if kind == "solution" else {}))
+    add_members(contents, members | {key: document.get(key) for key in ("F", "weights") if kind == "solution"})
     return contents
 
 

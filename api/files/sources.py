@@ -89,7 +89,9 @@ def _names_something(text: str) -> bool:
 def _only_choice(contents: Contents, key: str) -> str:
     """Choose the variable of a file that was given for one part: the one of that name, or the only one."""
     names = list(contents.variables)
-    found = find_part(contents, key) or find_named(contents, key)
+    found = (
+        find_part(contents, key) or find_named(contents, key) or (find_named(contents, "F") if key == "F0" else None)
+    )
     if found is None and len(names) == 1 and (key_of(names[0]) is None or key_of(key) is None):
         return names[0]
     if found is None:

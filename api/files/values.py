@@ -67,6 +67,15 @@ def matrix_of(table: Table) -> NDArray[Any]:
     return values
 
 
+def costs_of(table: Table) -> NDArray[Any]:
+    """Read real numbers, among which infinity is allowed."""
+
+    def read_cell(cell: Any) -> Any:
+        return math.inf if str(cell).strip().lower() in ("inf", "infinity", "∞") else _real(cell)
+
+    return _convert(table, read_cell, "a real number or inf")
+
+
 def expansion_size(tree: Any, place: str) -> tuple[int, int]:
     """Bound the terms and the degree of a saved symbolic entry, and refuse one that would take ages to expand."""
     match tree:

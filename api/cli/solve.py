@@ -1,0 +1,102 @@
+"""The `solve` command."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..files.saved import document_of
+from ..model import DEFAULT_TOLERANCE, InputError, SparseplaceWarning, as_positive
+from .command import Outcome, command
+from .inputs import Inputs
+from .options import Seed, Tolerance, option
+
+if TYPE_CHECKING:
+    from ..numeric.bounds import Certificate
+    from ..numeric.solution import Solution
+
+EXAMPLES = (
+    "sparseplace solve examples/paper.json --certify",
+    'sparseplace solve plant.mat --pattern "[1 1 0 0; 1 0 1 1]" --poles "-2, -1, -0.5±1j" -o gain.mat',
+    "sparseplace solve plant.xlsx --time-limit 60 --jobs -1 -o solution.json -o gain.csv",
+)
+_METHODS = (
+    "newton (the default), or the paper's sylvester, range_projection, alternating_projection or projected_gradient."
+)
+
+
+@command
+def solve(
+    inputs: Inputs,
+    output: Annotated[
+        list[Path] | None, option("-o --output", "OUT", "Save to .json, .mat, .npz or .csv. May be repeated.")
+    ] = None,
+    method: Annotated[str, option("--method", "NAME", _METHODS)] = "newton",
+    no_minimize: Annotated[
+        bool, option("--no-minimize", None, "Stop at the first gain that places the poles.")
+    ] = False,
+    weights: Annotated[str | None, option("--weights", "PART", "Minimise the norm of weights times F.")] = None,
+    f0: Annotated[str | None, option("--F0", "PART", "The first start; a saved solution will do.")] = None,
+    starts: Annotated[int | None, option("--starts", "N", "Make this many starts, not as many as needed.")] = None,
+    time_limit: Annotated[float | None, option("--time-limit", "SECONDS", "Then keep the best gain so far.")] = None,
+    force: Annotated[
+        bool, option("--force", None, "Search even if the pattern's rank makes success unlikely.")
+    ] = False,
+    jobs: Annotated[int, option("-j --jobs", "N", "Worker processes; -1 for every core.")] = 1,
+    certify: Annotated[bool, option("--certify", None, "Also prove a lower bound on every gain.")] = False,
+    effort: Annotated[float | None, option("--effort", "X", "Work for --certify; 1 is a few seconds.")] = None,
+    progress: Annotated[
+        bool | None, option("--progress/--no-progress", None, "Show a progress bar. Default: in a terminal.")
+    ] = None,
+    tol: Tolerance = DEFAULT_TOLERANCE,
+    seed: Seed = 0,
+) -> Outcome:
+    """Find the smallest gain F that places the poles of A + B F C.
+
+    Ctrl-C ends the search and keeps the best gain so far. Exits with 1 if no gain is found.
+    """
+    from .._calls.solve import solve as solve_checked
+
+    if effort is not None and not certify:
+        raise InputError("--effort applies to --certify; got it alone.")
+    effort = 1.0 if effort is None else as_positive(effort, "effort")
+    problem = inputs.problem()
+    if problem.poles is None:
+        raise InputError('poles must be given to find a gain; found none. Give them as in --poles "-2, -0.5±1j".')
+    matrices = inputs.gain_shaped("matrix", weights=weights, F0=f0)
+    if weights is None and getattr(inputs.load(), "weights", None) is not None:
+        warnings.warn("The saved solution's weights were not used; --weights weights uses them.", stacklevel=1)
+    for path in output or ():
+        inputs.check_output(path, "solution")
+    options: dict[str, Any] = {"method": method.replace("-", "_"), "minimize": not no_minimize, "force": force}
+    options |= {"starts": starts, "tol": tol, "time_limit": time_limit, "n_jobs": jobs, "rng": seed}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SparseplaceWarning)  # the solution prints its own
+        solution = solve_checked(
+            problem, progress=_in_terminal() if progress is None else progress, **options, **matrices
+        )
+    certificate = _certificate(solution, effort) if certify else None
+    if certificate is None:
+        return Outcome(str(solution), document_of(solution), saves=dict.fromkeys(output or (), solution))
+    best = certificate.solution
+    data = document_of(best) | {"certificate": certificate.to_dict()}
+    return Outcome(f"{best}\n\n{certificate}", data, saves=dict.fromkeys(output or (), best))
+
+
+def _in_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _certificate(solution: "Solution", effort: float) -> "Certificate | None":
+    """Certify the solution, or a better one that turns up; Ctrl-C gives up the proof but not the gain."""
+    try:
+        if solution.stopped != "interrupted":
+            from .._calls.certify import certify
+
+            return certify(solution, effort=effort).for_best()
+    except KeyboardInterrupt:
+        pass
+    warnings.warn("After Ctrl-C the gain was not certified.", stacklevel=1)
+    return None

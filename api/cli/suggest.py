@@ -1,0 +1,94 @@
+"""The `suggest` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from ..files.saved import document_of
+from ..files.saving import labelled_csv
+from ..model import BoolArray, InputError, as_pattern, count, describe, format_poles, problem_on
+from .command import Outcome, command
+from .inputs import Inputs
+from .options import Seed, Structural, option
+
+if TYPE_CHECKING:
+    from ..feasibility import Report
+
+EXAMPLES = (
+    "sparseplace suggest examples/paper.json --keep none",
+    'sparseplace suggest examples/paper.json --keep "[1 1 0 0; 0 0 0 0]" --arbitrary',
+    "sparseplace suggest plant.mat --allowed links.csv --cost distances.csv -o pattern.csv",
+)
+_WIDEST_LINE = 120
+
+
+@command
+def suggest(
+    inputs: Inputs,
+    output: Annotated[
+        Path | None, option("-o --output", "OUT", "Save the pattern to .csv, or the whole problem to .json.")
+    ] = None,
+    keep: Annotated[
+        str | None, option("--keep", "PART", "Entries to keep, or none. Default: the problem's own pattern.")
+    ] = None,
+    allowed: Annotated[str | None, option("--allowed", "PART", "Entries that may be used. Default: all.")] = None,
+    cost: Annotated[str | None, option("--cost", "PART", "What each entry costs; inf forbids it.")] = None,
+    arbitrary: Annotated[bool, option("--arbitrary", None, "Ask for a pattern proved to place any poles.")] = False,
+    accept_stable_modes: Annotated[
+        bool, option("--accept-stable-modes", None, "Let stable modes that no allowed entry moves stay.")
+    ] = False,
+    structural: Structural = False,
+    seed: Seed = 0,
+) -> Outcome:
+    """Propose a pattern of full rank with few, cheap entries, or repair one.
+
+    Exits with 1 if no allowed pattern can work.
+    """
+    from .._calls.design import suggest_pattern
+    from ..feasibility import analyze_problem
+
+    problem = inputs.problem()
+    plant = problem.plant
+    options = inputs.gain_shaped("pattern", keep=keep, allowed=allowed) | inputs.gain_shaped("matrix", cost=cost)
+    own = problem.pattern & (keep is None and not problem.pattern.all())
+    kept = as_pattern(options.pop("keep", own), plant, "keep")
+    if output:
+        if output.suffix.lower() not in (".csv", ".json"):
+            raise InputError(f"A pattern can be saved as .csv, or with its problem as .json; got {output}.")
+        inputs.check_output(output)
+    options |= {"arbitrary": arbitrary, "accept_stable_modes": accept_stable_modes, "structural": structural}
+    pattern = suggest_pattern(problem, keep=kept, rng=seed, **options)
+    report = analyze_problem(problem_on(plant, pattern, problem.poles), structural=structural, seed=seed)
+    rows = pattern.astype(int).tolist()
+    data = {"pattern": rows, "added": np.argwhere(pattern & ~kept).tolist(), "fewest": _is_fewest(report)}
+    data |= {"verdict": str(report.verdict), "rank": report.rank, "report": document_of(report)}
+    table = labelled_csv("pattern", rows, plant.input_labels, plant.measurement_labels)
+    saves = {output: table if output.suffix.lower() == ".csv" else report.problem} if output else {}
+    return Outcome(_text(report, kept), data, saves=saves)
+
+
+def _is_fewest(report: "Report") -> bool:
+    """Tell whether the number of entries is proved minimal: each adds at most one to the rank."""
+    return len(report.problem.entries) == report.rank
+
+
+def _text(report: "Report", kept: BoolArray) -> str:
+    problem, plant = report.problem, report.problem.plant
+    added = problem.pattern & ~kept
+    fewest = ", the fewest possible" if _is_fewest(report) else ""
+    lines = [f"Pattern with {count(len(problem.entries), 'entry', 'entries')}{fewest}. Verdict: {report.verdict}."]
+    lines.append(f"{describe(problem)}. Rank {report.rank} of {plant.n}.")
+    if len(report.fixed_modes):
+        lines.append(f"These modes stay fixed: {format_poles(report.fixed_modes)}.")
+    if kept.any() and not added.any():
+        lines.append("The entries to keep are enough already.")
+    for row in np.flatnonzero(added.any(axis=1)):
+        names = ", ".join(plant.measurement_labels[column] for column in np.flatnonzero(added[row]))
+        lines.append(f"  {plant.input_labels[row]} {'also ' * bool(kept[row].any())}reads {names}")
+    if report.gate is not None and not report.gate.runs:
+        lines.append(f"The problem's own poles would be refused. {report.gate.message}")
+    notation = "; ".join(" ".join(map(str, row)) for row in problem.pattern.astype(int))
+    fits = len(notation) <= _WIDEST_LINE
+    lines.append(f'\n--pattern "[{notation}]"' if fits else "\n-o pattern.csv saves the matrix, and --json prints it.")
+    return "\n".join(lines)
