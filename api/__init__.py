@@ -11,7 +11,7 @@ _HOMES = {
     ".numeric.solution": "Solution",
     "._calls.analyze": "analyze",
     "._calls.design": "suggest_pattern screen block_pattern banded_pattern neighborhood_pattern",
-    "._calls.solve": "solve place solve_observer",
+    "._calls.solve": "solve place place_observer",
     "._calls.optimality": "check_optimality",
     "._calls.certify": "certify",
     ".files": "load save",

@@ -2,8 +2,19 @@
 
 from .encoding import decode_entry, decode_poles, decode_problem, encode_entry, encode_poles, encode_problem
 from .errors import AccuracyError, ConvergenceError, InfeasibleError, InputError, SparseplaceError, SparseplaceWarning
-from .matrix import FREE, BoolArray, ComplexArray, Entry, FloatArray, Matrix, decimal_value, shape_text, subscript
-from .options import as_count, as_jobs, as_positive, as_seed
+from .matrix import (
+    FREE,
+    BoolArray,
+    ComplexArray,
+    Entry,
+    FloatArray,
+    Matrix,
+    as_matrix,
+    decimal_value,
+    shape_text,
+    subscript,
+)
+from .options import as_count, as_flag, as_jobs, as_positive, as_seed
 from .pattern import as_gain_matrix, as_pattern, as_weights
 from .plant import Plant, as_plant
 from .poles import (

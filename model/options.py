@@ -32,6 +32,13 @@ def as_positive(value: Any, name: str) -> float:
     return float(value)
 
 
+def as_flag(value: Any, name: str) -> bool:
+    """Check True or False; a string such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r:.60}.")
+    return bool(value)
+
+
 def as_jobs(n_jobs: Any) -> int:
     """Check joblib's number of workers."""
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:

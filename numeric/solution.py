@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import (
-    ComplexArray,
-    FloatArray,
-    Problem,
-    targets_of,
-)
+from ..model import ComplexArray, FloatArray, InputError, Problem, describe, targets_of
+from .solution_encoding import decode_solution, encode_solution
+from .solution_text import as_html, as_text
 from .solution_views import SolutionViews
 
 if TYPE_CHECKING:
@@ -42,6 +40,9 @@ class Candidate:
     pole_error: float
     hits: int = 1
 
+    def __post_init__(self) -> None:
+        self.F.flags.writeable = False  # the gain must stay the one that was checked
+
     @property
     def gain(self) -> float:
         """The Frobenius norm of F."""
@@ -61,7 +62,7 @@ class Solution(SolutionViews):
     poles : ndarray
         All n poles of the closed loop: first those that serve the targets, in the targets' order, then the others.
     condition_numbers : ndarray
-        For each of `poles`, how much a change in the balanced closed-loop matrix is magnified in it.
+        For each of `poles`, how much a small change in A + B F C is magnified in it, as MATLAB's ``condeig`` has it.
     history : ndarray
         The run that found the gain: for each iteration, its cost and its constraint error.
     starts : int
@@ -131,3 +132,90 @@ class Solution(SolutionViews):
         from .optimality import check_gain
 
         return check_gain(self.problem, self.F, weights=self.weights, tol=self.tol)
+
+    def closed_loop(self) -> Any:
+        """Return the closed loop as a python-control system, with the problem's time base and names.
+
+        Its input is added to the feedback, u = F y + v, and its output is the measurement y. It needs the ``control``
+        package.
+
+        Returns
+        -------
+        control.StateSpace
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> system = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).closed_loop()
+        >>> sorted(system.poles().real.round(6).tolist())
+        [-2.0, -1.0]
+        """
+        try:
+            import control
+        except ImportError as error:
+            raise ImportError("closed_loop() needs python-control: pip install control") from error
+
+        plant = self.problem.plant
+        outputs = plant.output_names if plant.output_feedback else plant.state_names
+        names = {"states": plant.state_names, "inputs": plant.input_names, "outputs": outputs}
+        given = {key: list(value) for key, value in names.items() if value}
+        return control.ss(plant.closed_loop(self.F), plant.B, plant.C, np.zeros(self.F.T.shape), plant.dt, **given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the whole solution, with its problem, as values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> data = spl.solve([[1]], [[1]], [-1]).to_dict()
+        >>> round(data["gain"], 6), spl.Solution.from_dict(data).F.round(6).tolist()
+        (2.0, [[-2.0]])
+        """
+        return encode_solution(self)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Solution:
+        """Undo `to_dict`.
+
+        Parameters
+        ----------
+        data : mapping
+
+        Returns
+        -------
+        Solution
+
+        Raises
+        ------
+        InputError
+            If the data are not a solution, or a gain in them does not place its poles.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> solution = spl.solve([[1]], [[1]], [-1])
+        >>> spl.Solution.from_dict(solution.to_dict()).gain == solution.gain
+        True
+        """
+        try:
+            minima, fields = decode_solution(data)
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"A saved solution must hold the key {error}; it is missing.") from None
+        except (TypeError, ValueError, OverflowError, AttributeError) as error:
+            raise InputError(f"A saved solution has a value of the wrong kind: {error!s:.120}.") from None
+        return cls(minima=tuple(Candidate(*minimum) for minimum in minima), **fields)
+
+    def __repr__(self) -> str:
+        return f"<Solution: gain {self.gain:.6g}, pole error {self.pole_error:.1e}; {describe(self.problem)}>"
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)

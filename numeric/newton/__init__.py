@@ -1,1 +1,17 @@
-"""The default method: Newton steps on the free entries of the gain."""
+"""The default method: Newton's method on the free entries of the gain."""
+
+from ...feasibility import check_gate
+from ...model import DEFAULT_TOLERANCE, FloatArray, Problem
+from ..clock import Clock
+from .solver import Newton, prepare
+
+__all__ = ["Newton", "polish", "prepare"]
+
+
+def polish(
+    problem: Problem, F0: FloatArray, weights: FloatArray | None = None, tol: float = DEFAULT_TOLERANCE
+) -> FloatArray | None:
+    """Return the verified gain that one start from `F0` ends at, if there is one."""
+    method = prepare(problem, check_gate(problem, tol=tol).fixed_modes, minimize=True, weights=weights, tol=tol)
+    attempt = method and method.polished(F0, Clock())
+    return attempt.F if attempt else None

@@ -1,0 +1,29 @@
+"""What can end a search early: the time limit and Ctrl-C."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass
+class Clock:
+    """The end of a search, as a `time.time()` so that it holds in workers on other machines too."""
+
+    deadline: float | None = None
+    interrupted: bool = False
+
+    @property
+    def stopped(self) -> bool:
+        """Whether work must end now."""
+        return self.interrupted or (self.deadline is not None and time.time() >= self.deadline)
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Let a first Ctrl-C end the block, so that what it has found can still be checked and kept."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted = True

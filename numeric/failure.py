@@ -1,0 +1,80 @@
+"""After a search has found no gain: a last try, or else the error that says no more than is known."""
+
+from ..feasibility import Verdict, analyze_problem
+from ..model import AccuracyError, ConvergenceError, InfeasibleError, Problem, count, targets_of
+from .clock import Clock
+from .method import Attempt, Method, cost_of
+from .newton import Newton
+from .search import Findings
+from .solution import Candidate
+from .verify import gain_error
+
+_PRECISE_ITERATIONS = 30
+
+
+def last_resort(problem: Problem, method: Method | None, findings: Findings, clock: Clock, seed: int) -> Attempt:
+    """Return a gain that higher precision or exact algebra finds after all, or raise."""
+    tol = findings.tol
+    if clock.interrupted:
+        raise KeyboardInterrupt
+    if isinstance(method, Newton):
+        for miss in list(findings.misses):
+            if not (findings.misses[0].assignable or clock.stopped):
+                rescued = method.rescue(miss.F, _PRECISE_ITERATIONS, clock)
+                if rescued.error <= tol:
+                    return rescued
+                findings.add(rescued)
+    closest = min(findings.misses, key=lambda miss: miss.error)
+    best = Candidate(closest.F, closest.cost, closest.error)
+    if findings.misses[0].assignable:
+        most_accurate = findings.misses[0]
+        raise _too_sensitive(
+            Candidate(most_accurate.F, most_accurate.cost, most_accurate.error), "in higher precision", tol
+        )
+    if clock.stopped:
+        raise _not_found(best, findings, "The time limit ended the search.", "a longer time_limit")
+
+    report = analyze_problem(problem, seed=seed, tol=tol)
+    if report.verdict is Verdict.ARBITRARY:
+        if isinstance(method, Newton) and findings.starts >= method.plan.give_up:
+            raise _too_sensitive(best, "since this pattern is proved to place any poles", tol)
+        raise _not_found(best, findings, "A gain exists, since this pattern places any poles.", _more(method))
+
+    from .bounds import settle
+
+    settlement = settle(problem, tol=tol, deadline=clock.deadline)
+    if settlement.proved:
+        raise InfeasibleError(settlement.message, report, proved=True)
+    if settlement.hint is not None:
+        if isinstance(method, Newton):
+            F = settlement.hint
+            found = Attempt(F, cost_of(F, method.weights), gain_error(problem, F, tol))
+            if (polished := method.polished(F, clock) or found).error <= tol:
+                return polished
+        raise _not_found(best, findings, "A gain exists.", _more(method))
+    known = f"That does not prove that there is none. {settlement.message}".rstrip()
+    fewer = ", fewer poles" if len(targets_of(problem)) > 1 else ""
+    raise _not_found(
+        best, findings, known, f"{_more(method)}, poles nearer the plant's own{fewer}, or more free entries"
+    )
+
+
+def _more(method: Method | None) -> str:
+    return "more starts, another rng, an F0" if isinstance(method, Newton) else 'method="newton", more starts'
+
+
+def _not_found(best: Candidate, findings: Findings, known: str, advice: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"No gain was found in {count(findings.starts, 'start')}: the closest misses its poles by "
+        f"{best.pole_error:.2g}, and tol is {findings.tol:g}. {known} Try {advice}.",
+        best,
+    )
+
+
+def _too_sensitive(best: Candidate, reason: str, tol: float) -> AccuracyError:
+    return AccuracyError(
+        f"The poles are assignable ({reason}), but too sensitive for double precision: the most accurate gain found, "
+        f"of norm {best.gain:.3g}, misses them by {best.pole_error:.2g}, and tol is {tol:g}. "
+        "Try poles that are further apart or nearer the plant's own, fewer poles, more inputs, or a larger tol.",
+        best,
+    )

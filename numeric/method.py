@@ -1,0 +1,67 @@
+"""What a search asks of a method, and what it gets back."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ..model import FloatArray
+from .clock import Clock
+
+SAME_COST = 1e-6  # relative; gains this close in cost count as one minimum, which also merges mirror images
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How many starts a problem is worth. It follows from the problem's size, never from the clock."""
+
+    batch: int  # made together, in one worker
+    least: int
+    most: int
+    give_up: int  # if none of them finds a gain
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Starts that are made together: from `given` itself, from around `centre`, or else fresh ones."""
+
+    seed: int
+    numbers: range
+    given: FloatArray | None = None
+    centre: FloatArray | None = None
+    best_cost: float = np.inf  # of earlier rounds; costly repairs are spent only on gains that beat it
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The batch's own generator, the same in whichever worker it runs."""
+        return np.random.default_rng([self.seed, self.numbers.start])
+
+
+@dataclass(eq=False)
+class Attempt:
+    """A gain that some starts ended at, with its pole error as `gain_error` found it."""
+
+    F: FloatArray
+    cost: float
+    error: float
+    history: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    hits: int = 1
+    is_minimum: bool = False
+    assignable: bool = False  # in higher precision, a gain nearby was shown to place the poles
+
+
+class Method(Protocol):
+    """One way from starts to gains, set up for one problem."""
+
+    plan: Plan
+    minimizes: bool
+    restarts_nearby: bool
+
+    def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
+        """Return the gains that the batch found; if none holds the poles, the closest attempt."""
+        ...
+
+
+def cost_of(F: FloatArray, weights: FloatArray | None) -> float:
+    """Return the norm that is minimised."""
+    return float(np.linalg.norm(F if weights is None else F * weights))

@@ -1,0 +1,156 @@
+"""The pole constraint and its derivatives, for a batch of gains at once.
+
+The unknowns x are the free entries of the gain times their weights, one row for each start. With
+R(z) = C (zI - A - BFC)⁻¹ B, the samples q of `nodes` have ∂q/∂F_ab = -q R_ba and
+∂²q/∂F_ab∂F_cd = q (R_ba R_dc - R_da R_bc).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import ComplexArray, FloatArray
+from .batched import Indices, inverse
+from .loop import Loop
+from .nodes import Nodes
+
+Product = Callable[[FloatArray], FloatArray]
+
+_LARGEST_LOG = 200.0  # keeps squares of samples finite far from a solution
+_DENSE_CURVATURE_ENTRIES = 1000  # of the whole gain; above it, Hessian-vector products are cheaper than the Hessian
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """Residuals and Jacobians; `curvature(starts, y)` multiplies vectors by those starts' Hessians of y · residuals."""
+
+    residuals: FloatArray
+    jacobians: FloatArray
+    curvature: Callable[[Indices, FloatArray], Product]
+
+
+class Constraint(ABC):
+    """The residuals that vanish when the poles are placed."""
+
+    def __init__(self, loop: Loop, nodes: Nodes) -> None:
+        self.loop = loop
+        self.nodes = nodes
+
+    @abstractmethod
+    def residuals(self, x: FloatArray) -> FloatArray:
+        """Return the residuals alone."""
+
+    @abstractmethod
+    def linearize(self, x: FloatArray) -> Linearization:
+        """Return the residuals with their derivatives."""
+
+    def from_samples(self, q: ComplexArray) -> FloatArray:
+        """Turn samples of χ_F / χ_target into residuals."""
+        return ((q - 1) @ self.nodes.extract.T).real
+
+    def _linearization(
+        self, q: ComplexArray, traces: ComplexArray, crossed: Callable[[Indices, ComplexArray], Product]
+    ) -> Linearization:
+        """Assemble from q, `traces` = -∂ log q / ∂x, and the product with Re Σ μ R_da R_bc."""
+        extract = self.nodes.extract
+
+        def curvature(starts: Indices, multipliers: FloatArray) -> Product:
+            mu, own = (multipliers @ extract) * q[starts], traces[starts]
+            second, weighted = crossed(starts, mu), (mu[:, :, None] * own).mT
+            return lambda v: (weighted @ (own @ v[:, :, None]))[:, :, 0].real - second(v)
+
+        return Linearization(self.from_samples(q), -((extract * q[:, None, :]) @ traces).real, curvature)
+
+
+def _bounded_exp(logs: ComplexArray) -> ComplexArray:
+    return np.exp(np.minimum(logs.real, _LARGEST_LOG) + 1j * logs.imag)
+
+
+class TransferConstraint(Constraint):
+    """Uses χ_F = χ_A det(I - F G) with G = C (zI - A)⁻¹ B computed once. Accurate, and fast for few inputs."""
+
+    def __init__(self, loop: Loop, nodes: Nodes) -> None:
+        super().__init__(loop, nodes)
+        shifted = nodes.points[:, None, None] * np.eye(len(loop.A)) - loop.A
+        self.transfer = loop.C @ np.linalg.solve(shifted, loop.B[None])
+        sign, size = np.linalg.slogdet(shifted)
+        self._log_open_loop = size + 1j * np.angle(sign) - nodes.log_reference
+        # Real and imaginary parts side by side, so that F G at every node is one real matrix product.
+        self._stacked = np.ascontiguousarray(-self.transfer.transpose(1, 0, 2)).reshape(len(loop.C), -1).view(float)
+        m, p = loop.B.shape[1], len(loop.C)
+        self._identity = np.eye(m)
+        self._dense = m * p <= _DENSE_CURVATURE_ENTRIES
+        if self._dense:
+            crossed = loop.columns[:, None] * m + loop.rows
+            self._pairs = crossed * (m * p) + crossed.T
+
+    def _samples(self, x: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        F = self.loop.gains(x)
+        starts, m, _ = F.shape
+        returns = (F @ self._stacked).view(complex).reshape(starts, m, -1, m).transpose(0, 2, 1, 3) + self._identity
+        sign, size = np.linalg.slogdet(returns)
+        return _bounded_exp(size + self._log_open_loop) * sign, returns
+
+    def residuals(self, x: FloatArray) -> FloatArray:
+        """Return the residuals alone."""
+        return self.from_samples(self._samples(x)[0])
+
+    def linearize(self, x: FloatArray) -> Linearization:
+        """Return the residuals with their derivatives."""
+        loop = self.loop
+        q, returns = self._samples(x)
+        R = self.transfer @ inverse(returns)
+
+        def dense(starts: Indices, mu: ComplexArray) -> Product:
+            flat = R[starts].reshape(*mu.shape, -1)
+            weighted = mu[:, :, None] * flat
+            left = np.concatenate([weighted.real, -weighted.imag], axis=1)
+            right = np.concatenate([flat.real, flat.imag], axis=1)
+            matrix = np.stack([(one.T @ other).take(self._pairs) for one, other in zip(left, right, strict=True)])
+            return lambda v: (matrix @ (v / loop.weights)[:, :, None])[:, :, 0] / loop.weights
+
+        def by_products(starts: Indices, mu: ComplexArray) -> Product:
+            own = R[starts]
+            wide = (mu[:, :, None, None] * own).transpose(0, 2, 1, 3).reshape(len(own), R.shape[2], -1)
+
+            def product(v: FloatArray) -> FloatArray:
+                tall = (loop.gains(v)[:, None] @ own).reshape(len(own), -1, R.shape[3])
+                return (wide @ tall).real[:, loop.columns, loop.rows] / loop.weights
+
+            return product
+
+        traces = R[:, :, loop.columns, loop.rows] / loop.weights
+        return self._linearization(q, traces, dense if self._dense else by_products)
+
+
+class ModalConstraint(Constraint):
+    """Uses one eigendecomposition for all nodes. Fast for many inputs, but needs simple poles."""
+
+    def _samples(self, poles: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        gaps = self.nodes.points[:, None] - poles[:, None, :]
+        return _bounded_exp(np.log(gaps).sum(axis=2) - self.nodes.log_reference), gaps
+
+    def residuals(self, x: FloatArray) -> FloatArray:
+        """Return the residuals alone."""
+        return self.from_samples(self._samples(np.linalg.eigvals(self.loop.closed_loops(x)))[0])
+
+    def linearize(self, x: FloatArray) -> Linearization:
+        """Return the residuals with their derivatives."""
+        loop = self.loop
+        poles, seen, driven = loop.modes(x)
+        q, gaps = self._samples(poles)
+        cauchy = 1 / gaps
+
+        def by_products(starts: Indices, mu: ComplexArray) -> Product:
+            left, right, own = driven[starts], seen[starts], cauchy[starts]
+            kernel = (mu[:, :, None] * own).mT @ own
+
+            def product(v: FloatArray) -> FloatArray:
+                coupled = kernel * (left @ (loop.gains(v) @ right))
+                return (right @ (coupled @ left)).real[:, loop.columns, loop.rows] / loop.weights
+
+            return product
+
+        return self._linearization(q, cauchy @ loop.pole_slopes(seen, driven), by_products)

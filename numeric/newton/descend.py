@@ -1,0 +1,167 @@
+"""From a gain that places the poles to a local minimum: trust-region Newton along the constraint.
+
+The constraint is softened to w(x) + ε s = 0 and the cost is ‖x‖² + ‖s‖². Where the gain really moves a pole, s stays
+at rounding level. Where it does not (a fixed mode, a dependent equation), s takes up the noise, so the same code serves
+every rank.
+"""
+
+import numpy as np
+
+from ...model import BoolArray, FloatArray
+from ..clock import Clock
+from .batched import Indices, RowSpace, dots, norms
+from .constraint import Constraint, Linearization, Product
+from .trail import Trail
+
+P = dict(iters=400, pulls=8, cg=60, first=0.3, most=0.7, near=0.01, chord=0, shrink=0.35, forc=0.1, lev=0.3)
+_CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
+_SMALLEST_RADIUS = 1e-7
+
+
+def _steihaug(
+    product: Product, gradient: FloatArray, radius: FloatArray, forcing: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Minimise each quadratic model in its ball by conjugate gradients; return the step p, -g·p and p·Hp."""
+    step, residual = np.zeros_like(gradient), -gradient
+    direction, size = residual.copy(), dots(residual, residual)
+    enough, live = size * forcing**2, size > 0
+    # The recurrences for |d|², p·d and radius² - |p|² save three inner products an iteration.
+    square, along, room = size, np.zeros(len(size)), radius**2
+    for _ in range(P["cg"]):
+        bent = product(direction)
+        curvature = dots(direction, bent)
+        edge = (np.sqrt(along * along + square * room) - along) / square
+        inside = curvature * edge > size
+        length = np.where(live, np.where(inside, size / curvature, edge), 0)
+        step += length[:, None] * direction
+        residual -= length[:, None] * bent
+        remaining = dots(residual, residual)
+        live &= inside & (remaining > enough)
+        if not live.any():
+            break
+        turn = np.where(live, remaining / size, 0)
+        direction = residual + turn[:, None] * direction
+        room = room - length * (2 * along + length * square)
+        along, square, size = turn * (along + length * square), remaining + turn * turn * square, remaining
+    return step, -dots(gradient, step), -dots(residual + gradient, step)
+
+
+class Descent:
+    """Moves a batch of starts in lockstep, with one linearization an iteration.
+
+    Each start has an `anchor` on the constraint and a `trial`, which is a step away and is being pulled back by
+    Newton's method. A trial that lands lower becomes the anchor; one that does not is tried again with a shorter step.
+    """
+
+    def __init__(self, constraint: Constraint, x: FloatArray, slack: float) -> None:
+        count, self.k = x.shape
+        self.constraint, self.slack = constraint, slack
+        self.trial = np.hstack([x, np.zeros((count, len(constraint.nodes.extract)))])
+        self.anchor, self.step = self.trial.copy(), np.zeros_like(self.trial)
+        self.softness = slack / norms(x)
+        self.level, self.radius = np.full(count, np.inf), np.full(count, P["first"])
+        # The model's fall along the step is linear - quadratic / 2.
+        self.linear, self.quadratic = np.full(count, np.inf), np.zeros(count)
+        self.length, self.last_pull = 0.1 * norms(x), np.full(count, np.inf)
+        self.pulls, self.shortened = np.zeros(count, int), np.zeros(count, bool)
+        self.converged, self.running = np.zeros(count, bool), np.ones(count, bool)
+
+    def run(self, clock: Clock, trail: Trail, names: Indices) -> tuple[FloatArray, BoolArray]:
+        """Return where each start ended, and whether that is a minimum. `names` are the starts' numbers in `trail`."""
+        with clock.catching_interrupt():
+            for self.its in range(P["iters"]):
+                if clock.stopped or not self.running.any():
+                    break
+                moved, errors = self._advance(np.flatnonzero(self.running))
+                trail.add(names[moved], self.anchor[moved, : self.k], errors)
+        return self.anchor[:, : self.k], self.converged
+
+    def _advance(self, active: Indices) -> tuple[Indices, FloatArray]:
+        k, trial, softness = self.k, self.trial[active], self.softness[active]
+        point = self.constraint.linearize(trial[:, :k])
+        space = RowSpace.of(point.jacobians, softness)
+        pull = space.correction(point.residuals + softness[:, None] * trial[:, k:])
+        trial += pull
+        self.trial[active] = trial
+        distance, last_pull = norms(pull), self.last_pull[active]
+        level, predicted = dots(trial, trial) / 2, self.linear[active] - self.quadratic[active] / 2
+        # Newton's method converges quadratically, so the next pull would be about this long.
+        left = distance * np.minimum(distance / last_pull, 1)
+        landed = (distance < P["near"] * self.length[active]) & (left * np.sqrt(2 * level) < P["lev"] * predicted)
+        ratio = np.where(np.isinf(predicted), 0.5, (self.level[active] - level) / predicted)
+        accepted = landed & (ratio > 0.05)
+        self.last_pull[active] = distance
+        self.pulls[active] += 1
+        failed = ~accepted & (landed | ~(distance < 0.8 * last_pull) | (self.pulls[active] >= P["pulls"]))
+        if failed.any():
+            self._shorten(active[failed])
+        which = np.flatnonzero(accepted)
+        if len(which):
+            self._resize(active[which], ratio[which], level[which])
+            self._plan(active[which], point, which, space[which])
+        return active[which], abs(point.residuals[which]).max(axis=1)
+
+    def _shorten(self, starts: Indices) -> None:
+        factor = P["shrink"]
+        self.step[starts] *= factor
+        self.length[starts] *= factor
+        self.linear[starts] *= factor
+        self.quadratic[starts] *= factor**2
+        self._launch(starts, shortened=True)
+        level = self.level[starts]
+        # Rounding in the constraint hides a fall this small, so the anchor is as good a minimum as can be had.
+        self.running[starts] = (self.linear[starts] > _CONVERGED * level) & np.isfinite(level)
+
+    def _launch(self, starts: Indices, shortened: bool) -> None:
+        self.trial[starts] = self.anchor[starts] + self.step[starts]
+        self.last_pull[starts] = self.length[starts]
+        self.pulls[starts], self.shortened[starts] = 0, shortened
+
+    def _resize(self, starts: Indices, ratio: FloatArray, level: FloatArray) -> None:
+        """Move the anchors to their trials, and fit the trust region to how well the step went."""
+        taken, radius = self.length[starts] / np.sqrt(2 * self.level[starts]), self.radius[starts]
+        easy = (ratio > 0.6) & (self.pulls[starts] <= P["pulls"] - 2) & ~self.shortened[starts]
+        fair = np.where(self.shortened[starts], taken, np.maximum(radius, taken))
+        resized = np.where(easy, np.maximum(radius, 2 * taken), np.where(ratio > 0.25, fair, taken / 2))
+        self.radius[starts] = np.minimum(resized, P["most"])
+        self.anchor[starts], self.level[starts] = self.trial[starts], level
+
+    def _plan(self, starts: Indices, point: Linearization, which: Indices, space: RowSpace) -> None:
+        """Choose the next step from each new anchor."""
+        k, anchor, size = self.k, self.anchor[starts], np.sqrt(2 * self.level[starts])
+        gradient, bend = space.tangent(anchor), point.curvature(which, space.multipliers(anchor))
+
+        def product(vectors: FloatArray) -> FloatArray:
+            bent = vectors.copy()
+            bent[:, :k] += bend(vectors[:, :k])
+            return space.tangent(bent)
+
+        slope = norms(gradient) / size
+        forcing = np.where(slope > 1e-12, np.clip(slope, 1e-4, P["forc"]), np.inf)
+        step, linear, quadratic = _steihaug(product, gradient, self.radius[starts] * size, forcing)
+        step[~(slope > 1e-12)] = 0
+        self.step[starts], self.length[starts] = step, norms(step)
+        self.linear[starts], self.quadratic[starts] = linear, quadratic
+        self._launch(starts, shortened=False)
+        ended = ~(linear > _CONVERGED * self.level[starts]) | ~(slope > 1e-12)
+        last = starts[ended & np.isfinite(linear)]
+        self.anchor[last] = self.trial[last]
+        self.converged[starts] = slope < 1e-3
+        self.running[starts[ended]] = False
+
+
+def settle_on(constraint: Constraint, x: FloatArray, slack: float, steps: int = 6) -> tuple[FloatArray, FloatArray]:
+    """Take Newton steps onto the constraint while they help; return the points and their largest residuals."""
+    closest, errors, active = x.copy(), np.full(len(x), np.inf), np.arange(len(x))
+    for _ in range(steps):
+        point = constraint.linearize(x)
+        error = abs(point.residuals).max(axis=1)
+        better = error < errors[active]
+        going = (error < 0.5 * errors[active]) & (error > 1e-13)
+        closest[active[better]], errors[active[better]] = x[better], error[better]
+        if not going.any():
+            break
+        active, x = active[going], x[going]
+        space = RowSpace.of(point.jacobians[going], slack / norms(x))
+        x = x + space.correction(point.residuals[going])[:, : x.shape[1]]
+    return closest, errors

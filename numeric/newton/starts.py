@@ -1,0 +1,46 @@
+"""Where searches begin. Everything here follows from the transfer matrix, so it is the same in any units."""
+
+import numpy as np
+
+from ...model import ComplexArray, FloatArray
+from .batched import norms
+from .loop import Loop
+
+S = dict(lo=-3, hi=1.3, nlo=-1.0, nhi=0.3)
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def natural_sizes(loop: Loop, transfer: ComplexArray) -> FloatArray:
+    """Return, for each unknown, about the size at which it alone moves the poles noticeably."""
+    strength = np.sqrt((abs(transfer) ** 2).mean(axis=0))
+    total = np.linalg.norm(strength)
+    if not 0 < total < np.inf:
+        return loop.weights.copy()
+    # An entry with no loop of its own still acts together with others; the rank-one estimate gives it a size.
+    together = np.outer(norms(strength), norms(strength.T)) / total
+    strength = np.maximum(strength, 0.1 * together)[loop.columns, loop.rows]
+    acting = strength > 1e-12 * total
+    return loop.weights / np.where(acting, strength, strength.max() if acting.any() else total)
+
+
+def fresh_starts(
+    natural: FloatArray, numbers: range, rng: np.random.Generator, states: int
+) -> tuple[FloatArray, FloatArray]:
+    """Return starts spread evenly over orders of magnitude, and the units in which each is to be moved.
+
+    They take turns between units that treat all unknowns alike, as the cost does, and the unknowns' natural sizes.
+    """
+    index = np.array(numbers)[:, None]
+    blend = index % 3 / 2
+    scales = natural**blend * np.median(natural) ** (1 - blend)
+    smallest, largest = (S["lo"], S["hi"]) if states < 30 else (-4.5, -1.5)
+    exponents = smallest + (largest - smallest) * ((0.4 + _GOLDEN * index) % 1)
+    return scales * 10**exponents * rng.standard_normal(scales.shape), scales
+
+
+def starts_near(centre: FloatArray, count: int, rng: np.random.Generator, large: bool) -> tuple[FloatArray, FloatArray]:
+    """Return random neighbours of a good gain, and their units."""
+    typical = norms(centre) / np.sqrt(len(centre))
+    scales = np.hypot(centre, typical * 10 ** rng.uniform(-2, 0, (count, 1)))
+    spread = 10 ** rng.uniform(S["nlo"], S["nhi"], (count, 1)) / (3 if large else 1)
+    return centre + spread * scales * rng.standard_normal(scales.shape), scales

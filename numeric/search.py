@@ -1,0 +1,162 @@
+"""Multi-start: which starts to make, in which workers, and when to stop.
+
+Starts are made in rounds, and a round depends only on the seed and on the rounds before it. So the result is the same
+for any number of workers.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..model import FloatArray
+from .clock import Clock
+from .method import SAME_COST, Attempt, Batch, Method
+
+_AS_GOOD = 1.001  # a gain this close to the best is a recurrence of it, not an improvement on it
+_RECURRENCES = 6
+_LARGEST_ROUND = 256
+
+
+@dataclass
+class Findings:
+    """What a search has found so far."""
+
+    tol: float
+    gains: list[Attempt] = field(default_factory=list)  # they hold the poles; cheapest first
+    misses: list[Attempt] = field(default_factory=list)  # the few that came closest; closest first
+    starts: int = 0
+    stopped: str = "starts"
+
+    @property
+    def best_cost(self) -> float:
+        """The cost of the best gain, or infinity."""
+        return self.gains[0].cost if self.gains else np.inf
+
+    def add(self, attempt: Attempt) -> None:
+        """Keep an attempt, or count it as one more hit of a gain that is known."""
+        if not attempt.error <= self.tol:
+            self.misses = sorted([*self.misses, attempt], key=lambda miss: (not miss.assignable, miss.error))[:3]
+            return
+        for known in self.gains:
+            if abs(known.cost - attempt.cost) <= SAME_COST * known.cost:
+                known.hits += attempt.hits
+                known.is_minimum |= attempt.is_minimum
+                return
+        self.gains = sorted([*self.gains, attempt], key=lambda gain: gain.cost)
+
+
+@dataclass
+class Search:
+    """One run of a method from many starts."""
+
+    method: Method
+    findings: Findings
+    clock: Clock
+    seed: int
+    starts: int | None
+    n_jobs: int
+    on_progress: Callable[[int, int, float], None]
+    _fresh_costs: list[float] = field(default_factory=list)
+
+    def run(self, F0: FloatArray | None) -> None:
+        """Search until the findings settle, the starts are used up, or the clock stops."""
+        findings, cost_before = self.findings, np.inf
+        with self.clock.catching_interrupt():
+            if F0 is not None:
+                self._make([Batch(self.seed, range(1), given=F0)])
+            while not (reason := self._reason_to_stop(cost_before)):
+                cost_before = findings.best_cost
+                self._make(self._next_round())
+            findings.stopped = reason
+        if self.clock.interrupted:
+            findings.stopped = "interrupted"
+
+    @property
+    def _limit(self) -> int:
+        plan = self.method.plan
+        return self.starts or (plan.most if self.findings.gains else plan.give_up)
+
+    def _reason_to_stop(self, cost_before: float) -> str | None:
+        findings, best = self.findings, self.findings.best_cost
+        if findings.gains and not self.method.minimizes:
+            return "first_gain"
+        if findings.starts and self.clock.stopped:
+            return "time_limit"
+        if (
+            self.starts is None
+            and findings.starts >= self.method.plan.least
+            and cost_before <= _AS_GOOD * best < np.inf
+        ):
+            # Restarts near the best fall back into it easily, so only fresh starts show that it is easy to find.
+            recurrences = sum(cost <= _AS_GOOD * best for cost in self._fresh_costs)
+            if recurrences >= min(_RECURRENCES, self.method.plan.least):
+                return "settled"
+        return "starts" if findings.starts >= self._limit else None
+
+    def _next_round(self) -> list[Batch]:
+        """Plan as many starts again as were made; once there is a gain, half of them around it."""
+        plan, findings, made = self.method.plan, self.findings, self.findings.starts
+        first = plan.batch if not self.method.minimizes else max(plan.least // 2, 2)
+        count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
+        near = count // 2 if findings.gains and self.method.restarts_nearby and made > 1 else 0
+        size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch
+        batches = []
+        for numbers, centre in (
+            (range(made, made + count - near), None),
+            (range(made + count - near, made + count), findings.gains[0].F if near else None),
+        ):
+            for index in range(0, len(numbers), size):
+                batches.append(Batch(self.seed, numbers[index : index + size], None, centre, findings.best_cost))
+        return batches
+
+    def _make(self, batches: list[Batch]) -> None:
+        findings = self.findings
+        for batch, (attempts, interrupted) in zip(batches, self._results(batches), strict=False):
+            self.clock.interrupted |= interrupted
+            if attempts is None:
+                continue
+            findings.starts += len(batch.numbers)
+            for attempt in attempts:
+                if batch.centre is None and attempt.error <= findings.tol:
+                    self._fresh_costs += [attempt.cost] * attempt.hits
+                findings.add(attempt)
+            self.on_progress(findings.starts, self._limit, findings.best_cost)
+            if self.clock.interrupted or (findings.gains and not self.method.minimizes):
+                return
+
+    def _results(self, batches: list[Batch]) -> Iterator[tuple[list[Attempt] | None, bool]]:
+        """Run the batches and give their results in order."""
+        if self.n_jobs == 1 or len(batches) == 1:
+            return (_run(self.method, batch, self.clock.deadline) for batch in batches)
+        from joblib import Parallel, delayed
+
+        tasks = (delayed(_run)(self.method, batch, self.clock.deadline) for batch in batches)
+        if not self.method.minimizes:  # the first gain ends the search, and joblib warns of results left unread
+            return iter(Parallel(self.n_jobs)(tasks))
+        return Parallel(self.n_jobs, return_as="generator")(tasks)
+
+
+def _run(method: Method, batch: Batch, deadline: float | None) -> tuple[list[Attempt] | None, bool]:
+    """Return a batch's attempts, None if time ran out before it began, and whether Ctrl-C ended it."""
+    clock = Clock(deadline)
+    if clock.stopped and batch.numbers.start:
+        return None, False
+    with one_blas_thread():
+        return method.run(batch, clock), clock.interrupted
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Limit BLAS to one thread, which is faster for small matrices and rounds alike on any number of cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
