@@ -1,0 +1,66 @@
+"""The public function that proves how good a gain is."""
+
+import time
+
+from ..model import InputError, as_positive
+from ..numeric.bounds import Certificate, certify_solution
+from ..numeric.solution import Solution
+
+
+def certify(
+    solution: Solution,
+    *,
+    gap: float = 1e-3,
+    tol: float | None = None,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+) -> Certificate:
+    """Prove a lower bound on the norm of every real gain with a solution's pattern and poles.
+
+    Small problems get a moment relaxation with branching, whose dual solutions are checked in exact arithmetic. Larger
+    ones get a cheap bound from the trace and from single targets. The bound may be weak, but it is proved.
+
+    Parameters
+    ----------
+    solution : Solution
+        What `solve` returned. If it has weights, the bound is on the weighted norm.
+    gap : float, default 1e-3
+        The relative gap at which the solution counts as globally minimal, and the work stops.
+    tol : float, optional
+        Cover every gain whose pole error is at most this. By default it is the tolerance of the solve.
+    effort : float, default 1
+        How much work to allow; 1 is a few seconds at most. It is counted, not timed, so the result repeats.
+    time_limit : float, optional
+        Seconds after which no further step is begun, and the best bound so far is returned.
+
+    Returns
+    -------
+    Certificate
+        With ``lower_bound``, ``gap``, ``is_global``, the ``tol`` and ``method`` of the bound, and ``better``: a
+        verified solution of smaller cost if one turned up, or else None.
+
+    Raises
+    ------
+    InputError
+        If `solution` is not a `Solution`, or an option is out of range.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> solution = spl.solve([[0, 1], [2, 0]], [[1, 0], [0, 1]], [-1, -2], [[1, 0], [1, 1]])
+    >>> bound = spl.certify(solution)
+    >>> bound.is_global, bound.lower_bound <= solution.gain
+    (True, True)
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(f"solution must be a Solution, as solve returns it; got a {type(solution).__name__}.")
+    gap = _as_share(gap, "gap")
+    tol = solution.tol if tol is None else _as_share(tol, "tol")
+    deadline = None if time_limit is None else time.monotonic() + as_positive(time_limit, "time_limit")
+    return certify_solution(solution, gap, tol, as_positive(effort, "effort"), deadline)
+
+
+def _as_share(value: float, name: str) -> float:
+    if as_positive(value, name) >= 1:
+        raise InputError(f"{name} is relative and must be below 1; got {value!r}.")
+    return float(value)

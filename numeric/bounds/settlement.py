@@ -1,0 +1,126 @@
+"""After a search has found nothing: prove that there is nothing, or say how much was ruled out, or find a gain."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...model import FloatArray, Problem, pole_error, targets_of
+from ..newton import polish
+from ..verify import closed_loop_poles, gain_error
+from .algebra import Finding, decide
+from .branching import BallSearch
+from .certificate import bound_text
+from .cheap import cheap_bound
+from .effort import Budget
+from .equations import Equations, equations_of
+
+_MAX_ENTRIES = 16
+_ALGEBRA_WORK, _RELAXATION_WORK = 1.0, 1.5
+_POINTS_TRIED = 8
+_BALLS = 7  # each ten times as wide as the last
+_GOAL = 0.8  # of a ball's radius
+_CLEARED_FOR_PROOF = 50  # times the natural size of a gain
+_NEAR_MISS = 1e3  # times the tolerance
+
+_PROOFS = {
+    Finding.NO_COMPLEX_SOLUTION: "The equations for these poles contradict each other (their Gröbner basis is {1}).",
+    Finding.NO_REAL_SOLUTION: "The equations for these poles have complex solutions, but no real one.",
+    Finding.SOLUTIONS_MISS_THE_REST: (
+        "These poles ask for more equations than the pattern can meet, "
+        "and every real solution of some of them clearly misses the others."
+    ),
+}
+
+
+class Settlement(NamedTuple):
+    """What could be established about poles for which no gain was found.
+
+    Attributes
+    ----------
+    proved : bool
+        Whether exact arithmetic showed that no real gain places them.
+    message : str
+        The proof, or what was shown short of one; empty if nothing was.
+    hint : ndarray or None
+        A gain that was found on the way, and holds the poles within the tolerance.
+    """
+
+    proved: bool = False
+    message: str = ""
+    hint: FloatArray | None = None
+
+
+def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Settlement:
+    """Try to decide a small problem within a fixed amount of work; `deadline` is on `time.monotonic`."""
+    if not 0 < len(problem.entries) <= _MAX_ENTRIES:
+        return Settlement()
+    budget = Budget(_RELAXATION_WORK, deadline)
+    equations = equations_of(problem, None, budget)
+    if equations is None:
+        return Settlement()
+    with threadpool_limits(1):
+        return _Settling(equations, tol, budget).run()
+
+
+def _natural_size(problem: Problem) -> float:
+    """Return the norm of a gain that changes the closed loop by about as much as the plant or the targets are large."""
+    plant = problem.plant
+    effect = np.linalg.norm(plant.B, axis=0)[:, None] * np.linalg.norm(plant.C, axis=1)
+    size = (np.linalg.norm(plant.A, 2) + abs(targets_of(problem)).max()) / (effect[problem.pattern].max() or 1)
+    return float(size) if 0 < size < 1e100 else 1.0
+
+
+class _Settling:
+    def __init__(self, equations: Equations, tol: float, budget: Budget) -> None:
+        self.equations, self.tol, self.budget = equations, tol, budget
+        self.found: FloatArray | None = None
+
+    def run(self) -> Settlement:
+        equations, problem = self.equations, self.equations.problem
+        cleared = cheap_bound(problem, None, self.tol)
+        size = max(_natural_size(problem), cleared)
+        unit = 2.0 ** math.ceil(math.log2(size))
+        slack = equations.slack(self.tol, unit)
+        outcome = decide(equations.on_ball(unit), slack, Budget(_ALGEBRA_WORK, self.budget.deadline))
+        gains = [equations.gain_at(point, unit) for point in outcome.points]
+        if not any(map(self._try_gain, gains[:_POINTS_TRIED])):
+            cleared = max(cleared, self._clear_balls(size))
+        if self.found is not None:
+            return Settlement(hint=self.found)
+        shown = f"No gain of norm below {bound_text(cleared, 2)} holds the poles within {self.tol:g}."
+        sentences = [shown] if cleared else []
+        if outcome.finding is Finding.NOTHING:
+            return Settlement(message=" ".join(sentences))
+        # Rounding alone can leave the equations without a solution, beside a gain that is as good as exact. That gain
+        # lies near one of their complex solutions; if they have none, a wide ball must be clear instead.
+        if gains:
+            errors = (pole_error(closed_loop_poles(problem.plant, F), targets_of(problem)) for F in gains)
+            proved = min(errors) > min(_NEAR_MISS * self.tol, math.sqrt(self.tol))
+        else:
+            proved = cleared >= _CLEARED_FOR_PROOF * size
+        reason = _PROOFS[outcome.finding] if proved else f"One that holds them within {self.tol:g} is not ruled out."
+        return Settlement(proved, " ".join(["No real gain places these poles exactly.", reason, *sentences]))
+
+    def _clear_balls(self, size: float) -> float:
+        """Return a norm below which no gain holds the poles, from ever wider balls."""
+        cleared = 0.0
+        for step in range(_BALLS):
+            radius = size * 10**step
+            slack = self.equations.slack(self.tol, radius)
+            search = BallSearch(self.equations, radius, _GOAL * radius, slack, self.budget, self._try_gain)
+            search.run()
+            cleared = max(cleared, search.lower_bound(slack))
+            if not search.closed:
+                break
+        return cleared
+
+    def _try_gain(self, start: FloatArray) -> bool:
+        problem = self.equations.problem
+        self.found = (
+            start if gain_error(problem, start, self.tol) <= self.tol else polish(problem, start, None, self.tol)
+        )
+        return self.found is not None
