@@ -5,8 +5,6 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from ..files.saved import document_of
 from ..model import DEFAULT_TOLERANCE, InputError, SparseplaceWarning, as_positive
 from .command import Outcome, command

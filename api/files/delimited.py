@@ -63,7 +63,7 @@ def _separator(text: str, decimal: str | None) -> str:
         for line in lines:
             cells = _cells_of_line(line, separator)
             entries = [cell for cell in cells if _is_value(cell)]
-            if len(cells) > 1 and 2 * len(entries) >= len(cells) - cells.count("") - 1:
+            if len(cells) > 1 and 2 * len(entries) >= len(cells) - cells.count(""):
                 total += sum(map(len, entries))
         return total
 

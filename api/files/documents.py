@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..model import InputError
-from .contents import Contents, Role, Table, Variable
-from .keys import is_descriptive
+from .contents import Contents, Role, Table, Variable, warn
+from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, MAX_LINES, MAX_NESTING, MAX_VARIABLES, check_shape, over_limit
 from .notation import notation_variable
 from .scalars import parse_real
@@ -94,6 +94,10 @@ def add_members(contents: Contents, members: dict[str, Any], prefix: str = "") -
     """Add the members of a parsed object, and those of the objects in it, as variables."""
     for key, value in members.items():
         name = prefix + key.strip()
+        if is_descriptive(key) and isinstance(value, dict) and key[:1].isalpha():
+            # In TOML, every key after a [header] belongs to it.
+            for inner in (inner for inner, item in value.items() if key_of(inner) and isinstance(item, list)):
+                warn(f"{inner} in {contents.place} stands under {key}, which only holds notes, and was not used.")
         if value is None or is_descriptive(key):
             continue
         if len(contents.variables) == MAX_VARIABLES:

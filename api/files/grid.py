@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -91,3 +91,9 @@ def is_entry(cell: Any, role: Role) -> bool:
 def is_label(cell: Any) -> bool:
     """Tell whether a cell could be a name."""
     return isinstance(cell, str) and bool(cell) and not _NUMBER_LIKE.search(plain(cell)) and cell != FREE
+
+
+def is_count(cells: Iterable[Any]) -> bool:
+    """Tell whether cells count up from 0 or 1."""
+    texts = [str(cell) for cell in cells]
+    return any(texts == [str(start + index) for index in range(len(texts))] for start in (0, 1))

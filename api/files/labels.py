@@ -19,7 +19,10 @@ def signal_names(tables: Mapping[str, Table], listed: Mapping[str, Labels]) -> d
             for kind, side, labels in ((columns, "columns", table.column_labels), (rows, "rows", table.row_labels)):
                 if labels:
                     seen[kind].append((f"the {side} of {table.place}", labels))
-    for sightings in seen.values():
+    for kind, sightings in seen.items():
+        sides = sum(axes[key].count(kind) for key in axes if key in tables)
+        if sightings and not listed.get(kind) and len(sightings) < sides:
+            _check_numbering(*sightings[0])
         for index, sighting in enumerate(sightings):
             for earlier in sightings[:index]:
                 _check_order(earlier, sighting)
@@ -33,6 +36,17 @@ def _check_orientation(table: Table, row_names: Labels, column_names: Labels) ->
     upright = (rows and rows == row_names) or (columns and columns == column_names)
     if crossed and not upright and rows != columns:
         raise InputError(f"{table.place} looks transposed: its labels stand on the wrong sides.")
+
+
+def _check_numbering(source: str, labels: tuple[str, ...]) -> None:
+    """Refuse x2, x1, x3 where another matrix has no labels, and so is probably in the order of the numbers."""
+    stem = labels[0].rstrip("0123456789")
+    numbered = [f"{stem}{index + 1}" for index in range(len(labels))]
+    if list(labels) != numbered and sorted(labels) == sorted(numbered):
+        raise InputError(
+            f"The labels of {source} are out of order ({', '.join(labels):.100}), and entries are never rearranged. "
+            "Sort them, or label the rows and columns of every matrix in this order."
+        )
 
 
 def _check_order(first: tuple[str, tuple[str, ...]], second: tuple[str, tuple[str, ...]]) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..model import InputError, Problem, shape_text
 from ..model.matrix import as_array
-from .contents import Role, Table, warn
+from .contents import Role, Table
+from .doubts import is_own_period, warn_of_descriptor, warn_of_missing_period, warn_of_numbering
 from .keys import NAME_KEYS
 from .labels import signal_names
 from .lookup import find_part, missing_part, report_unused, sibling
@@ -94,21 +95,34 @@ def assemble(sources: Sources, given: Mapping[str, Any], feedback: str | None) -
     values = {key: parts.get(key) for key in ("A", "B", "pattern", "poles", "dt")}
     values["C"] = _output_matrix(parts, values, feedback)
     listed = {key: parts.get(key) for key in NAME_KEYS if key != "output_names" or "C" in sources.used}
-    if main:
-        is_result = main.saved and main.saved["kind"] != "problem"
-        report_unused(main, main.variables if is_result else sources.used.values(), {*given, *parts.tables})
-        _warn_of_descriptor(sources, len(np.atleast_1d(values["A"])))
+    if main and (not main.saved or main.saved["kind"] == "problem"):
+        report_unused(main, sources.used, given)
+    if main and main.is_workspace and (state_matrix := sources.used.get("A")):
+        warn_of_descriptor(main, state_matrix, len(np.atleast_1d(values["A"])))
+        if values["dt"] and "dt" not in given and not is_own_period(main, state_matrix, sources.used["dt"]):
+            values["dt"] = None
+            del sources.used["dt"]
+        elif values["dt"] is None and "dt" not in given:
+            warn_of_missing_period(state_matrix)
     _check_decimal_marks(sources)
     names = signal_names(parts.tables, listed)
     try:
         return Problem(**values, **names)
     except InputError as error:
-        key = str(error).split()[0]
-        origin = (
-            f" It was read from {parts.tables[key].place}." if key in sources.origins and key in parts.tables else ""
-        )
-        advice = " If it is not the output matrix, ask for state feedback (--state-feedback)." if key == "C" else ""
-        raise InputError(f"{error}{origin}{advice}") from None
+        raise InputError(f"{error}{_advice(str(error).split()[0], parts)}") from None
+
+
+def _advice(key: str, parts: _Parts) -> str:
+    """Say where a part that the model refused came from, and what may help."""
+    table = parts.tables.get(key)
+    if table is None or key not in parts.sources.origins:
+        return ""
+    advice = f" It was read from {table.place}."
+    if key == "C":
+        return f"{advice} If it is not the output matrix, ask for state feedback (--state-feedback)."
+    if key == "pattern" and "" in table.cells.ravel().tolist():
+        return f"{advice} Empty rows and columns count only if they have labels; write out their zeros."
+    return advice
 
 
 class _Parts:
@@ -132,7 +146,7 @@ class _Parts:
             return None
         self.tables[key] = table
         if key in ("B", "C"):
-            _warn_of_numbering(table, key)
+            warn_of_numbering(table, key)
         return _READERS[role](table)
 
     def _found(self, key: str, role: Role) -> Table | None:
@@ -191,27 +205,6 @@ def _spans_states(parts: _Parts, values: Mapping[str, Any], C: Any) -> bool:
             "Write out its zeros, label its columns, or ask for output feedback (--output-feedback)."
         )
     return bool(width == states != outputs)
-
-
-def _warn_of_numbering(table: Table, key: str) -> None:
-    """Warn of an index column in B or an index row in C, which would pass for an input or an output."""
-    if table.locate is None or table.cells.ndim < 2 or min(table.cells.shape) < 2:
-        return
-    line, labels = (table.cells[:, 0], table.row_labels) if key == "B" else (table.cells[0], table.column_labels)
-    texts = [str(cell) for cell in line]
-    if not labels and len(line) > 2 and any(texts == [str(start + k) for k in range(len(line))] for start in (0, 1)):
-        side = "column" if key == "B" else "row"
-        warn(f"The first {side} of {table.place} counts {', '.join(texts[:3])}, ... and was read as part of {key}.")
-
-
-def _warn_of_descriptor(sources: Sources, states: int) -> None:
-    """Warn of a square E in a workspace, which may make the plant E x' = A x + B u."""
-    main, state_matrix = sources.main, sources.used.get("A", "")
-    name = main and main.is_workspace and sibling(main, state_matrix, "E")
-    if not main or not name or states == 1 or main.variables[name].shape != (states, states):
-        return
-    if not np.array_equal(main.variables[name].read("matrix").cells, np.eye(states)):
-        warn(f"{name} in {main.place} was not used. If the plant is E x' = A x + B u, give E\\A and E\\B instead.")
 
 
 def _check_decimal_marks(sources: Sources) -> None:

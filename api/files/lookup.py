@@ -1,6 +1,6 @@
 """Finding the parts of a problem among the variables of a file."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from ..model import InputError
 from .contents import Contents, warn
@@ -15,12 +15,14 @@ def object_message(name: str, kind: str, place: str) -> str:
     return f"{name} in {place} is an opaque {kind} object, which only MATLAB can read. In MATLAB, run: {advice}"
 
 
-def _leaf(name: str) -> str:
+def leaf(name: str) -> str:
+    """Return the last part of a dotted name."""
     return name.rpartition(".")[2]
 
 
-def _scope(name: str) -> str:
-    return name.removesuffix(_leaf(name))
+def scope(name: str) -> str:
+    """Return a dotted name without its last part: "sys." for "sys.A"."""
+    return name.removesuffix(leaf(name))
 
 
 def find_named(contents: Contents, name: str) -> str | None:
@@ -33,11 +35,14 @@ def find_named(contents: Contents, name: str) -> str | None:
 
 def find_part(contents: Contents, key: str, state_matrix: str | None = None) -> str | None:
     """Find the variable that holds a part. `state_matrix` is the variable that A came from, if it is of this file."""
-    names = [name for name in contents.variables if key_of(_leaf(name)) == key]
+    names = [name for name in contents.variables if key_of(leaf(name)) == key]
     if contents.is_workspace:
         names = _likeliest(contents, key, names, state_matrix)
-    elif state_matrix and len(names) > 1:
-        names = [name for name in names if _scope(name) == _scope(state_matrix)] or names
+    elif state_matrix:
+        # A group with an A of its own is another plant, and lends nothing.
+        plants = {scope(name) for name in contents.variables if key_of(leaf(name)) == "A"}
+        own = [name for name in names if scope(name) == scope(state_matrix)]
+        names = own or [name for name in names if scope(name) not in plants]
     if len(names) > 1:
         option = f" or name one (--{key} {names[0]})" if "_" not in key else ""
         raise InputError(f"{contents.place} holds {key} more than once: {', '.join(names):.200}. Keep one{option}.")
@@ -47,32 +52,32 @@ def find_part(contents: Contents, key: str, state_matrix: str | None = None) -> 
 def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str | None) -> list[str]:
     """Narrow the choice in a workspace, where a, b, c and d are as often coefficients as matrices."""
     if key in ("A", "B", "C", "D"):
-        names = [name for name in names if _leaf(name) != key.lower() or _is_matrix(contents, name, state_matrix)]
-    scopes = [""] if state_matrix is None else [_scope(state_matrix), ""]
-    if state_matrix and _scope(state_matrix) and key in ("B", "C", "D", "dt"):
+        names = [name for name in names if leaf(name) != key.lower() or _is_matrix(contents, name, state_matrix)]
+    scopes = [""] if state_matrix is None else [scope(state_matrix), ""]
+    if state_matrix and scope(state_matrix) and key in ("B", "C", "D", "dt"):
         scopes.pop()  # a struct is a whole plant, and does not borrow from another
-    nearby = next((found for scope in scopes if (found := [name for name in names if _scope(name) == scope])), [])
+    nearby = next((found for home in scopes if (found := [name for name in names if scope(name) == home])), [])
     names = nearby or (names if state_matrix is None else [])
-    spelling = key.lower() if state_matrix and _leaf(state_matrix) == "a" else key
-    return [name for name in names if _leaf(name) == spelling] or names
+    spelling = key.lower() if state_matrix and leaf(state_matrix) == "a" else key
+    return [name for name in names if leaf(name) == spelling] or names
 
 
 def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
     """Tell whether a lower-case a, b, c or d belongs to the plant."""
-    if state_matrix and _leaf(state_matrix) == "a":
+    if state_matrix and leaf(state_matrix) == "a":
         return True
     shape = contents.variables[name].shape or ()
-    if _leaf(name) == "a":
-        return max(shape, default=1) > 1 or _scope(name) + "b" in contents.variables
+    if leaf(name) == "a":
+        return max(shape, default=1) > 1 or scope(name) + "b" in contents.variables
     states = (contents.variables[state_matrix].shape or ())[:1] if state_matrix else ()
-    return max(shape, default=1) > 1 and (not states or _leaf(name) == "d" or states[0] in shape)
+    return max(shape, default=1) > 1 and (not states or leaf(name) == "d" or states[0] in shape)
 
 
 def sibling(contents: Contents, name: str, key: str) -> str | None:
     """Find the variable named like another matrix of the plant: for Cd and D, that is Dd."""
-    leaf, letter = _leaf(name), key if _leaf(name)[:1].isupper() else key.lower()
-    similar = _scope(name) + letter + leaf[1:]
-    return similar if leaf[:1].upper() in ("A", "B", "C") and similar in contents.variables else None
+    stem, letter = leaf(name), key if leaf(name)[:1].isupper() else key.lower()
+    similar = scope(name) + letter + stem[1:]
+    return similar if stem[:1].upper() in ("A", "B", "C") and similar in contents.variables else None
 
 
 def missing_part(contents: Contents | None, key: str) -> InputError:
@@ -99,20 +104,20 @@ def _candidate_plants(contents: Contents) -> list[dict[str, str]]:
     for name, variable in contents.variables.items():
         shape = variable.shape or ()
         is_square = len(shape) == 2 and shape[0] == shape[1] > 1
-        if _leaf(name)[:1] in ("A", "a") and (is_square or not contents.is_workspace):
+        if leaf(name)[:1] in ("A", "a") and (is_square or not contents.is_workspace):
             plant = {key: found for key in "ABC" if (found := sibling(contents, name, key))}
             plants += [plant] if "B" in plant else []
     return plants
 
 
-def report_unused(contents: Contents, used: Collection[str], settled: Collection[str]) -> None:
-    """Refuse a name that looks like a slip for a part that is not `settled`; warn of other unknown names."""
-    unknown = []
+def report_unused(contents: Contents, used: Mapping[str, str], given: Collection[str]) -> None:
+    """Refuse a name that looks like a slip for a part that was neither `used` nor `given`; warn of other names."""
+    unknown, settled = [], {*used, *given}
     for name in contents.variables:
-        if name in used or not name:
+        if name in used.values() or not name:
             continue
-        key = key_of(_leaf(name))
-        meant = misspelt_key(_leaf(name)) or key_of(_scope(name).rstrip("."))
+        key = key_of(leaf(name))
+        meant = misspelt_key(leaf(name)) or key_of(scope(name).rstrip("."))
         if contents.is_workspace:
             if (wanted := key or meant) in ("pattern", "poles") and wanted not in settled:
                 warn(f"{name} in {contents.place} was not used. If it holds the {wanted}, name it: --{wanted} {name}.")
@@ -123,5 +128,7 @@ def report_unused(contents: Contents, used: Collection[str], settled: Collection
             )
         elif not key:
             unknown.append(name)
+        elif key in used and key not in given and scope(name) + "A" not in contents.variables:
+            warn(f"{name} in {contents.place} was not used, since {used[key]} was.")
     if unknown:
         warn(f"{contents.place}: {', '.join(map(repr, unknown)):.200} not used. The known keys are {', '.join(KEYS)}.")

@@ -1,14 +1,13 @@
 """Separating the entries of one matrix from its title, labels and footnotes."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..model import FREE, BoolArray, InputError
 from .contents import Labels, Role, Table
-from .grid import Grid, is_entry, is_label
+from .grid import Grid, is_count, is_entry, is_label
 from .keys import key_of
 from .limits import MAX_SIDE, over_limit
 
@@ -70,7 +69,7 @@ def _first_row(grid: Grid, entries: BoolArray, place: str, role: Role) -> int:
         # Beside an empty corner, a count is a row of labels; so is an x, if the rows are labelled.
         above, beside = grid.cells[first, 1:], grid.cells[first + 1 :, 0]
         is_labelled = all(map(is_label, beside)) and not entries[first + 1 :, 0].all()
-        if (_is_count(above) and (is_labelled or _is_count(beside))) or (is_labelled and all(map(is_label, above))):
+        if (is_count(above) and (is_labelled or is_count(beside))) or (is_labelled and all(map(is_label, above))):
             return first + 1
     wide = [row for row in range(first) if grid.filled[row, 1:].any() and not _is_units(grid, row)]
     if wide and role == "pattern" and grid.filled[wide[-1] + 1 :, 0].all() and not entries[first:, 0].all():
@@ -118,7 +117,7 @@ def _row_labels(body: Grid, heading: Grid | None, role: Role) -> Labels:
     column = body.cells[:, 0].tolist()
     entries = [is_entry(cell, role) for cell in column]
     under_corner = heading is not None and not heading.filled[0, 0]
-    if under_corner and (_is_count(column) or not any(entries)):
+    if under_corner and (is_count(column) or not any(entries)):
         return tuple(map(str, column))
     return tuple(column) if all(map(is_label, column)) and (under_corner or not all(entries)) else None
 
@@ -143,11 +142,6 @@ def _column_labels(heading: Grid, body: Grid, has_row_labels: bool, place: str) 
 
 def _kept(labels: Labels) -> Labels:
     """Drop labels that name nothing: a count, or the name of the matrix itself."""
-    if not labels or _is_count(labels) or (len(labels) == 1 and key_of(labels[0])):
+    if not labels or is_count(labels) or (len(labels) == 1 and key_of(labels[0])):
         return None
     return tuple(re.sub(r"^'(?=[-=+@])", "", label) for label in labels)
-
-
-def _is_count(cells: Iterable[Any]) -> bool:
-    texts = [str(cell) for cell in cells]
-    return any(texts == [str(start + index) for index in range(len(texts))] for start in (0, 1))

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,7 @@ from .blocks import block_variables
 from .contents import Contents
 from .decimals import settle_decimals
 from .grid import grid_of
-from .keys import is_descriptive
+from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, over_limit
 
 _LAST_ROW = 2**20  # of an Excel sheet
@@ -35,15 +36,20 @@ def read_workbook(data: bytes, place: str, decimal: str | None) -> Contents:
         }
         # A workbook that no spreadsheet program has opened has no results; its formulas must not read as empty cells.
         sheets = results if formulas & filled else sheets
-    contents = Contents(place)
+    found = []
     for title, rows in sheets.items():
         if is_descriptive(title):
             continue
         sheet = f"sheet {title!r:.40} of {place}"
         grid = grid_of(rows, "", lambda row, column: f"cell {get_column_letter(column)}{row}", sheet)
         settle_decimals(grid, sheet, decimal, ".")
-        for name, variable in block_variables(grid, sheet, title.strip()):
-            contents.add(name if name not in contents.variables else f"{title}.{name}", variable)
+        found += [(title.strip(), *block) for block in block_variables(grid, sheet, title.strip())]
+    # Where sheets repeat a name, as with a plant on each, their blocks are named after them too.
+    uses = Counter(key_of(name) or name for _, name, _ in found)
+    repeating = {title for title, name, _ in found if uses[key_of(name) or name] > 1}
+    contents = Contents(place)
+    for title, name, variable in found:
+        contents.add(f"{title}.{name}" if title in repeating and name != title else name, variable)
     return contents
 
 

@@ -1,0 +1,246 @@
+"""CSV, text and inline matrices as people save and type them."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sparseplace as spl
+from sparseplace.files.delimited import read_delimited
+from sparseplace.files.values import matrix_of, pattern_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+PLANT = {"A": "[0 1 0; 0 0 1; 1 2 3]", "B": "[1 0; 0 1; 1 1]"}
+B = [[1.5, 0], [-2, 1200], [0.25, 3]]
+PATTERN = [[1, 0, 1], [0, 1, 0]]
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(key, content, **options):
+        path = tmp_path / "part.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return spl.load(path, **options) if key is None else spl.load(**PLANT | options | {key: path})
+
+    return load
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,0\n-2,1200\n0.25,3",
+        "1.5, 0\r\n-2, 1200\r\n0.25, 3\r\n",
+        "1.5\t0\r-2\t1200\r0.25\t3\r",
+        "1,5;0\n-2;1200\n0,25;3\n",
+        "1,5;0\n-2;1 200\n0,25;3\n",
+        "1,5;0\n-2;1.200,0\n0,25;3\n",
+        '"1,5",0\n-2,1200\n"0,25",3\n',
+        "sep=;\n1,5;0\n-2;1200\n0,25;3\n",
+        "  1,5   0\n -2  1200\n 0,25  3\n",
+        "1.5D+00 0.0D+00\n-2.0d0 1.2D+03\n2.5D-01 3\n",
+        "3/2,0\n−2,1200\n1/4,+3\n",
+        "１．５,0\n－２,1200\n.25,3.\n",
+        "Input matrix of rig 2,\n,\n1.5,0\n\n-2,1200\n0.25,3\n,\n\nMeasured in March,\n",
+        "Rig 2, run 14\n\n1.5 0\n-2 1200\n0.25 3\n",
+        "B =\n\n    1.5000         0\n   -2.0000 1200.0000\n    0.2500    3.0000\n",
+        "# from numpy\n(1.5+0j) (0+0j)\n(-2+0j) (1200+0j)\n(0.25+0j) (3+0j)\n",
+        ",0,1\n0,1.5,0\n1,-2,1200\n2,0.25,3\n",
+        ",,\n,1.5,0,\n,-2,1200,\n,0.25,3,\n",
+        "```csv\n1.5,0\n-2,1200\n0.25,3\n```\n",
+        "B = [1.5 -2 ... \n 0.25; 0 1200 3].'; % it's transposed\n",
+        "[[1.5, 0], [-2, 1200], [0.25, 3]]",
+    ],
+)
+def test_forms_of_a_matrix(load, text):
+    problem = load("B", text)
+    assert problem.B.tolist() == B
+    assert problem.plant.input_names is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Höhe,2nd pump\nx,1.5,0\nA,-2,1200\nθ,0.25,3\n",
+        "state, Höhe, 2nd pump\nx, 1.5, 0\nA, -2, 1200\nθ, 0.25, 3\n",
+        "B;;\nB;Höhe;2nd pump\nunit;N;-\nx;1,5;0\nA;-2;1200\nθ;0,25;3\n",
+        '"Höhe" "2nd pump"\n"x" 1.5 0\n"A" -2 1200\n"θ" 0.25 3\n',
+    ],
+)
+def test_labels_become_names(load, text, encoding):
+    problem = load("B", text.encode(encoding))
+    assert problem.B.tolist() == B
+    assert (problem.plant.state_names, problem.plant.input_names) == (("x", "A", "θ"), ("Höhe", "2nd pump"))
+
+
+def test_a_legacy_code_page_is_guessed_aloud_or_given(load):
+    text = "{},b\n1.5,0\n-2,1200\n0.25,3\n"
+    with pytest.warns(spl.SparseplaceWarning, match="Windows-1252"):
+        assert load("B", text.format("Höhe").encode("cp1252")).plant.input_names == ("Höhe", "b")
+    assert load("B", text.format("тяга").encode("cp1251"), encoding="cp1251").plant.input_names == ("тяга", "b")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,0,x\n0,X,0",
+        "* . *\n. * .",
+        "TRUE;FALSE;TRUE\nFALSE;TRUE;FALSE",
+        "x,,x\n,x,",
+        ",x,y,z\nu,x,,x\nv,,x,",
+        "pattern,a,b,c\nA,1,0,1\nB,0,1,0",
+        "1.0e+00 0.0e+00 1.0e+00\n0.0e+00 1.0e+00 0.0e+00",
+    ],
+)
+def test_forms_of_a_pattern(load, text):
+    assert load("pattern", text).pattern.tolist() == PATTERN
+
+
+def test_labelled_empty_rows_and_columns_of_a_pattern_are_zeros(load):
+    assert load("pattern", "input,p,q,r\nu,,,\nv,,x,\n").pattern.tolist() == [[0, 0, 0], [0, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "-2, -0.5±1j",
+        "-2 −0.5 ± i",
+        "-2; -0.5+/-j1",
+        "[-2, -0.5 + 1i, -0.5 - 1i]",
+        "[-2 -1/2+1*j -1/2-1*j]'",
+        "-2\n(-0.5+1j)\n(-0.5-1j)",
+        "-2 0\n-0.5 1\n-0.5 -1",
+    ],
+)
+def test_forms_of_poles_inline_and_in_a_file(load, text):
+    assert spl.load(**PLANT, poles=text).poles.tolist() == [-2, -0.5 + 1j, -0.5 - 1j]
+    assert load("poles", text).poles.tolist() == [-2, -0.5 + 1j, -0.5 - 1j]
+
+
+def test_headed_parts_of_poles_come_in_either_order(load):
+    assert load("poles", "Imag;Real\n0;-2\n1;-0,5\n-1;-0,5").poles.tolist() == [-2, -0.5 + 1j, -0.5 - 1j]
+
+
+def test_fractions_stay_exact():
+    assert spl.load(A="[1/3 0.1; * 2]", B="[0; 1]").plant.a.exact == {(0, 0): Fraction(1, 3), (1, 0): "*"}
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "message"),
+    [
+        ("B", "1,0\n(2.5),1\n0,3", r"line 2, column 1.*minus sign"),
+        ("B", "1,0\n,1\n0,3", r"line 2, column 1.*an empty cell"),
+        ("B", "1,0\n2\n0.5,3", r"line 2, column 2.*nothing"),
+        ("B", "NaN,0\nNaN,1\nNaN,3", r"line 1, column 1.*NaN"),
+        ("B", "#REF!,0\n2,1\n0,3", r"line 1, column 1.*#REF"),
+        ("B", "1,0\n1e-400,1\n0,3", r"line 2, column 1"),
+        ("B", '1.5,0\n"1,200",1\n0,3', r"line 2, column 1.*1200 or 1\.200"),
+        ("B", "1;0\n1.200;1\n0;3", r"line 2, column 1.*--decimal"),
+        ("B", "1.5;0\n2,5;1\n0;3", "one mark throughout"),
+        ("B", "1,5\n-0,5\n2,5", "decimal comma"),
+        ("B", "thrust\n1,5\n3,5\n2,5", "decimal comma"),
+        ("B", "u,v,w\n1.5,0,\n0,1,\n1,1,", "line 2, column 3"),
+        ("B", "u,v,w\n1.5,0\n0,1\n1,1", "'w' with no entries"),
+        ("B", ",u\n10,0.5\n20,1\n40,1", "line 1, column 1.*must hold a label"),
+        ("B", "1.0e+03 *\n1 0\n0 1", "scale factor"),
+        ("B", "A\n1,0\n0,1\n1,1", "has no B"),
+        ("C", "p,q,r\nc1,c2,c3\n0,1,0", r"line 2, column 1.*c1"),
+        ("C", "k,0,0\n0,1,0", r"line 1, column 1"),
+        ("poles", "about -2\n-1\n-3", "line 1"),
+        ("poles", "-1\n-2\n-3 or so", "line 3"),
+        ("poles", "[-1 +2j -1 -2j]", "one complex number or two"),
+        ("pattern", "1,0,1\n0,,0", r"line 2, column 2.*empty"),
+        ("pattern", "1,0,2\n0,1,0", r"line 1, column 3"),
+        ("pattern", "x,,\n,x,", "write out their zeros"),
+        ("pattern", "x2,x1,x3\n1,0,1\n0,1,0", "out of order"),
+    ],
+)
+def test_doubt_is_refused_with_its_place(load, key, text, message):
+    with pytest.raises(spl.InputError, match=message):
+        load(key, text)
+
+
+@pytest.mark.parametrize(
+    "text", ["[1,5 2; 0 1]", "[1 2; 3]", "[1 2; 3 4", "[1 - 2; 3 4]", "[2*3 0; 0 1]", "eye(2)", ""]
+)
+def test_inline_text_that_is_no_plain_matrix_is_refused(text):
+    with pytest.raises(spl.InputError, match="A "):
+        spl.load(A=text, B="[0; 1]")
+
+
+def test_the_decimal_mark_settles_doubt(load):
+    assert load("B", "1,5\n-0,5\n2,5", decimal=",").B.tolist() == [[1.5], [-0.5], [2.5]]
+    assert load("B", '1.5\n"1,200"\n3', decimal=".").B.tolist() == [[1.5], [1200], [3]]
+
+
+def test_an_index_column_is_pointed_out(load):
+    with pytest.warns(spl.SparseplaceWarning, match="counts 1, 2, 3"):
+        load("B", "state,u\n1,0.5\n2,0\n3,1")
+
+
+def test_labels_in_conflicting_orders_are_refused(load, tmp_path):
+    (tmp_path / "A.csv").write_text("p,q,r\n0,1,0\n0,0,1\n1,2,3")
+    with pytest.raises(spl.InputError, match="'q' is number 2 in the columns"):
+        load("pattern", "q,p,r\n1,0,1\n0,1,0", A=tmp_path / "A.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A\n0 1\n2 -3\nB\n0\n1\npoles\n-1 -2\n",
+        "My plant,,\n\nA:,,\n0,1,\n2,-3,\n,,\nb,,\n0,,\n1,,\n\nPoles,-1,-2\n",
+        "A,0,1\n,2,-3\n\nB,0\n,1\n\npoles,-1,-2\n",
+        "A,,,B,,poles\n0,1,,0,,-1\n2,-3,,1,,-2\n",
+        "A =\n\n  0  1\n  2 -3\n\nB =\n\n  0\n  1\n\npoles =\n\n  -1  -2\n",
+        "clear; clc\nA = [0, 1\n 2, -3];  % plant\nB = [0 1]'; % it's a column\npoles = [-1 -2];",
+    ],
+)
+def test_named_blocks_make_a_problem(load, text):
+    assert load(None, text) == spl.Problem([[0, 1], [2, -3]], [0, 1], poles=[-1, -2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("A\n0 1\n2 -3\nB\n0\n1\npatern\n1 0\n", "Did you mean 'pattern'"),
+        ("A\n0 1\n2 -3\nB\n0\n1\npattern\n", "pattern in .* is empty"),
+        ("A = [0 1; 2 -3];\nB = [0; 1];\nA(1,1) = 5;", "line 3.*never run"),
+        ("A = [0 1; 2 -3] * 2;\nB = [0; 1];", "line 1.*never run"),
+        ("A = [0 1; 2 -3];\nB = [0; 1];\nA = [1 0; 0 1];", "A twice"),
+    ],
+)
+def test_faulty_blocks_are_refused(load, text, message):
+    with pytest.raises(spl.InputError, match=message):
+        load(None, text)
+
+
+@st.composite
+def tables(draw):
+    """A random matrix, and the text of a table that holds it."""
+    height, width = draw(st.integers(2, 4)), draw(st.integers(2, 4))
+    separator = draw(st.sampled_from([",", ", ", ";", "\t", "  "]))
+    marks = draw(st.sampled_from([None, None, ("0", "1"), (".", "x"), ("false", "true"), ("0", "*")]))
+    entries = st.booleans() if marks else st.sampled_from([0, 1, -1, 3, -0.5, 2.25, 1e-7])
+    matrix = [[draw(entries) for _ in range(width)] for _ in range(height)]
+    point = "." if "," in separator else draw(st.sampled_from(".,"))
+    rows = [[marks[value] if marks else str(value).replace(".", point) for value in row] for row in matrix]
+    names = st.sampled_from([None, ("p1", "p2", "p3", "p4"), ("x", "v", "w", "z"), ("A", "B", "C", "D"), tuple("abcd")])
+    beside, above = (labels and labels[:size] for labels, size in ((draw(names), height), (draw(names), width)))
+    if beside:
+        rows = [[label, *row] for label, row in zip(beside, rows, strict=True)]
+    if above:
+        rows = [[draw(st.sampled_from(["", "name"]))] * bool(beside) + list(above), *rows]
+    title = draw(st.sampled_from(["", "Data of the test rig at noon\n", "Exported 2021-04-03\n\n", "% a, b\n"]))
+    return title + "\n".join(map(separator.join, rows)), bool(marks), matrix, beside, above
+
+
+@settings(max_examples=200)
+@given(tables())
+def test_any_layout_gives_the_same_matrix(table):
+    text, is_pattern, matrix, beside, above = table
+    read = read_delimited(text, "table", None).variables[""].read("pattern" if is_pattern else "matrix")
+    assert np.array_equal((pattern_of if is_pattern else matrix_of)(read), matrix)
+    assert (read.row_labels, read.column_labels) == (beside, above)
