@@ -13,7 +13,7 @@ from .batched import Indices, RowSpace, dots, norms
 from .constraint import Constraint, Linearization, Product
 from .trail import Trail
 
-P = dict(iters=400, pulls=8, cg=60, first=0.3, most=0.7, near=0.01, chord=0, shrink=0.35, forc=0.1, lev=0.3)
+P = dict(iters=400, pulls=8, cg=60, first=0.3, most=0.7, near=0.005, chord=0, shrink=0.35, forc=0.1, lev=0.3)
 _CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
 _SMALLEST_RADIUS = 1e-7
 
@@ -132,9 +132,10 @@ class Descent:
         gradient, bend = space.tangent(anchor), point.curvature(which, space.multipliers(anchor))
 
         def product(vectors: FloatArray) -> FloatArray:
-            bent = vectors.copy()
-            bent[:, :k] += bend(vectors[:, :k])
-            return space.tangent(bent)
+            # Rounding leaks out of the tangent space; with curvature 1 there, it is not taken for a flat direction.
+            bent = np.zeros_like(vectors)
+            bent[:, :k] = bend(vectors[:, :k])
+            return vectors + space.tangent(bent)
 
         slope = norms(gradient) / size
         forcing = np.where(slope > 1e-12, np.clip(slope, 1e-4, P["forc"]), np.inf)
@@ -144,9 +145,9 @@ class Descent:
         self.linear[starts], self.quadratic[starts] = linear, quadratic
         self._launch(starts, shortened=False)
         ended = ~(linear > _CONVERGED * self.level[starts]) | ~(slope > 1e-12)
-        last = starts[ended & np.isfinite(linear)]
+        last = starts[ended & (self.length[starts] < 1e-3 * size)]
         self.anchor[last] = self.trial[last]
-        self.converged[starts] = slope < 1e-3
+        self.converged[starts] = (slope < 1e-3) & ~(linear > 1e3 * _CONVERGED * self.level[starts])
         self.running[starts[ended]] = False
 
 
