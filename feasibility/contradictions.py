@@ -35,6 +35,28 @@ def may_serve(modes: ComplexArray, targets: ComplexArray, tol: float) -> BoolArr
     return able
 
 
+def clashing(able: BoolArray, modes: ComplexArray, targets: ComplexArray, tol: float) -> BoolArray:
+    """Mark the modes that could each serve one repeated target and no other, but cannot all serve it together."""
+    clash = np.zeros(len(modes), bool)
+    for cluster in pole_clusters(targets):
+        own = able[:, cluster[0]] & (able.sum(axis=1) == len(cluster))
+        if 1 < own.sum() <= len(cluster):
+            centre, unit = targets[cluster].mean(), cluster_scale(targets, cluster)
+            clash[own] = not _may_divide((modes[own] - centre) / unit, (targets[cluster] - centre) / unit, tol)
+    return clash
+
+
+def _may_divide(roots: ComplexArray, wanted: ComplexArray, tol: float) -> bool:
+    """Tell whether a monic polynomial within `tol` of that of `wanted` might have all these roots."""
+    # The divided differences of a polynomial at the roots are a row of its value at this matrix; all must vanish.
+    nodes = np.diag(roots) + np.eye(len(roots), k=1)
+    first = np.eye(len(roots))[0]
+    value, room = first.astype(complex), np.zeros(len(roots))
+    for target in wanted:
+        value, room = value @ nodes - target * value, room @ abs(nodes) + first
+    return not (abs(value) > (_SAFETY * tol + _BACKWARD_ERROR) * room).any()
+
+
 def may_be_rounded(
     plant: Scaled, pattern: BoolArray, modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
 ) -> BoolArray:

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq, nmod, nmod_mat, nmod_poly
 
 from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, Problem, count, decimal_value, format_poles, targets_of
-from .contradictions import broken_relations, may_be_rounded, may_serve, pair_up
+from .contradictions import broken_relations, clashing, may_be_rounded, may_serve, pair_up
 from .margins import mode_margins
 from .modular import ModularPlant
 from .relations import DIGITS, demand, rounded
@@ -58,6 +58,8 @@ def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
 
     spare, plant = n - len(targets), unit_free(problem.plant, targets)
     able = may_serve(modes, targets, tol)
+    if not spare:
+        able[clashing(able, modes, targets, tol)] = False
     serving, served = pair_up(able, modes, targets)
     if len(serving) < len(modes):
         able |= may_be_rounded(plant, problem.pattern, modes, targets, tol, seed)

@@ -9,7 +9,7 @@ from typing import Any
 
 import flint
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_poly, nmod_poly
 
 from ..model import ComplexArray, Entry, Plant
 from .parameters import entry_value, exact_entries, named_matrices
@@ -29,6 +29,19 @@ def to_float(value: fmpq) -> float:
         return int(value.p) / int(value.q)
     except OverflowError:
         return math.inf if value > 0 else -math.inf
+
+
+def reconstruct(images: Sequence[nmod_poly]) -> fmpq_poly:
+    """Return the polynomial of short fractions that has these images modulo different primes, if there is one."""
+    modulus = math.prod(primes := [int(image.modulus()) for image in images])
+    units = [modulus // prime * pow(modulus // prime, -1, prime) for prime in primes]
+    coefficients = []
+    for power in range(len(images[0])):
+        residue = sum(int(image[power]) * unit for image, unit in zip(images, units, strict=True)) % modulus
+        # If the residue is a/b, then residue/modulus is within a/(b modulus) of a fraction over b.
+        near = Fraction(residue, modulus).limit_denominator(math.isqrt(modulus // 2))
+        coefficients.append(fmpq(residue * near.denominator - near.numerator * modulus, near.denominator))
+    return fmpq_poly(coefficients)
 
 
 class RationalPlant:

@@ -12,10 +12,12 @@ from flint import fmpq, fmpq_mat, fmpq_poly, nmod, nmod_mat, nmod_poly
 from ..graphs.loops import in_feedback_loops
 from ..model import ComplexArray, Problem
 from .modular import ModularPlant, leading_columns
-from .rational import RationalPlant, exact_roots
+from .rational import RationalPlant, exact_roots, reconstruct
 
 # Bits in the exact elimination that writes the relations out; this many take a second or two.
 _MAX_RELATION_BITS = 2e8
+_LIFT_FROM = 64  # states; below, characteristic polynomials over the rationals are quick
+_LIFT_PRIMES = 8
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,8 @@ class Restrictions:
         zeros = next(power for power, value in enumerate(residue.coeffs()) if value != 0)
         factor = fmpq_poly([0] * zeros + [1])
         if factor.degree() < residue.degree() and not self.field.has_parameters:
+            if self.n >= _LIFT_FROM and residue.degree() <= _LIFT_PRIMES and (lifted := self._lifted_factor()):
+                return lifted
             # Most fixed modes belong to a small part of A that lies outside every loop.
             outside = np.flatnonzero(~in_feedback_loops(self.problem)[: self.n]).tolist()
             part = self._exact.open_loop(outside)
@@ -153,3 +157,14 @@ class Restrictions:
                 sample = RationalPlant(self.problem.plant, self.field.random, self.field.structural)
             factor = factor.gcd(sample.random_closed_loop(self.entries))
         return factor
+
+    def _lifted_factor(self) -> fmpq_poly | None:
+        """Guess the fixed modes' polynomial from its images modulo a few primes, until one more confirms the guess."""
+        images = [self.fixed_polynomial]
+        for _ in range(_LIFT_PRIMES):
+            other = ModularPlant(self.problem.plant, self.field.draw())
+            guess, image = reconstruct(images), other.fixed_polynomial(self.entries)
+            if nmod_poly(guess.numer().coeffs(), other.prime) == image * int(guess.denom()):
+                return guess
+            images.append(image)
+        return None

@@ -8,6 +8,7 @@ import sparseplace as spl
 from sparseplace.feasibility import check_gate
 
 STUCK = np.array([[-1 / 3, 0, 0], [1, 0, 1], [1, 2, 3]]), np.array([[0.0], [0], [1]]), None
+STUCK_TWICE = np.array([[-1 / 3, 1, 0], [0, -1 / 3, 0], [1, 2, 3]]), STUCK[1], None
 FIXED_SUM = np.array([[0.0, 1], [2, -6]]), np.array([[0.0], [1]]), [[1, 0]]
 # Every closed loop has the polynomial of (s + 1)² + f, times s + 4.
 FIXED_BOTH = np.array([[-1.0, 1, 0], [0, -1, 1], [0, 0, -4]]), np.array([[0.0], [1], [0]]), [[1, 0, 0]]
@@ -23,6 +24,10 @@ DECISIONS = [
     (STUCK, [-1, -2, -3], "proved"),
     (STUCK, [-2, -3], "runs"),
     (STUCK, [-1 / 3], "runs"),
+    (STUCK_TWICE, [-0.3333333, -0.3333333, -3], "runs"),
+    (STUCK_TWICE, [-0.3333, -0.3333, -3], "proved"),
+    (STUCK_TWICE, [-0.3333] * 3, "runs"),
+    (STUCK_TWICE, [-0.333] * 3, "proved"),
     (FIXED_SUM, [-2, -4], "runs"),
     (FIXED_SUM, [-3 + 1j, -3 - 1j], "runs"),
     (FIXED_SUM, [-2.000001, -4], "runs"),

@@ -110,6 +110,17 @@ def test_evidence_leads_to_a_gain():
     assert seen >= {("arbitrary", False), ("almost_arbitrary", True)}
 
 
+@pytest.mark.filterwarnings("ignore:The design is fragile")
+def test_arbitrary_plants_are_solved_for_deadbeat_and_complex_targets():
+    reports = [report for report in map(spl.analyze, map(small_problem, range(100))) if report.verdict == "arbitrary"]
+    assert len(reports) >= 15
+    for report in reports:
+        n = report.problem.plant.n
+        for poles in ([0] * n, [-1 + 1j, -1 - 1j, -2 + 3j, -2 - 3j][: n - n % 2] + [-3] * (n % 2)):
+            F = spl.solve(report.problem, poles=poles, minimize=False).F
+            np.testing.assert_allclose(np.poly(report.problem.plant.closed_loop(F)), np.poly(poles), 1e-5, 1e-5)
+
+
 def test_constant_pivots_make_a_triangular_map_arbitrary():
     report = spl.analyze([[0, 1, 0], [-1, 0, -1], [0, 0, 0]], [[1, 1], [0, 1], [1, 1]], [[1, 1, 0], [0, 1, 0]])
     f11, f12, f22 = gain_symbols(report.problem)
@@ -157,6 +168,12 @@ def test_rank_is_exact_where_floating_point_fails():
     report = spl.analyze(A, B)
     assert (report.rank, report.fixed_modes.tolist()) == (58, [1, 1])
     assert 0 < report.error_bound < 1e-6
+
+
+@pytest.mark.parametrize("modes", [[-0.5], [-np.pi, 1 / 3], [-np.e * 1e-150]])
+def test_fixed_modes_of_a_large_plant_whether_their_digits_are_few_or_many(modes):
+    A, B = np.diag(np.r_[modes, modes, np.arange(1, 67)]), np.ones(66 + 2 * len(modes))
+    assert spl.analyze(A, B).fixed_modes.tolist() == modes
 
 
 @pytest.mark.parametrize("number", [0.1, -0.05, 1e-7, -1.25e-300, 1e16, 123456789.12345679, 0.00012345678901234567])
