@@ -5,7 +5,7 @@ from typing import Any
 from ...model import DEFAULT_TOLERANCE, InputError, as_count, as_positive
 from .arguments import as_limits, as_reduced, as_start, is_newton
 from .descent import Cost, descend
-from .gradient_projection import PENALTY, penalty_weights, project_gradient
+from .gradient_projection import MAX_ITERATIONS, PENALTY, penalty_weights, project_gradient
 from .projections import RESTARTS, alternate, project_on_range
 from .reduction import require_full_pattern
 from .run import Run, as_run
@@ -17,6 +17,7 @@ def minimize_dense(
     poles: Any = None,
     *,
     G0: Any = None,
+    F0: Any = None,
     Fp: Any = None,
     descent: str = "newton",
     tol: float = DEFAULT_TOLERANCE,
@@ -36,6 +37,8 @@ def minimize_dense(
         The n targets for A + B F. Λ has them in this order, with one Jordan block for a repeated pole.
     G0 : array_like, optional
         The start, m by n; random by default. It is perturbed if its X is singular.
+    F0 : array_like, optional
+        A gain to start from instead. If it misses the poles, its eigenvectors are fitted to them.
     Fp : array_like, optional
         The preliminary feedback. By default it is zero, unless a target is within 0.1% of a pole of A.
     descent : {"newton", "steepest"}
@@ -71,7 +74,7 @@ def minimize_dense(
     limits, newton = as_limits(tol, pole_tol, max_iterations), is_newton(descent)
     reduced = as_reduced(A, B, poles, None, None)
     require_full_pattern(reduced)
-    space, point, _ = as_start(reduced, G0, Fp, rng)
+    space, point, _ = as_start(reduced, G0, F0, Fp, rng)
     return as_run(1, descend(Cost(space), point, limits, newton), limits)
 
 
@@ -83,6 +86,7 @@ def minimize_penalized(
     *,
     penalty: float = PENALTY,
     G0: Any = None,
+    F0: Any = None,
     Fp: Any = None,
     descent: str = "newton",
     tol: float = DEFAULT_TOLERANCE,
@@ -96,7 +100,7 @@ def minimize_penalized(
 
     Parameters
     ----------
-    A, B, poles, G0, Fp, descent, tol, pole_tol, max_iterations, rng
+    A, B, poles, G0, F0, Fp, descent, tol, pole_tol, max_iterations, rng
         As in `minimize_dense`.
     pattern : array_like of 0 and 1, optional
         Inputs by states; the gain should be small wherever this is 0.
@@ -122,7 +126,7 @@ def minimize_penalized(
             "Algorithm 2 needs every state, since its gain is not zero on those that are not measured; "
             "got output feedback. Use projected_gradient."
         )
-    space, point, _ = as_start(reduced, G0, Fp, rng)
+    space, point, _ = as_start(reduced, G0, F0, Fp, rng)
     weights = penalty_weights(space, 1.0, as_positive(penalty, "penalty"))
     return as_run(2, descend(Cost(space, weights), point, limits, newton), limits)
 
@@ -135,6 +139,7 @@ def range_projection(
     *,
     C: Any = None,
     G0: Any = None,
+    F0: Any = None,
     Fp: Any = None,
     tol: float = DEFAULT_TOLERANCE,
     pole_tol: float = DEFAULT_TOLERANCE,
@@ -148,7 +153,7 @@ def range_projection(
 
     Parameters
     ----------
-    A, B, poles, G0, Fp, max_iterations, rng
+    A, B, poles, G0, F0, Fp, max_iterations, rng
         As in `minimize_dense`.
     pattern : array_like of 0 and 1, optional
         Inputs by measurements; the gain is zero wherever this is.
@@ -172,7 +177,7 @@ def range_projection(
     (True, 0.0)
     """
     limits = as_limits(tol, pole_tol, max_iterations)
-    space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, Fp, rng)
+    space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, F0, Fp, rng)
     return as_run(3, project_on_range(space, point, limits, generator), limits)
 
 
@@ -184,6 +189,7 @@ def alternating_projection(
     *,
     C: Any = None,
     G0: Any = None,
+    F0: Any = None,
     Fp: Any = None,
     restarts: int = RESTARTS,
     tol: float = DEFAULT_TOLERANCE,
@@ -197,7 +203,7 @@ def alternating_projection(
 
     Parameters
     ----------
-    A, B, poles, pattern, C, G0, Fp, pole_tol, max_iterations, rng
+    A, B, poles, pattern, C, G0, F0, Fp, pole_tol, max_iterations, rng
         As in `range_projection`.
     restarts : int
         Algorithm 1 starts from its last result. In iterations 1, 2, 4, 8, ... it also starts from this many random
@@ -218,7 +224,7 @@ def alternating_projection(
     (True, 0.0)
     """
     limits, restarts = as_limits(tol, pole_tol, max_iterations), as_count(restarts, "restarts", least=0)
-    space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, Fp, rng)
+    space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, F0, Fp, rng)
     return as_run(4, alternate(space, point, limits, generator, restarts), limits)
 
 
@@ -230,12 +236,13 @@ def projected_gradient(
     *,
     C: Any = None,
     G0: Any = None,
+    F0: Any = None,
     Fp: Any = None,
     warm_start: bool = True,
     restarts: int = RESTARTS,
     tol: float = DEFAULT_TOLERANCE,
     pole_tol: float = DEFAULT_TOLERANCE,
-    max_iterations: int = 1000,
+    max_iterations: int = MAX_ITERATIONS,
     rng: Any = 0,
 ) -> Run:
     """Find a locally smallest sparse gain by projected gradient descent: Algorithm 5.
@@ -244,7 +251,7 @@ def projected_gradient(
 
     Parameters
     ----------
-    A, B, poles, pattern, C, G0, Fp, pole_tol, rng
+    A, B, poles, pattern, C, G0, F0, Fp, pole_tol, rng
         As in `range_projection`.
     warm_start : bool
         Whether to begin with Algorithm 2, with w = 30. For another w, pass the `G` of that run as `G0`.
@@ -268,6 +275,6 @@ def projected_gradient(
     (True, 0.0)
     """
     limits, restarts = as_limits(tol, pole_tol, max_iterations), as_count(restarts, "restarts", least=0)
-    space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, Fp, rng)
+    space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, F0, Fp, rng)
     trace = project_gradient(space, point, limits, generator, warm_start=bool(warm_start), restarts=restarts)
     return as_run(5, trace, limits)

@@ -44,10 +44,17 @@ def as_parameter(value: Any, space: Parametrization, name: str) -> FloatArray:
     return matrix.values
 
 
-def as_start(reduced: StateFeedback, G0: Any, Fp: Any, rng: Any) -> tuple[Parametrization, Point, np.random.Generator]:
+def as_start(reduced: StateFeedback, G0: Any, F0: Any, Fp: Any, rng: Any) -> tuple[Parametrization, Point, np.random.Generator]:
     """Return the parametrisation, the first iterate and the source of later draws."""
     space, generator = as_space(reduced, Fp), np.random.default_rng(as_seed(rng))
-    point = space.random_point(generator) if G0 is None else space.point_near(as_parameter(G0, space, "G0"), generator)
+    if G0 is not None and F0 is not None:
+        raise InputError("The start must be given once, as G0 or as F0; got both.")
+    if G0 is not None:
+        point = space.point_near(as_parameter(G0, space, "G0"), generator)
+    elif F0 is not None:
+        point = space.point_of_gain(reduced.widened(as_gain_matrix(F0, reduced.problem.plant, "F0")), generator)
+    else:
+        point = space.random_point(generator)
     if point is None:
         raise ConvergenceError(
             "X was singular for every G tried: the plant is uncontrollable, or its eigenvectors are too badly "

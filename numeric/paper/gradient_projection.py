@@ -9,6 +9,7 @@ from .projections import alternate
 from .sylvester import Parametrization, Point
 
 PENALTY = 30.0  # the paper's w
+MAX_ITERATIONS = 3000  # above the paper's 1000, because the poles ask for more digits than its ε does
 _LONGEST_MOVE = 0.25  # of the gain's norm, in one step
 
 
@@ -42,7 +43,7 @@ def project_gradient(
 
     first = alternate(space, point, limits, rng, restarts)
     trace.newton_steps += first.newton_steps
-    point, step, before = first.point, np.inf, None
+    point, step, before = first.point, 0.0, None
     while True:
         lagrangian = _lagrangian(space, point, weights)
         gradient = lagrangian.gradient(point)
@@ -51,9 +52,13 @@ def project_gradient(
         trace.converged = first.converged and size < limits.threshold(lagrangian.gradient_unit(point))
         if trace.converged or not first.converged or trace.exhausted(limits):
             return trace
-        if before is not None:
+        change = space.push_forward(point, gradient)
+        if before is None:
+            # The best step if F were linear in G. A longer one can leave the basin of a minimum that is close by.
+            step = float(size / np.linalg.norm(weights * change)) ** 2
+        else:
             step = _secant_step(-step * before, gradient - before, 2 * step)
-        longest = _LONGEST_MOVE * np.linalg.norm(F) / np.linalg.norm(space.push_forward(point, gradient))
+        longest = _LONGEST_MOVE * np.linalg.norm(F) / np.linalg.norm(change)
         found = armijo(lagrangian, point, -(size**2), -gradient, min(step, float(longest)), move)
         if found is None:
             return trace

@@ -7,14 +7,13 @@ import numpy as np
 
 from ...model import FloatArray, InputError, Problem, format_poles
 from .descent import Cost, descend
-from .gradient_projection import project_gradient
+from .gradient_projection import MAX_ITERATIONS, project_gradient
 from .progress import Limits, Trace
 from .projections import RESTARTS, alternate, project_on_range
 from .reduction import USE_DEFAULT, as_state_feedback, require_full_pattern
 from .sylvester import Parametrization, Point
 
 _DEFAULT_STARTS = {"sylvester": 20, "range_projection": 20, "alternating_projection": 8, "projected_gradient": 8}
-_MAX_ITERATIONS = 3000  # above the paper's 1000, because the poles ask for more digits than its ε does
 
 METHODS: tuple[str, ...] = tuple(_DEFAULT_STARTS)
 
@@ -47,7 +46,7 @@ class Runner:
         point = space.random_point(rng) if F0 is None else space.point_of_gain(reduced.widened(F0), rng)
         if point is None:
             return None, np.empty((0, 2))
-        limits = Limits(pole_tol=self.tol, max_iterations=_MAX_ITERATIONS, deadline=deadline, relative=True)
+        limits = Limits(pole_tol=self.tol, max_iterations=MAX_ITERATIONS, deadline=deadline, relative=True)
         trace = self._run(point, limits, rng, from_gain=F0 is not None)
         return reduced.narrowed(trace.F), np.array(trace.rows)[:, :2]
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import sparseplace as spl
 from sparseplace.numeric import optimality, paper
-from sparseplace.numeric.paper.methods import prepare
 
 I2 = np.eye(2)
 PAPER = (PAPER_A, PAPER_B, PAPER_POLES)
@@ -45,10 +44,8 @@ def test_weights_move_the_minimum():
     ],
 )
 def test_confirms_the_minima_that_the_paper_does_not_list(norm, pattern, near):
-    method = "sylvester" if pattern is None else "projected_gradient"
     problem = spl.Problem(PAPER_A, PAPER_B, pattern, PAPER_POLES)
-    runner = prepare(method, problem, minimize=True, weights=None, fixed_modes=(), tol=1e-6)
-    F, _ = runner(np.random.default_rng(0), np.array(near), None)
+    F = (paper.minimize_dense if pattern is None else paper.projected_gradient)(problem, F0=near).F
     assert np.linalg.norm(F) == pytest.approx(norm, abs=5e-5)
     check = spl.check_optimality(problem, F=F)
     assert (check.status, check.regular) == ("minimum", True)
