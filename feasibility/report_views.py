@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, cast
 
-from ..model import Entry, InputError, as_count
+from ..model import Entry, InputError, as_count, count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,7 @@ _FINDINGS = ("widths", "witness", "no_effect", "fixed_modes", "repair")
 _CLAIMS = {
     "arbitrary": "Arbitrary: every set of poles can be placed",
     "almost_arbitrary": "Almost arbitrary: almost every set of poles can be placed",
-    "full_rank": "Full rank: an open set of pole sets can be placed",
+    "full_rank": "Full rank: an open set of pole configurations can be placed",
     "restricted": "Restricted: almost no set of poles can be placed",
 }
 
@@ -54,7 +54,7 @@ class ReportViews:
             Where to draw. By default a new figure is made at its printed size, whose ``savefig`` embeds TrueType fonts.
         labels : {"auto", "symbols", "values", "feedback", "none"}
             What the edges carry: symbols such as a₁₂, the plant's numbers, or symbols on the feedback edges alone.
-            "auto" is "symbols" up to 36 edges, and "feedback" beyond.
+            "auto" is "symbols" for up to 40 edges if they all find room, and otherwise "feedback".
         names : bool
             Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁.
         annotate : bool or collection of str
@@ -254,8 +254,10 @@ class ReportViews:
 
         report = self._report
         if not isinstance(caption, str):
-            ranks = f"rank {report.rank} of {report.problem.plant.n}" + ", for generic entries" * report.structural
-            caption = f"{_CLAIMS[report.verdict]} ({ranks})." if caption else ""
+            facts = [f"rank {report.rank} of {report.problem.plant.n}"]
+            facts += [count(len(report.fixed_modes), "fixed mode")] if len(report.fixed_modes) else []
+            facts += ["for generic entries"] if report.structural or not report.problem.plant.is_numeric else []
+            caption = f"{_CLAIMS[report.verdict]} ({', '.join(facts)})." if caption else ""
         return build_diagram(report.problem, self._marks(annotate), labels, names)._replace(caption=caption.strip())
 
     def _marks(self, annotate: Findings) -> Annotations:

@@ -11,7 +11,7 @@ from ..graph import Vertex, build_graph
 from .text import Text, index_pair, math, number, runs, words
 
 LABELS = ("auto", "symbols", "values", "feedback", "none")
-_MAX_LABELLED_EDGES = 36  # beyond this, "auto" labels the feedback edges alone
+_MAX_LABELLED_EDGES = 40  # beyond this, "auto" labels the feedback edges alone
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class Diagram(NamedTuple):
     nodes: tuple[Node, ...]
     edges: tuple[Edge, ...]
     widths_key: Text | None = None
+    spare_labels: bool = False  # whether the plant's labels may all go if some label finds no room
     caption: str = ""
 
 
@@ -94,9 +95,10 @@ def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", na
     for row, column in sorted(marks.repair):
         measured = ("y" if plant.output_feedback else "x", column)
         graph.add_edge(measured, ("u", row), matrix="F", entry=(row, column), value=None)
+    spare_labels = labels == "auto" and graph.number_of_edges() <= _MAX_LABELLED_EDGES
     if labels == "auto":
-        labels = "symbols" if graph.number_of_edges() <= _MAX_LABELLED_EDGES else "feedback"
-    widths_key = Text("[$k$] in a cycle family of width $k$", True) if labels != "none" else None
+        labels = "symbols" if spare_labels else "feedback"
+    widths_key = Text(r"$f^{\,[k]}$ is in a cycle family of width $k$", True) if labels != "none" else None
     if len(marks.widths) > 2 and len(set(marks.widths.values())) == 1 and (shared := max(marks.widths.values())):
         widths_key = Text(f"each feedback edge is in cycle families of width {runs(shared)}")
         marks = replace(marks, widths={})
@@ -105,7 +107,7 @@ def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", na
     place = {node.key: index for index, node in enumerate(nodes)}
     edges = [_edge(place[tail], place[head], data, marks, labels) for tail, head, data in graph.edges(data=True)]
     edges.sort(key=lambda edge: (edge.matrix, edge.entry))
-    return Diagram(nodes, tuple(edges), widths_key)
+    return Diagram(nodes, tuple(edges), widths_key, spare_labels)
 
 
 def _edge(tail: int, head: int, data: dict[str, Any], marks: Annotations, labels: str) -> Edge:
@@ -118,9 +120,9 @@ def _edge(tail: int, head: int, data: dict[str, Any], marks: Annotations, labels
     role = next((role for role, entries in roles.items() if entry in entries), "feedback")
     if marks.gain is not None:
         value = float(marks.gain[entry])
+    if widths := marks.widths.get(entry):
+        symbol += r"^{\,[" + runs(widths).replace("–", "{-}").replace(",", "{,}") + "]}"
     label = math(symbol if value is None else number(value))
-    if marks.widths.get(entry):
-        label = Text(f"{label.content} [{runs(marks.widths[entry])}]", True)
     return Edge(tail, head, role, None if labels == "none" else label, matrix, entry, value)
 
 

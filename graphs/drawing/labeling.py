@@ -88,6 +88,8 @@ def _options(
     lead = abs(near - centres[:, None]).min(axis=1, initial=99) - abs(line - centres[:, None]).min(axis=1)
     doubts = np.maximum(1 - np.minimum(room, lead + 1) / _DOUBT, 0) * np.where(on_line, 0.3, 1) + 0.06 * on_line
     costs = 6 * (stations - 0.5) ** 2 + 3 * doubts + 0.4 * np.maximum(1 - room / (2 * _DOUBT), 0)
+    # Where another edge crosses its own, a label seems to belong to both.
+    costs += np.resize(1.5 * np.maximum(1 - abs(near - points[:, None]).min(axis=1, initial=99) / 8, 0), len(centres))
     costs += 0.6 * np.maximum(1 - vertex_room / 4, 0) + 1.5 * (inline & ~on_line)
     # Other things being equal, labels go above or outside.
     costs -= 0.02 * np.resize(np.r_[normals.imag, -normals.imag], len(centres)) + 0.0002 * abs(centres)

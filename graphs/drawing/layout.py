@@ -15,11 +15,14 @@ from ...model import ComplexArray, InputError
 from .diagram import Diagram
 from .lattice import Link, Placement, lattice
 from .regular import chain_layouts, repeated_layouts, serpentine
+from .untangle import untangled
 
 # A layout that shows a chain or a repeated unit is worth longer edges than a free one, so its cost is discounted.
 _CHAIN_DISCOUNT, _REPEAT_DISCOUNT = 0.8, 0.62
 _MAX_RING = 7
-_MAX_JUDGED_VERTICES, _JUDGED_LAYOUTS = 14, 3
+_MAX_JUDGED_VERTICES, _JUDGED_LAYOUTS = 14, 2
+_MIN_UNTANGLED = 10  # fewer vertices look better in rows, with a few edges bent around them
+_TANGLED = 2.2  # the cost of a placement, for each link, beyond which it has more than a few crossings
 
 
 def layouts(diagram: Diagram, columns: int) -> list[ComplexArray]:
@@ -47,7 +50,17 @@ def _layouts(letters: str, arcs: tuple[Link, ...], columns: int) -> tuple[Comple
     if len(graph) <= _MAX_RING and graph.number_of_edges() > 2 * len(graph) - 2:
         # A graph with nearly every edge has no structure to show, and then symmetry matters most.
         proposals[nx.density(graph) < 0.85 :] = _symmetric(graph, letters.count("x"))
+    if best[0].cost > _TANGLED * graph.number_of_edges() > 0 and len(graph) >= _MIN_UNTANGLED:
+        arrows = nx.to_numpy_array(directed)
+        proposals.append(untangled(proposals[0], arrows + arrows.T, _frame(graph, columns)))
     return tuple(_upright(points, letters.count("x")) for points in proposals)
+
+
+def _frame(graph: nx.Graph, columns: int) -> complex:
+    """Return a width and a height in cells that give a graph room, wider than tall if the columns allow."""
+    area = len(graph) * min(0.3 + 0.55 * graph.number_of_edges() / len(graph), 2.2)
+    width = min(columns - 1, math.sqrt(1.6 * area))
+    return complex(width, max(min(area / width, 1.15 * width), 0.8 * len(graph) / width))
 
 
 def _free(graph: nx.Graph, columns: int, hurried: bool) -> Iterator[Placement]:
@@ -56,7 +69,8 @@ def _free(graph: nx.Graph, columns: int, hurried: bool) -> Iterator[Placement]:
     columns = min(columns, math.ceil(math.sqrt(1.7 * room)))
     rows = math.ceil(room / columns)
     order = list(nx.utils.cuthill_mckee_ordering(graph))
-    for attempt in range(2 if hurried or size > 30 else 4 if size > _MAX_JUDGED_VERTICES else 6):
+    steps = min(30 * size**2, 2000 if hurried else 20000, 25000 * size // (len(links) + 1))
+    for attempt in range(2 if hurried or size > 20 else 4 if size >= _MIN_UNTANGLED else 6):
         grid = lattice(columns, rows, attempt % 2 == 1)
         places = serpentine(columns * rows, columns)
         cells = [0] * size
@@ -64,7 +78,7 @@ def _free(graph: nx.Graph, columns: int, hurried: bool) -> Iterator[Placement]:
             column, row = places[rank * len(places) // size]
             cells[vertex] = row * columns + column
         placement = Placement(grid, links, cells)
-        placement.anneal(range(size), min(30 * size**2, 3000 if hurried else 20000), attempt)
+        placement.anneal(range(size), steps, attempt)
         yield placement
 
 

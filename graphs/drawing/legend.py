@@ -27,10 +27,12 @@ def with_notes(scene: Scene, width: float, legend: bool) -> Scene:
     notes, keys = [], []
     for row in _rows(_items(scene.diagram), width - 2 * MARGIN) if legend else []:
         left = middle - _row_width(row) / 2
+        level -= max(extent(meaning, NOTE_TYPE).imag + 2 - _ROW, 0)
         for item in row:
             style, sample, meaning = item
             keys += [Key(style, complex(left + sample / 2, level - _ROW / 2))] if style else []
-            notes.append(Note(meaning, complex(left + sample + _AFTER_KEY, level - _ROW / 2), "left"))
+            start, align = (left + sample + _AFTER_KEY, "left") if style or len(row) > 1 else (middle, "center")
+            notes.append(Note(meaning, complex(start, level - _ROW / 2), align))
             left += _row_width([item]) + _BETWEEN
         level -= _ROW
     if scene.diagram.caption:
@@ -53,7 +55,10 @@ def _items(diagram: Diagram) -> list[_Item]:
     items = [(kind, VERTEX_KEY, Text(kind)) for kind in kinds]
     if any(node.ringed for node in diagram.nodes):
         items.append(("ring", VERTEX_KEY + 3, Text("fixed mode")))
-    items += [(role, EDGE_KEY, Text(meaning)) for role, meaning in _EDGE_MEANINGS.items() if role in roles]
+    meanings = {role: meaning for role, meaning in _EDGE_MEANINGS.items() if role in roles}
+    if "witness" in roles and "feedback" not in roles:
+        meanings["witness"] = "feedback (witness)"
+    items += [(role, EDGE_KEY, Text(meaning)) for role, meaning in meanings.items()]
     if diagram.widths_key:
         items.append(("", -_AFTER_KEY, diagram.widths_key))
     return items

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,10 @@ from .canvas import axes_size
 from .charts import chart, legend_above
 from .diagram import Annotations
 from .style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, as_width
-from .text import Text, extent, index_pair, number, words
-from .text import math as formula
+from .text import Text, extent, index_pair, math, number, words
 
 _CELL, _VALUE_CELL = 16.0, 36.0
-_MAX_HEIGHT = 400.0
+_MAX_HEIGHT = 0.55  # of the width
 _MAX_RULED = 80
 # Each differs from the others in lightness too.
 _SHADES = {"": "#ffffff", "free": "#6db3e0", "witness": "#a84300", "no effect": "#dddddd", "proposed": "#00382a"}
@@ -38,9 +37,9 @@ def plot_incidence(
         cells[k - 1, entries.index(entry)] = 2
     empty = (cells == 0).all(axis=1)[:, None] | (cells == 0).all(axis=0)
     cells[empty] = 3
-    names = [formula(f"f_{{{index_pair(*entry)}}}") for entry in entries] or [Text("none")]
+    names = [math(f"f_{{{index_pair(*entry)}}}") for entry in entries] or [Text("none")]
     with chart(ax, _size(cells.shape, width, _CELL)) as axes:
-        _shade(axes, cells, {"free": "in a family", "no effect": "empty row or column"})
+        _shade(axes, cells, {"free": "in a cycle family", "no effect": "empty row or column"})
         _ticks(axes, names, [Text(str(k + 1)) for k in range(n)])
         axes.set(xlabel="Feedback edge", ylabel="Width")
     return axes
@@ -66,7 +65,7 @@ def plot_gain(problem: Problem, F: FloatArray, ax: Axes | None, width: Any) -> A
         image = axes.imshow(shown, cmap="RdBu_r", vmin=-largest, vmax=largest, aspect="auto", interpolation="none")
         axes.set_facecolor("white")
         cell = _cell_size(axes, F.shape)
-        texts = {entry: formula(number(F[entry])) for entry in problem.entries if cell.real > 15}
+        texts = {entry: math(number(F[entry])) for entry in problem.entries if cell.real > 15}
         if not texts or any(extent(text, NOTE_TYPE).real > cell.real for text in texts.values()) or cell.imag < 10:
             axes.figure.colorbar(image, ax=axes, label="Entry of $F$", fraction=0.05, pad=0.02)
             signed = min(cell.real, cell.imag) > 6
@@ -81,9 +80,9 @@ def plot_gain(problem: Problem, F: FloatArray, ax: Axes | None, width: Any) -> A
 
 def _size(shape: tuple[int, ...], width: Any, cell: float, names: complex = 0j) -> complex:
     rows, columns = shape
-    width = as_width(width) or (COLUMN if columns <= 20 else PAGE)
+    width = as_width(width) or (COLUMN if columns * cell <= 2 * COLUMN else PAGE)
     side = min((width - 45 - names.real) / columns, 1.5 * cell)
-    return complex(width, min(max(rows * min(max(side, 9), 22), 25), _MAX_HEIGHT) + 52 + names.imag)
+    return complex(width, min(max(rows * min(max(side, 9), 22), 25), _MAX_HEIGHT * width + 40) + 52 + names.imag)
 
 
 def _sides(problem: Problem) -> tuple[list[Text], list[Text]]:
@@ -92,7 +91,7 @@ def _sides(problem: Problem) -> tuple[list[Text], list[Text]]:
     letter, names = ("y", plant.output_names) if plant.output_feedback else ("x", plant.state_names)
 
     def labels(letter: str, names: Sequence[str] | None, size: int) -> list[Text]:
-        return [words(names[i], 99) if names else formula(f"{letter}_{{{i + 1}}}") for i in range(size)]
+        return [words(names[i], 99) if names else math(f"{letter}_{{{i + 1}}}") for i in range(size)]
 
     return labels(letter, names, plant.p), labels("u", plant.input_names, plant.m)
 
@@ -137,7 +136,8 @@ def _ticks(ax: Axes, columns: Sequence[Text], rows: Sequence[Text]) -> None:
     """Label as many rows and columns as there is room for, upright if they fit so."""
     cell, line = _cell_size(ax, (len(rows), len(columns))), 1.25 * NOTE_TYPE
     for axis, labels, room in ((ax.xaxis, columns, cell.real), (ax.yaxis, rows, cell.imag)):
-        places = range(0, len(labels), math.ceil(line / room))
+        step = next(size * 10**power for power in count() for size in (1, 2, 5) if size * 10**power * room >= line)
+        places = range(min(step, len(labels)) - 1, len(labels), step)
         shown = [labels[place] for place in places]
         turned = axis is ax.xaxis and max(extent(text, NOTE_TYPE).real for text in shown) > room * places.step
         # An escaped dollar sign is text to every tick, also to those that matplotlib makes later.

@@ -17,6 +17,7 @@ LOOP_REACH = 17.0
 _BENDS = (0, 12, -12, 22, -22, 32, -32, 45, -45, 60, -60, 75, -75, 90, -90)
 _PAIR_BULGE = 4.2  # points by which each of two opposite edges leaves their common line
 _VERTEX_ROOM, _EDGE_ROOM, _ARROW_ROOM = 7.0, 3.5, 5.0
+_MANY_EDGES = 60  # among which an edge tries only its few mildest bends, to save time
 _STATIONS = np.linspace(0, 1, 15)
 _FINE_STATIONS = np.linspace(0, 1, 61)
 
@@ -42,7 +43,10 @@ def route_edges(shapes: Sequence[Shape], edges: Sequence[Edge]) -> tuple[list[Ro
     groups: dict[frozenset[int], list[int]] = {}
     for index, edge in enumerate(edges):
         groups.setdefault(frozenset((edge.tail, edge.head)), []).append(index)
-    bundles = [_bundle(shapes, edges, members) for ends, members in groups.items() if len(ends) == 2]
+    links = [members for ends, members in groups.items() if len(ends) == 2]
+    # Where crossings abound, a detour that saves a few of them is harder to follow than the straight line.
+    stiffness = max(1, (len(links) / len(shapes)) ** 2 / 2)
+    bundles = [_bundle(shapes, edges, members, stiffness) for members in links]
     bundles += [_loop(shapes, edges, members[0]) for ends, members in groups.items() if len(ends) == 1]
     chosen = [int(bundle.costs.argmin()) for bundle in bundles]
     lines = np.zeros((len(edges), len(_STATIONS)), complex)
@@ -70,6 +74,8 @@ def route_edges(shapes: Sequence[Shape], edges: Sequence[Edge]) -> tuple[list[Ro
 def _best_way(bundle: _Bundle, current: int, others: ComplexArray) -> tuple[int, float]:
     bound = bundle.costs[current] + _conflicts(bundle.lines[[current]], others)[0]
     hopeful = np.flatnonzero(bundle.costs <= bound)
+    if len(others) > _MANY_EDGES:
+        hopeful = np.union1d(hopeful[np.argsort(bundle.costs[hopeful], kind="stable")[:4]], [current])
     if len(hopeful) == 1:
         return current, float(bound)
     costs = (bundle.costs[hopeful] + _conflicts(bundle.lines[hopeful], others)).round(6)
@@ -86,8 +92,8 @@ def _conflicts(ways: ComplexArray, others: ComplexArray) -> FloatArray:
         return np.zeros(len(ways))
     starts, along = others[:, :-1], np.diff(others)
     # In each segment's own frame, where it runs from 0 to 1: indexed by way, edge, station, other edge, segment.
-    local = (ways[..., None, None] - starts) / along
-    distances = (np.hypot(local.real - local.real.clip(0, 1), local.imag) * abs(along)).min(axis=-1)
+    local = (ways[..., None, None] - starts) * (1 / along)
+    distances = np.sqrt((((local.real - local.real.clip(0, 1)) ** 2 + local.imag**2) * abs(along) ** 2).min(axis=-1))
     a, b = local[:, :, :-1], local[:, :, 1:]
     hits = np.nonzero((a.imag > 0) != (b.imag > 0))
     meeting = cross(a[hits], b[hits]) / (b[hits].imag - a[hits].imag)
@@ -109,7 +115,7 @@ def _vertex_costs(ways: list[list[Route]], shapes: Sequence[Shape], ends: tuple[
     return costs
 
 
-def _bundle(shapes: Sequence[Shape], edges: Sequence[Edge], members: list[int]) -> _Bundle:
+def _bundle(shapes: Sequence[Shape], edges: Sequence[Edge], members: list[int], stiffness: float) -> _Bundle:
     ends = edges[members[0]].tail, edges[members[0]].head
     tail, head = shapes[ends[0]], shapes[ends[1]]
     if len(members) == 1:
@@ -124,7 +130,7 @@ def _bundle(shapes: Sequence[Shape], edges: Sequence[Edge], members: list[int]) 
             for bend in _BENDS
         ]
     bends = np.abs(_BENDS)
-    costs = len(members) * (0.6 * (bends > 0) + (bends / 55) ** 2) + _vertex_costs(ways, shapes, ends)
+    costs = len(members) * (0.6 * (bends > 0) + stiffness * (bends / 55) ** 2) + _vertex_costs(ways, shapes, ends)
     # Of two equal bends, the one away from the middle of the figure leaves more room.
     outwards = cross(head.centre - tail.centre, tail.centre - np.mean([shape.centre for shape in shapes]))
     return _Bundle(members, ways, _lines(ways), costs - 0.01 * np.sign(_BENDS) * np.sign(round(outwards, 6)))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,10 @@ from .text import Text, extent
 FORMS = {"state": "round", "input": "box", "output": "pointed"}
 _RADIUS = 8.5
 _ROOMY, _TIGHT = 42.0, 26.0  # points between the borders of neighbouring vertices
-_MAX_SPREADS = 7
+_SPREADS = (1, 1.3, 1.7, 2.3, 3.2)
+_LEAST_SCALE = 0.85  # to which a figure may shrink to make room for its labels
+_COLUMN_EDGES = 44  # more edges than this are not tried in one column
+_PAGE_COST = 4.0  # the faults that are worth bearing to keep to one column
 _COLUMN_CAPACITY = 640.0  # the length of a row of vertices that can be folded into one column
 _RIM = 28.0  # what loops and labels add to the width of a layout
 
@@ -98,13 +102,15 @@ class _Spacing(NamedTuple):
     limit: float
     uniform: bool  # a user's positions keep their proportions
 
-    def spread(self, cells: ComplexArray, gap: float, step: int = 0, rim: float | None = None) -> list[Shape]:
-        """Place the vertices with gaps that grow with the step, at first within the width and at last beyond it."""
-        gap *= 1.25**step
+    def spread(self, cells: ComplexArray, gap: float, rim: float | None = None, scale: float = 1) -> list[Shape]:
+        """Place the vertices this far apart, as far as the figure's width and a height to match it allow."""
         body, widest = self.body, 2 * max(shape.half.real for shape in self.shapes)
-        fitting = (self.limit - (rim or body.real + _RIM)) / max(float(np.ptp(cells.real)), 1e-9) - body.real
-        across = max(min(gap, fitting), _TIGHT, widest - body.real + _TIGHT / 2) * 1.15 ** max(step - 2, 0)
-        pitch = body + complex(across, min(gap, (1.15 + 0.15 * step) * across))
+        columns, rows = max(float(np.ptp(cells.real)), 1e-9), max(float(np.ptp(cells.imag)), 1e-9)
+        fitting = (self.limit / scale - (rim or body.real + _RIM)) / columns - body.real
+        across = max(min(gap, fitting), _TIGHT, widest - body.real + _TIGHT / 2)
+        tallest = min(1.15 * self.limit, 0.4 * self.limit + 180) / scale
+        down = max(min(gap, 1.4 * across, tallest / rows - body.imag), _TIGHT)
+        pitch = body + complex(across, down)
         centres = cells.real * pitch.real + 1j * cells.imag * (pitch.real if self.uniform else pitch.imag)
         return [shape._replace(centre=centre) for shape, centre in zip(self.shapes, centres.tolist(), strict=True)]
 
@@ -114,21 +120,37 @@ def compose(diagram: Diagram, width: float | None, pos: Any = None, compact: boo
     shapes = _shapes(diagram.nodes)
     sizes = 2 * np.array([shape.half for shape in shapes])
     body = complex((sizes.real.max() + sizes.real.mean()) / 2, sizes.imag.max())
-    limit = width or (COLUMN if len(shapes) * (body.real + _TIGHT) <= _COLUMN_CAPACITY else PAGE)
-    spacing = _Spacing(shapes, body, limit, uniform=pos is not None)
-    cells = _clearest_layout(diagram, spacing) if pos is None else given_layout(diagram, pos)
+    small = len(shapes) * (body.real + _TIGHT) <= _COLUMN_CAPACITY and len(diagram.edges) <= _COLUMN_EDGES
     tries: list[tuple[float, Scene]] = []
-    rim = None
-    for step in range(_MAX_SPREADS):
-        placed = spacing.spread(cells, _TIGHT + 4 if compact else _ROOMY, step, rim)
+    for limit in [width] if width else [COLUMN, PAGE] if small else [PAGE]:
+        spacing = _Spacing(shapes, body, limit, uniform=pos is not None)
+        cells = _clearest_layout(diagram, spacing) if pos is None else given_layout(diagram, pos)
+        faults, scene = min(_spreads(diagram, spacing, cells, _TIGHT + 4 if compact else _ROOMY), key=itemgetter(0))
+        tries.append((faults + _PAGE_COST * len(tries), scene))
+        if not scene.unlabelled and _doubt(diagram.edges, scene.spots) < 3 and scene.size.real < 1.15 * limit:
+            break
+    scene = min(tries, key=itemgetter(0))[1]
+    if scene.unlabelled and diagram.spare_labels:
+        edges = tuple(edge._replace(label=None) if edge.role == "plant" else edge for edge in diagram.edges)
+        return compose(diagram._replace(edges=edges, spare_labels=False), width, pos, compact)
+    return scene
+
+
+def _spreads(diagram: Diagram, spacing: _Spacing, cells: ComplexArray, gap: float) -> Iterator[tuple[float, Scene]]:
+    """Yield scenes with a measure of their faults, ever roomier until the labels are clear or the figure is full."""
+    rim, before, scene = None, None, None
+    for factor, scale in [*((factor, 1.0) for factor in _SPREADS), (_SPREADS[-1], _LEAST_SCALE)]:
+        placed = spacing.spread(cells, gap * factor, rim, scale)
+        centres = np.array([shape.centre for shape in placed])
+        if scene and (abs(centres - before).max() < 1 or (scale < 1 and not scene.unlabelled)):
+            continue
         routes, clutter = route_edges([outer(*pair) for pair in zip(diagram.nodes, placed, strict=True)], diagram.edges)
         scene = labelled(diagram, placed, routes)
-        doubt, excess = _label_faults(diagram.edges, scene.spots), max(scene.size.real / limit - 1, 0)
-        tries.append((2 * doubt + 20 * (scene.unlabelled + excess) + 0.4 * clutter + scene.size.imag / 100, scene))
-        if not scene.unlabelled and (step >= 2 or (doubt < 0.4 and excess < 0.02)):
-            break
-        rim = scene.size.real + 2 - float(np.ptp([shape.centre.real for shape in placed]))
-    return min(tries, key=lambda pair: pair[0])[1]
+        doubt, excess = _doubt(diagram.edges, scene.spots), max(scene.size.real / spacing.limit - 1, 0)
+        yield 2 * doubt + 20 * (scene.unlabelled + excess) + 0.3 * clutter + scene.size.imag / 50, scene
+        if doubt < 0.4 and excess < 0.02 and clutter < len(diagram.edges):
+            return
+        rim, before = scene.size.real + 2 - float(np.ptp(centres.real)), centres
 
 
 def _clearest_layout(diagram: Diagram, spacing: _Spacing) -> ComplexArray:
@@ -137,7 +159,8 @@ def _clearest_layout(diagram: Diagram, spacing: _Spacing) -> ComplexArray:
     proposals, bare = layouts(diagram, columns), [edge._replace(label=None) for edge in diagram.edges]
 
     def faults(cells: ComplexArray) -> float:
-        return round(route_edges(spacing.spread(cells, _ROOMY), bare)[1] + 1.5 * float(np.ptp(cells.imag)), 3)
+        gap = _ROOMY * max(1, len(bare) / len(cells) / 2.5)
+        return round(route_edges(spacing.spread(cells, gap), bare)[1] + 1.5 * float(np.ptp(cells.imag)), 3)
 
     return proposals[0] if len(proposals) == 1 else min(proposals, key=faults)
 
@@ -147,9 +170,9 @@ def labelled(diagram: Diagram, shapes: Sequence[Shape], routes: Sequence[Route])
     borders = [outer(*pair) for pair in zip(diagram.nodes, shapes, strict=True)]
     curves = [route.curve for route in routes]
     spots = place_labels(borders, diagram.edges, curves, inline=False)
-    if _label_faults(diagram.edges, spots) > 1:
+    if _doubt(diagram.edges, spots) > 1:
         inline = place_labels(borders, diagram.edges, curves, inline=True)
-        spots = inline if _label_faults(diagram.edges, inline) + 1 < _label_faults(diagram.edges, spots) else spots
+        spots = inline if _doubt(diagram.edges, inline) + 1 < _doubt(diagram.edges, spots) else spots
     boxes = [(item.centre, item.half) for item in (*borders, *spots) if item]
     corners = [centre + sign * half for centre, half in boxes for sign in (1, -1)]
     points = np.concatenate([corners, *(curve.samples(4) for curve in curves)])
@@ -157,19 +180,19 @@ def labelled(diagram: Diagram, shapes: Sequence[Shape], routes: Sequence[Route])
     return Scene(diagram, shapes, routes, spots, low - MARGIN * (1 + 1j), high + MARGIN * (1 + 1j))
 
 
-def _label_faults(edges: Sequence[Edge], spots: Sequence[Spot | None]) -> float:
+def _doubt(edges: Sequence[Edge], spots: Sequence[Spot | None]) -> float:
     return sum(spot.doubt if spot else 3 for edge, spot in zip(edges, spots, strict=True) if edge.label)
 
 
 def figure_width(scene: Scene, width: float | None) -> float:
-    """Return the width asked for, or else a preset near the natural width of the scene, or else that width."""
+    """Return the width asked for, or else the first preset that about holds the scene, or else its own width."""
     natural = scene.size.real
-    return width or (COLUMN if natural <= 1.15 * COLUMN else PAGE if 0.7 <= natural / PAGE <= 1.15 else natural)
+    return width or next((preset for preset in (COLUMN, PAGE) if natural <= 1.25 * preset), natural)
 
 
 def warn_of_faults(scenes: Sequence[Scene], scale: float) -> None:
     """Say so if labels were left out, or if the type had to shrink below what journals accept."""
-    advice = 'Try a larger width, labels="feedback", names=False or your own pos.'
+    advice = "Try a larger width, fewer labels, names=False, your own pos, or a matrix picture of the same problem."
     if missing := sum(scene.unlabelled for scene in scenes):
         message = f"{count(missing, 'edge label')} found no free spot and had to be left out. {advice}"
         warnings.warn(message, SparseplaceWarning, stacklevel=5)

@@ -16,6 +16,7 @@ FAMILIES = ["STIXGeneral", "DejaVu Sans"]
 _TEX_WIDENING, _FORMULA_WIDENING = 1.16, 1.22  # Computer Modern against STIX: a scene leaves room for either
 _OVERHANG = 0.15  # the tail of an italic f reaches left of its box
 _ASCENT, _DESCENT = 0.72, 0.22  # of the type size
+_SUPERSCRIPT, _SUBSCRIPT = 0.32, 0.12  # what a superscript adds above, and below by pushing a subscript down
 
 _TEX_SPECIALS = {
     **{sign: "\\" + sign for sign in "#$%&_"},
@@ -97,14 +98,19 @@ def extent(text: Text, size: float) -> complex:
     width = max(_line_width(line, text.markup) for line in text.lines)
     width *= _FORMULA_WIDENING if text.markup and text.content.startswith("$") else _TEX_WIDENING
     width += _OVERHANG * (text.markup and text.content.startswith("$f"))
-    return size * complex(width, _ASCENT + _DESCENT + LINE_SPACING * (len(text.lines) - 1))
+    scripts = (_SUPERSCRIPT + _SUBSCRIPT) * _raised(text)
+    return size * complex(width, _ASCENT + _DESCENT + scripts + LINE_SPACING * (len(text.lines) - 1))
+
+
+def _raised(text: Text) -> bool:
+    return text.markup and "^" in text.content
 
 
 def baselines(text: Text, size: float) -> list[float]:
     """Return the height of each line's baseline above the centre of the text."""
-    top = extent(text, size).imag / 2 - _ASCENT * size
+    top = extent(text, size).imag / 2 - (_ASCENT + _SUPERSCRIPT * _raised(text)) * size
     # Symbols such as x₁ have a subscript and no ascender, so they look centred when raised.
-    top += 0.07 * size if text.markup and text.content.startswith("$") and "_" in text.content else 0
+    top += 0.07 * size if text.markup and text.content.startswith("$") and "_" in text.content and not _raised(text) else 0
     return [top - index * LINE_SPACING * size for index in range(len(text.lines))]
 
 

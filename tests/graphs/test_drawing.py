@@ -1,0 +1,239 @@
+"""The figures of a report, measured from what matplotlib renders."""
+
+import itertools
+import re
+import runpy
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from cases import ROOT, SMALL_A, SMALL_B, SMALL_PATTERNS
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.path import Path
+
+import sparseplace as spl
+
+pytestmark = pytest.mark.filterwarnings("error::sparseplace.SparseplaceWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def example(name):
+    return spl.analyze(runpy.run_path(str(ROOT / "examples" / f"draw_{name}.py"))["PROBLEM"])
+
+
+def small(pattern=0, **names):
+    return spl.analyze(spl.Problem(SMALL_A, SMALL_B, SMALL_PATTERNS[pattern], **names))
+
+
+def random_report(seed):
+    rng = np.random.default_rng(seed)
+    n, m = 3 + seed % 6, rng.integers(1, 4)
+    A = (rng.random((n, n)) < 1.6 / n) * rng.normal(size=(n, n))
+    B = np.eye(n)[:, rng.integers(n, size=m)]
+    C = np.eye(n)[rng.integers(n, size=2)] if seed % 4 == 3 else None
+    return spl.analyze(A, B, rng.random((m, n if C is None else 2)) < 0.45, C=C)
+
+
+def parts(ax, *kinds):
+    return {item.get_gid(): item for item in ax.get_children() if (item.get_gid() or "").startswith(kinds)}
+
+
+def texts(figure):
+    return [text.get_text() for ax in figure.axes for text in ax.texts]
+
+
+def traced(patch):
+    """Points on the page along a patch's outline."""
+    pieces = patch.get_transform().transform_path(patch.get_path()).iter_bezier()
+    return np.concatenate([curve(np.linspace(0, 1, 120 if curve.degree == 3 else 6)) for curve, _ in pieces])
+
+
+def inside(box, points):
+    return bool(((points > box.min) & (points < box.max)).all(axis=1).any())
+
+
+def overlaps(figure):
+    """Everything that is clipped, or covers something else."""
+    figure.set_dpi(200)  # hinting distorts the boxes of small type at a screen's resolution
+    figure.draw_without_rendering()
+    boxes = [(text.get_gid(), text.get_window_extent()) for ax in figure.axes for text in ax.texts]
+    lines = [(patch.get_gid(), traced(patch)) for ax in figure.axes for patch in ax.patches]
+    found = [(a, b) for (a, one), (b, other) in itertools.combinations(boxes, 2) if one.overlaps(other)]
+    found += [(a, b) for a, box in boxes for b, points in lines if inside(box, points)]
+    page = figure.bbox.padded(0.01)
+    for name, points in [*lines, *((name, box.corners()) for name, box in boxes)]:
+        found += [(name, "clipped")] if (points < page.min).any() or (points > page.max).any() else []
+    for vertex, border in (line for line in lines if line[0].startswith("vertex")):
+        area, low, high = Path(border), border.min(axis=0), border.max(axis=0)
+        for name, points in [*lines, *((name, box.corners()) for name, box in boxes)]:
+            near = points[((points > low) & (points < high)).all(axis=1)]
+            own = name == vertex or name.startswith(vertex.replace("vertex", "name"))
+            found += [(name, vertex)] if not own and len(near) and area.contains_points(near).any() else []
+    return found
+
+
+def test_the_measure_sees_each_kind_of_overlap():
+    ax = small().plot(annotate=False)
+    labels = parts(ax, "label")
+    to_data = ax.transData.inverted().transform
+    labels["label-x1-x1"].set_position(labels["label-x2-x1"].get_position())
+    labels["label-u2-x2"].set_position(to_data(traced(parts(ax, "edge")["edge-x1-x3"]).mean(axis=0)))
+    labels["label-x1-u1"].set_position(parts(ax, "name")["name-x3"].get_position())
+    labels["label-u1-x1"].set_position((1000, 0))
+    expected = [("x1-x1", "label-x2-x1"), ("u2-x2", "edge-x1-x3"), ("x1-u1", "vertex-x3"), ("u1-x1", "clipped")]
+    assert {(f"label-{label}", other) for label, other in expected} <= set(overlaps(ax.figure))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "labelled", "inches"),
+    [
+        ("paper_graph", {}, 8, 3.5),
+        ("dense_plant", {}, 30, 3.5),
+        ("platoon", {"labels": "symbols", "annotate": False}, 39, 7.15),
+        ("chain", {"annotate": False}, 24, 7.15),
+    ],
+)
+def test_the_examples_are_clean_and_legible(name, options, labelled, inches):
+    ax = example(name).plot(**options)
+    assert overlaps(ax.figure) == []
+    assert len(parts(ax, "label")) == labelled
+    assert ax.figure.get_figwidth() == pytest.approx(inches, abs=0.01)
+    assert min(text.get_fontsize() for text in ax.texts) >= 7
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_sparse_graphs_are_clean(seed):
+    report = random_report(seed)
+    ax = report.plot(labels="values" if seed % 3 == 0 else "symbols")
+    assert overlaps(ax.figure) == []
+    assert len(parts(ax, "label")) == len(parts(ax, "edge-x", "edge-u", "edge-y")) >= report.graph.number_of_edges()
+
+
+def test_arrowheads_stop_at_the_border_of_their_head():
+    ax = small(state_names=["pitch rate", "h", "a very long name"]).plot(legend=False)
+    for name, head in parts(ax, "head").items():
+        border = parts(ax, "vertex")[f"vertex-{name.split('-')[2]}"].get_path().interpolated(60).vertices
+        assert np.hypot(*(border - head.get_path().vertices[0]).T).min() < 1
+
+
+def test_a_figure_stays_clean_in_axes_of_any_size_and_touches_no_other():
+    figure, (narrow, spare, wide) = plt.subplots(1, 3, figsize=(9, 4), width_ratios=[1, 1, 3])
+    assert small().plot(narrow) is narrow
+    assert small().plot(wide) is wide
+    assert overlaps(figure) == []
+    assert not spare.patches
+    assert plt.get_fignums() == [figure.number]
+
+
+def test_findings_are_marked_and_each_is_optional():
+    assert {"$f_{11}$ [1]", "$f_{21}$ [2]", "$f_{23}$ [3]", "witness"} <= set(texts(small().plot().figure))
+    # x3 feeds nothing back, and u2 drives nothing.
+    report = spl.analyze(SMALL_A, [[0, 0], [1, 0], [0, 0]], [[1, 1, 0], [1, 0, 0]])
+    ax = report.plot()
+    assert list(parts(ax, "ring")) == ["ring-x3"]
+    assert "edge-x3-u1" in parts(ax, "edge")
+    assert {"fixed mode", "no effect", "proposed"} <= set(texts(ax.figure))
+    assert "Restricted" in " ".join(texts(ax.figure))
+    assert "proposed" not in texts(report.plot(annotate=["no_effect"]).figure)
+    bare = report.plot(annotate=False, legend=False, caption=False, labels="none")
+    assert texts(bare.figure) == ["$x_{1}$", "$x_{2}$", "$x_{3}$", "$u_{1}$", "$u_{2}$"]
+    assert len(parts(bare, "edge")) == report.graph.number_of_edges()
+
+
+def test_positions_are_kept_up_to_scale_and_edges_go_around_vertices():
+    pos = {"alpha": (0, 0), "x2": (10, 0), ("x", 2): (20, 0), "u1": (0, 10), "u2": (20, 10)}
+    ax = small(state_names=["alpha", "b", "c"]).plot(pos=pos)
+    centres = [patch.get_path().get_extents().corners().mean(axis=0) for patch in parts(ax, "vertex").values()]
+    offsets = np.array(centres) - centres[0]
+    assert offsets * 10 / offsets[1, 0] == pytest.approx(np.array(list(pos.values())), abs=1e-6)
+    assert overlaps(ax.figure) == []
+
+
+def test_the_papers_families_get_a_panel_each():
+    figure = example("paper_graph").plot_families()
+    assert [text.get_text() for ax in figure.axes for text in parts(ax, "heading").values()] == [
+        f"Width {k}" for k in (1, 2, 3)
+    ]
+    shown = {
+        " ".join(sorted(re.sub(r"\W|_", "", t.get_text()) for t in parts(ax, "label").values())) for ax in figure.axes
+    }
+    assert shown == {"a11", "b11 f11", "a12 b22 f21", "a12 a31 b22 f23"}
+    assert overlaps(figure) == []
+
+
+def test_a_sample_of_families_says_so():
+    report = small(1)
+    figure = report.plot_families(max_panels=2)
+    assert len(figure.axes) == 2
+    assert f"Width 1: 1 of {len(list(report.cycle_families(1)))}" in texts(figure)
+    assert re.search("A sample .* Widths not shown: 2", " ".join(texts(figure)))
+    assert overlaps(figure) == []
+
+
+def test_incidence_and_pattern_show_the_sets_and_the_entries():
+    report = small(1)
+    cells = report.plot_incidence().images[0].get_array()
+    for k, (column, entry) in itertools.product((1, 2, 3), enumerate(report.problem.entries)):
+        assert (cells[k - 1, column].min() < 0.8) == (entry in report.feedback_edges[k])
+    assert np.array_equal(report.plot_pattern().images[0].get_array().min(axis=2) < 1, SMALL_PATTERNS[1])
+
+
+def test_a_graph_too_large_to_read_gives_way_to_the_incidence_picture():
+    report = spl.analyze(np.random.default_rng(0).integers(1, 9, (17, 17)), np.eye(17)[:, :1])
+    with pytest.warns(spl.SparseplaceWarning, match="307 edges.*plot_incidence"):
+        assert report.plot().get_ylabel() == "Width"
+    with pytest.raises(spl.InputError, match="307 edges"):
+        report.to_tikz()
+
+
+def test_a_figure_that_had_to_shrink_warns():
+    with pytest.warns(spl.SparseplaceWarning, match="shrunk"):
+        small(state_names=["a" * 30, "b" * 30, "c" * 30]).plot(width=1.5)
+
+
+def test_no_type_3_fonts_and_no_change_to_rcparams(tmp_path):
+    report = small()
+    plt.figure()  # settles the backend, which is an rcParam
+    before = dict(mpl.rcParams)
+    own, chart, foreign = report.plot().figure, report.plot_pattern().figure, report.plot(plt.subplots()[1]).figure
+    own.savefig(tmp_path / "own.pdf")
+    chart.savefig(tmp_path / "chart.pdf")
+    foreign.savefig(tmp_path / "foreign.pdf")
+    with PdfPages(tmp_path / "pages.pdf") as pages:
+        pages.savefig(own)
+    assert [file.name for file in tmp_path.iterdir() if b"/Type3" in file.read_bytes()] == []
+    assert b"/FontFile2" in (tmp_path / "own.pdf").read_bytes()
+    assert dict(mpl.rcParams) == before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"labels": "all"}, "labels must be one of"),
+        ({"annotate": ["width"]}, "annotate must be"),
+        ({"width": "wide"}, "width must be"),
+        ({"width": -1}, "width must be"),
+        ({"ax": "left"}, "ax must be"),
+        ({"pos": [(0, 0)]}, "pos must map"),
+        ({"pos": {"x9": (0, 0)}}, "got 'x9'"),
+        ({"pos": {"x1": (0, np.nan)}}, "finite"),
+        ({"pos": {"x1": (0, 0)}}, "no point for x2, x3, u1, u2"),
+        ({"pos": dict.fromkeys(["x1", "x2", "x3", "u1", "u2"], (1, 1))}, "apart"),
+    ],
+)
+def test_bad_options_are_named_and_leave_no_figure_open(options, message):
+    with pytest.raises(spl.InputError, match=message):
+        small().plot(**options)
+    assert plt.get_fignums() == []
+
+
+@pytest.mark.parametrize("widths", [0, 4, [], [1.5]])
+def test_bad_widths_are_refused(widths):
+    with pytest.raises(spl.InputError, match="widths"):
+        small().plot_families(widths)
