@@ -92,7 +92,16 @@ def summary(rows):
 
 def sizes():
     holds = True
-    for n, m, entries in [(4, 2, 6), (6, 2, 8), (8, 2, 10), (6, 3, 10), (8, 3, 12), (8, 3, 16), (8, 4, 24), (12, 6, 50)]:
+    for n, m, entries in [
+        (4, 2, 6),
+        (6, 2, 8),
+        (8, 2, 10),
+        (6, 3, 10),
+        (8, 3, 12),
+        (8, 3, 16),
+        (8, 4, 24),
+        (12, 6, 50),
+    ]:
         rows = []
         for seed in range(8):
             A, B, _, pattern, poles, F = planted(seed, n, m, entries)

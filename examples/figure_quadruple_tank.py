@@ -1,7 +1,7 @@
 """A figure for a paper: why two level sensors cannot place the poles of the quadruple tank, and four can.
 
 Tank 3 drains into tank 1, and tank 4 into tank 2. A valve sends the share gamma_1 of pump 1's flow to tank 1 and the
-rest to tank 4; pump 2 feeds tanks 2 and 3 likewise. With level h, cross-section S and outlet area a, by Torricelli's law
+rest to tank 4; pump 2 feeds tanks 2 and 3 likewise. With level h, section S and outlet area a, by Torricelli's law
 
     S_i dh_i/dt = (flow from the pumps and from the tank above) - a_i sqrt(2 g h_i)
 
@@ -52,7 +52,7 @@ own_stack.plot(right, pos=rig, annotate=False, caption=f"(b) Four sensors: rank 
 with plt.rc_context({"pdf.fonttype": 42}):  # publishers refuse matplotlib's default Type 3 fonts
     figure.savefig("tank_graphs.pdf")
 
-# 2. The argument behind the picture: each family of disjoint cycles through k states is one term of the coefficient c_k.
+# 2. The argument behind it: each family of disjoint cycles through k states is one term of the coefficient c_k.
 own_stack.plot_families([1, 2], pos=rig, width="page").savefig("tank_families.pdf")
 
 # 3. For LaTeX: the graph as TikZ, to \input and restyle, and the coefficients in the symbols of its edges.

@@ -55,7 +55,9 @@ def print_row(zeros, options):
             outcomes[number].append(attempt(algorithm, problem, start, options))
     for number, results in outcomes.items():
         converged, placed, distances = map(np.array, zip(*results, strict=True))
-        mean, median = (average(distances[converged]) if converged.any() else np.nan for average in (np.mean, np.median))
+        mean, median = (
+            average(distances[converged]) if converged.any() else np.nan for average in (np.mean, np.median)
+        )
         share, distance = PRINTED[zeros][number]
         print(
             f"{zeros!s:6}{number:9}{share:9.1f}%{converged.mean():8.1%}{placed.mean():14.1%}"
@@ -74,6 +76,8 @@ if __name__ == "__main__":
     if options.draws < 1:
         parser.error("--draws must be at least 1")
     print(f"Draws for each row: {options.draws}\n{'converged':>33}{'distance from the start':>43}")
-    print(f"{'zeros':6}{'algorithm':9}{'paper':>10}{'here':>8}{'poles placed':>14}{'paper':>11}{'mean':>9}{'median':>9}")
+    print(
+        f"{'zeros':6}{'algorithm':9}{'paper':>10}{'here':>8}{'poles placed':>14}{'paper':>11}{'mean':>9}{'median':>9}"
+    )
     for zeros in PRINTED:
         print_row(zeros, options)

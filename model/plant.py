@@ -99,12 +99,6 @@ class Plant:
         """Tell whether a pole lies strictly inside the stable region of this plant's time base."""
         return bool(abs(pole) < 1 if self.dt else pole.real < 0)
 
-    def dual(self) -> Plant:
-        """Return the plant (Aᵀ, Cᵀ, Bᵀ), whose gains are the transposes of this plant's."""
-        outputs = self.output_names if self.output_feedback else self.state_names
-        transposes = self.a.transposed(), self.c.transposed(), self.b.transposed()
-        return Plant(*transposes, True, self.dt, self.state_names, outputs, self.input_names)
-
 
 def as_plant(
     A: Any,

@@ -1,5 +1,7 @@
 """The check that decides success: the closed loop is recomputed from the gain, trusting nothing from the search."""
 
+from typing import Any
+
 import numpy as np
 from flint import fmpq, fmpq_mat
 
@@ -30,11 +32,12 @@ def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) 
 def exact_poles(plant: Plant, F: FloatArray) -> ComplexArray:
     """Return the poles of A + B F C with no rounding but the last."""
     closed = _exact(plant.A) + _exact(plant.B) * _exact(F) * _exact(plant.C)
-    return np.array([complex(root) for root, count in closed.charpoly().complex_roots() for _ in range(count)])
+    roots: Any = closed.charpoly().complex_roots()  # pairs with their multiplicity, whatever the stubs say
+    return np.array([complex(root) for root, count in roots for _ in range(count)])
 
 
 def _exact(matrix: FloatArray) -> fmpq_mat:
-    return fmpq_mat(*matrix.shape, [fmpq(*value.as_integer_ratio()) for value in matrix.ravel().tolist()])
+    return fmpq_mat([[fmpq(*value.as_integer_ratio()) for value in row] for row in matrix.tolist()])
 
 
 def _rounded_otherwise(plant: Plant, F: FloatArray) -> ComplexArray:

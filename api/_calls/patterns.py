@@ -1,6 +1,6 @@
 """The everyday patterns: blocks, bands and neighbourhoods in a network."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def block_pattern(inputs: Any, measurements: Any) -> BoolArray:
     array([[1, 1, 0, 0, 0],
            [0, 0, 1, 1, 1]])
     """
-    lengths = [len(sizes) for sizes in (inputs, measurements) if np.iterable(sizes) and hasattr(sizes, "__len__")]
+    lengths = [len(sizes) for sizes in (inputs, measurements) if isinstance(sizes, Sized) and np.iterable(sizes)]
     if not lengths:
         raise InputError(
             "inputs or measurements must be a list with a size for each subsystem; "

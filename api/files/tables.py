@@ -31,7 +31,7 @@ def read_table(grid: Grid, place: str, role: Role) -> Table:
     body = body[:, used[0] : used[-1] + 1]
     heading = heading and heading[:, used[0] : used[-1] + 1]
     row_labels = _row_labels(body, heading, role)
-    column_labels = heading and _column_labels(heading, body, row_labels is not None, place)
+    column_labels = None if heading is None else _column_labels(heading, body, row_labels is not None, place)
     body = body[:, int(row_labels is not None) :]
     if body.cells.shape[1] == 2 and body.cells[0, 1] == FREE and re.fullmatch(r"1\.0e[-+]\d+", str(body.cells[0, 0])):
         raise InputError(f"{place} ({body.locate(0, 0)}) holds the scale factor of MATLAB's display. Use writematrix.")
@@ -101,7 +101,7 @@ def _heading(grid: Grid, first: int, body: Grid) -> Grid | None:
     row = first - 1 - (first > 1 and _is_units(grid, first - 1))
     if row < 0:
         return None
-    labels, used = grid.filled[row], body.filled.any(axis=0)
+    labels, used = grid.filled[row], np.asarray(body.filled.any(axis=0))
     is_adjacent = grid.rows[row + 1] == grid.rows[row] + 1
     if labels.sum() == 1:
         is_heading = is_adjacent and (labels[1:].any() or used.sum() == 1) and not used[labels.argmax() + 1 :].any()

@@ -27,7 +27,7 @@ def with_notes(scene: Scene, width: float, legend: bool) -> Scene:
     notes, keys = [], []
     for row in _rows(_items(scene.diagram), width - 2 * MARGIN) if legend else []:
         left = middle - _row_width(row) / 2
-        level -= max(extent(meaning, NOTE_TYPE).imag + 2 - _ROW, 0)
+        level -= max(max(extent(text, NOTE_TYPE).imag for *_, text in row) + 2 - _ROW, 0)
         for item in row:
             style, sample, meaning = item
             keys += [Key(style, complex(left + sample / 2, level - _ROW / 2))] if style else []

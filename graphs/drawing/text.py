@@ -110,7 +110,9 @@ def baselines(text: Text, size: float) -> list[float]:
     """Return the height of each line's baseline above the centre of the text."""
     top = extent(text, size).imag / 2 - (_ASCENT + _SUPERSCRIPT * _raised(text)) * size
     # Symbols such as x₁ have a subscript and no ascender, so they look centred when raised.
-    top += 0.07 * size if text.markup and text.content.startswith("$") and "_" in text.content and not _raised(text) else 0
+    top += (
+        0.07 * size if text.markup and text.content.startswith("$") and "_" in text.content and not _raised(text) else 0
+    )
     return [top - index * LINE_SPACING * size for index in range(len(text.lines))]
 
 

@@ -51,7 +51,7 @@ def _costs(choices: ComplexArray, vertex: int, points: ComplexArray, lines: Floa
     near, (first, second) = np.flatnonzero(own), np.nonzero(np.triu(rest))
     here, ends, starts, stops = choices[:, None, None], others[near, None], others[first], others[second]
     spokes = ends - here
-    costs = 400 * _lack(abs(choices[:, None] - others), _VERTEX_ROOM).sum(axis=1)
+    costs = 400 * _lack(np.abs(choices[:, None] - others), _VERTEX_ROOM).sum(axis=1)
     costs += (0.35 * abs(spokes) ** 1.5 + 0.3 * (spokes.real * spokes.imag != 0)).sum(axis=(1, 2))
     costs += 16 * _lack(distance_to_segment(choices[:, None], starts, stops), _EDGE_ROOM) @ rest[first, second]
     passing = _lack(distance_to_segment(others, here, ends), _EDGE_ROOM) * (others != ends)

@@ -128,7 +128,7 @@ class TransferConstraint(Constraint):
 class ModalConstraint(Constraint):
     """Uses one eigendecomposition for all nodes. Fast for many inputs, but needs simple poles."""
 
-    def _samples(self, poles: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    def _samples(self, poles: np.ndarray) -> tuple[ComplexArray, ComplexArray]:
         gaps = self.nodes.points[:, None] - poles[:, None, :]
         return _bounded_exp(np.log(gaps).sum(axis=2) - self.nodes.log_reference), gaps
 

@@ -13,9 +13,11 @@ from .batched import Indices, RowSpace, dots, norms
 from .constraint import Constraint, Linearization, Product
 from .trail import Trail
 
-P = dict(iters=400, pulls=8, cg=60, first=0.3, most=0.7, near=0.005, chord=0, shrink=0.35, forc=0.1, lev=0.3)
+_ITERATIONS, _PULLS, _INNER_ITERATIONS = 400, 8, 60
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.7  # relative to the gain
+_SHRINKING = 0.35
+_LANDED = 0.005  # a pull this short, relative to its step, has brought the trial back to the constraint
 _CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
-_SMALLEST_RADIUS = 1e-7
 
 
 def _steihaug(
@@ -27,7 +29,7 @@ def _steihaug(
     enough, live = size * forcing**2, size > 0
     # The recurrences for |d|², p·d and radius² - |p|² save three inner products an iteration.
     square, along, room = size, np.zeros(len(size)), radius**2
-    for _ in range(P["cg"]):
+    for _ in range(_INNER_ITERATIONS):
         bent = product(direction)
         curvature = dots(direction, bent)
         edge = (np.sqrt(along * along + square * room) - along) / square
@@ -59,7 +61,7 @@ class Descent:
         self.trial = np.hstack([x, np.zeros((count, len(constraint.nodes.extract)))])
         self.anchor, self.step = self.trial.copy(), np.zeros_like(self.trial)
         self.softness = slack / norms(x)
-        self.level, self.radius = np.full(count, np.inf), np.full(count, P["first"])
+        self.level, self.radius = np.full(count, np.inf), np.full(count, _FIRST_RADIUS)
         # The model's fall along the step is linear - quadratic / 2.
         self.linear, self.quadratic = np.full(count, np.inf), np.zeros(count)
         self.length, self.last_pull = 0.1 * norms(x), np.full(count, np.inf)
@@ -69,7 +71,7 @@ class Descent:
     def run(self, clock: Clock, trail: Trail, names: Indices) -> tuple[FloatArray, BoolArray]:
         """Return where each start ended, and whether that is a minimum. `names` are the starts' numbers in `trail`."""
         with clock.catching_interrupt():
-            for self.its in range(P["iters"]):
+            for _ in range(_ITERATIONS):
                 if clock.stopped or not self.running.any():
                     break
                 moved, errors = self._advance(np.flatnonzero(self.running))
@@ -87,12 +89,12 @@ class Descent:
         level, predicted = dots(trial, trial) / 2, self.linear[active] - self.quadratic[active] / 2
         # Newton's method converges quadratically, so the next pull would be about this long.
         left = distance * np.minimum(distance / last_pull, 1)
-        landed = (distance < P["near"] * self.length[active]) & (left * np.sqrt(2 * level) < P["lev"] * predicted)
+        landed = (distance < _LANDED * self.length[active]) & (left * np.sqrt(2 * level) < 0.3 * predicted)
         ratio = np.where(np.isinf(predicted), 0.5, (self.level[active] - level) / predicted)
         accepted = landed & (ratio > 0.05)
         self.last_pull[active] = distance
         self.pulls[active] += 1
-        failed = ~accepted & (landed | ~(distance < 0.8 * last_pull) | (self.pulls[active] >= P["pulls"]))
+        failed = ~accepted & (landed | ~(distance < 0.8 * last_pull) | (self.pulls[active] >= _PULLS))
         if failed.any():
             self._shorten(active[failed])
         which = np.flatnonzero(accepted)
@@ -102,11 +104,10 @@ class Descent:
         return active[which], abs(point.residuals[which]).max(axis=1)
 
     def _shorten(self, starts: Indices) -> None:
-        factor = P["shrink"]
-        self.step[starts] *= factor
-        self.length[starts] *= factor
-        self.linear[starts] *= factor
-        self.quadratic[starts] *= factor**2
+        self.step[starts] *= _SHRINKING
+        self.length[starts] *= _SHRINKING
+        self.linear[starts] *= _SHRINKING
+        self.quadratic[starts] *= _SHRINKING**2
         self._launch(starts, shortened=True)
         level = self.level[starts]
         # Rounding in the constraint hides a fall this small, so the anchor is as good a minimum as can be had.
@@ -120,10 +121,10 @@ class Descent:
     def _resize(self, starts: Indices, ratio: FloatArray, level: FloatArray) -> None:
         """Move the anchors to their trials, and fit the trust region to how well the step went."""
         taken, radius = self.length[starts] / np.sqrt(2 * self.level[starts]), self.radius[starts]
-        easy = (ratio > 0.6) & (self.pulls[starts] <= P["pulls"] - 2) & ~self.shortened[starts]
+        easy = (ratio > 0.6) & (self.pulls[starts] <= _PULLS - 2) & ~self.shortened[starts]
         fair = np.where(self.shortened[starts], taken, np.maximum(radius, taken))
         resized = np.where(easy, np.maximum(radius, 2 * taken), np.where(ratio > 0.25, fair, taken / 2))
-        self.radius[starts] = np.minimum(resized, P["most"])
+        self.radius[starts] = np.minimum(resized, _LARGEST_RADIUS)
         self.anchor[starts], self.level[starts] = self.trial[starts], level
 
     def _plan(self, starts: Indices, point: Linearization, which: Indices, space: RowSpace) -> None:
@@ -138,7 +139,7 @@ class Descent:
             return vectors + space.tangent(bent)
 
         slope = norms(gradient) / size
-        forcing = np.where(slope > 1e-12, np.clip(slope, 1e-4, P["forc"]), np.inf)
+        forcing = np.where(slope > 1e-12, np.clip(slope, 1e-4, 0.1), np.inf)
         step, linear, quadratic = _steihaug(product, gradient, self.radius[starts] * size, forcing)
         step[~(slope > 1e-12)] = 0
         self.step[starts], self.length[starts] = step, norms(step)

@@ -147,7 +147,8 @@ def _fractions(group: _Group, centre: complex, radius: float, points: ComplexArr
         logs = np.log((where[:, None] - group.roots) / radius).sum(axis=1, keepdims=True)
         return np.exp(powers * np.log((where[:, None] - centre) / radius) - logs)
 
-    units = np.zeros(len(powers)) if group.unit is None else (radius / group.unit) ** (len(powers) - powers)
+    units = np.full(len(powers), 0.0 if group.unit is None else radius / group.unit)
+    units **= len(powers) - powers
     if centre.imag == 0:
         return at(points), units
     upper, lower = at(points), at(points.conj()).conj()

@@ -106,7 +106,7 @@ class Newton:
         elif batch.centre is not None:
             x, scales = starts_near(batch.centre[pattern] * weights, len(batch.numbers), batch.rng, self.matches_first)
         else:
-            x, scales = fresh_starts(self.natural, batch.numbers, batch.rng, len(self.loop.A))
+            x, scales = fresh_starts(self.natural, batch.numbers, batch.rng, self.matches_first)
         if self.matches_first:
             targets = targets_of(self.problem)
             x = np.array([approach(self.loop, targets, *start, clock) for start in zip(x, scales, strict=True)])

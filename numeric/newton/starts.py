@@ -6,7 +6,9 @@ from ...model import ComplexArray, FloatArray
 from .batched import norms
 from .loop import Loop
 
-S = dict(lo=-3, hi=1.3, nlo=-1.0, nhi=0.3)
+# Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
+_SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
+_NEIGHBOUR_DISTANCES = (-1.0, 0.3)  # powers of ten, relative to the gain
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -24,7 +26,7 @@ def natural_sizes(loop: Loop, transfer: ComplexArray) -> FloatArray:
 
 
 def fresh_starts(
-    natural: FloatArray, numbers: range, rng: np.random.Generator, states: int
+    natural: FloatArray, numbers: range, rng: np.random.Generator, large: bool
 ) -> tuple[FloatArray, FloatArray]:
     """Return starts spread evenly over orders of magnitude, and the units in which each is to be moved.
 
@@ -33,7 +35,7 @@ def fresh_starts(
     index = np.array(numbers)[:, None]
     blend = index % 3 / 2
     scales = natural**blend * np.median(natural) ** (1 - blend)
-    smallest, largest = (S["lo"], S["hi"]) if states < 30 else (-4.5, -1.5)
+    smallest, largest = _LARGE_PLANT_SIZES if large else _SMALL_PLANT_SIZES
     exponents = smallest + (largest - smallest) * ((0.4 + _GOLDEN * index) % 1)
     return scales * 10**exponents * rng.standard_normal(scales.shape), scales
 
@@ -42,5 +44,5 @@ def starts_near(centre: FloatArray, count: int, rng: np.random.Generator, large:
     """Return random neighbours of a good gain, and their units."""
     typical = norms(centre) / np.sqrt(len(centre))
     scales = np.hypot(centre, typical * 10 ** rng.uniform(-2, 0, (count, 1)))
-    spread = 10 ** rng.uniform(S["nlo"], S["nhi"], (count, 1)) / (3 if large else 1)
+    spread = 10 ** rng.uniform(*_NEIGHBOUR_DISTANCES, (count, 1)) / (3 if large else 1)
     return centre + spread * scales * rng.standard_normal(scales.shape), scales

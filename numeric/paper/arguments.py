@@ -44,7 +44,9 @@ def as_parameter(value: Any, space: Parametrization, name: str) -> FloatArray:
     return matrix.values
 
 
-def as_start(reduced: StateFeedback, G0: Any, F0: Any, Fp: Any, rng: Any) -> tuple[Parametrization, Point, np.random.Generator]:
+def as_start(
+    reduced: StateFeedback, G0: Any, F0: Any, Fp: Any, rng: Any
+) -> tuple[Parametrization, Point, np.random.Generator]:
     """Return the parametrisation, the first iterate and the source of later draws."""
     space, generator = as_space(reduced, Fp), np.random.default_rng(as_seed(rng))
     if G0 is not None and F0 is not None:

@@ -122,11 +122,11 @@ def test_the_kind_of_feedback(extra, options, is_output):
 
 
 def test_feedthrough_is_refused_wherever_c_comes_from():
-    with pytest.raises(spl.InputError, match="D in p.json is not zero"):
+    with pytest.raises(spl.InputError, match=r"D in p\.json is not zero"):
         from_text(PLANT | {"C": [[1, 0]], "D": 2})
-    with pytest.raises(spl.InputError, match="D in p.json is not zero"):
+    with pytest.raises(spl.InputError, match=r"D in p\.json is not zero"):
         spl.load(**PLANT, C="p.json")
-    with pytest.raises(spl.InputError, match="Dd in p.mat is not zero"):
+    with pytest.raises(spl.InputError, match=r"Dd in p\.mat is not zero"):
         from_mat({"Ad": PLANT["A"], "Bd": PLANT["B"], "Cd": [[1, 0]], "Dd": 2, "Ts": 1}, A="Ad")
 
 
@@ -300,7 +300,7 @@ def test_xlsx_with_labelled_blocks():
 
 def test_xlsx_with_a_plant_on_each_sheet_does_not_mix_them():
     first, second = [["A"], [1], ["B"], [2], ["C"], [3]], [["A"], [4], ["B"], [5]]
-    with pytest.raises(spl.InputError, match="more than once: old.A, new.A"):
+    with pytest.raises(spl.InputError, match=r"more than once: old\.A, new\.A"):
         from_sheets({"old": first, "new": second})
     assert spl.load("p.xlsx", A="new.A") == spl.Problem([[4]], [[5]])
 

@@ -137,7 +137,7 @@ def samples():
     yield "any.xlsx", stream.getvalue()
 
 
-@pytest.mark.parametrize(("name", "data"), samples(), ids=lambda value: value if isinstance(value, str) else "")
+@pytest.mark.parametrize(("name", "data"), list(samples()), ids=lambda value: value if isinstance(value, str) else "")
 def test_damaged_binary_files(folder, name, data, trials=100):
     rng = np.random.default_rng(0)
     for trial in range(trials):

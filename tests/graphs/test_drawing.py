@@ -94,8 +94,8 @@ def test_the_measure_sees_each_kind_of_overlap():
     ("name", "options", "labelled", "inches"),
     [
         ("paper_graph", {}, 8, 3.5),
-        ("dense_plant", {}, 30, 3.5),
-        ("platoon", {"labels": "symbols", "annotate": False}, 39, 7.15),
+        ("dense_plant", {}, 16 + 8 + 5, 3.5),
+        ("platoon", {"labels": "symbols", "annotate": False}, 14 + 5 + 14 + 10, 7.15),
         ("chain", {"annotate": False}, 24, 7.15),
     ],
 )
@@ -132,7 +132,8 @@ def test_a_figure_stays_clean_in_axes_of_any_size_and_touches_no_other():
 
 
 def test_findings_are_marked_and_each_is_optional():
-    assert {"$f_{11}$ [1]", "$f_{21}$ [2]", "$f_{23}$ [3]", "witness"} <= set(texts(small().plot().figure))
+    marked = {r"$f_{11}^{\,[1]}$", r"$f_{21}^{\,[2]}$", r"$f_{23}^{\,[3]}$", "feedback (witness)"}
+    assert marked <= set(texts(small().plot().figure))
     # x3 feeds nothing back, and u2 drives nothing.
     report = spl.analyze(SMALL_A, [[0, 0], [1, 0], [0, 0]], [[1, 1, 0], [1, 0, 0]])
     ax = report.plot()
