@@ -102,7 +102,7 @@ class Search:
         plan, findings, made = self.method.plan, self.findings, self.findings.starts
         first = plan.batch if not self.method.minimizes else max(plan.least // 2, 2)
         count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
-        near = count // 2 if findings.gains and self.method.restarts_nearby and made > 1 else 0
+        near = (count + 1) // 2 if findings.gains and self.method.restarts_nearby and made > 1 else 0
         size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch
         batches = []
         for numbers, centre in (

@@ -89,7 +89,7 @@ def approach(loop: Loop, targets: ComplexArray, x: FloatArray, scale: FloatArray
     for iteration in range(1, _MATCHING_ITERATIONS + 1):
         if clock.stopped or not np.isfinite(slopes).all() or least < 1e-5:
             break
-        step = RowSpace.of(slopes[None], np.array([damping])).correction(gaps[None])[0, : len(x)]
+        step = _damped_step(slopes, gaps, damping)
         trial = x + scale * step
         new_gaps, new_slopes = mismatch(trial)
         before, after = norms(gaps), norms(new_gaps)
@@ -106,3 +106,10 @@ def approach(loop: Loop, targets: ComplexArray, x: FloatArray, scale: FloatArray
                 break
             milestone = least
     return closest
+
+
+def _damped_step(slopes: FloatArray, gaps: FloatArray, damping: float) -> FloatArray:
+    """Solve the normal equations: an approach needs few digits, and they take a fifth of the time of a QR."""
+    normal = slopes @ slopes.T
+    normal[np.diag_indices_from(normal)] += max(damping**2, 1e-14 * normal.trace(), 1e-300)
+    return -slopes.T @ np.linalg.solve(normal, gaps)

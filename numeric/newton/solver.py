@@ -16,7 +16,9 @@ from .reach import approach, reach
 from .starts import fresh_starts, natural_sizes, starts_near
 from .trail import Trail
 
-_MATCHING_STATES = 30  # from here on, starts first approach the targets by matching poles
+# From this many states on, a start may have to approach the targets by matching poles. With few inputs that costs more
+# than the rest of the start, so up to the second size it is tried only where a batch has failed without it.
+_LARGE, _VERY_LARGE = 30, 80
 _NEARLY_REACHED = 1e-4  # rounding can keep the residuals of a sensitive problem above tol
 _WORTH_REPAIR = 0.999  # of the best cost so far
 _LAST_BIT_TRIALS = 24
@@ -48,11 +50,12 @@ class Newton:
         transfer = TransferConstraint(loop, nodes)
         self.natural = natural_sizes(loop, transfer.transfer)
         simple = len(pole_clusters(targets)) == len(targets)
-        self.matches_first = n >= _MATCHING_STATES
         # Rough microseconds for one linearization of one start.
         by_transfer = len(nodes.points) * (2 + m * m * (0.05 + (m + p) / 400))
         by_modes = 10 + n * n * (0.35 + n / 400) if simple and (len(targets) == n or n > 60) else np.inf
         self.constraint: Constraint = ModalConstraint(loop, nodes) if by_modes < by_transfer else transfer
+        self.large = n >= _LARGE
+        self.matches_first = n >= (_LARGE if by_modes < by_transfer else _VERY_LARGE)
         rows = len(nodes.extract)
         self.plan = _plan(20 + min(by_transfer, by_modes) + rows * (k + rows) * (0.03 + rows / 3000), minimize)
 
@@ -104,12 +107,15 @@ class Newton:
             x = (batch.given[pattern] * weights)[None]
             scales = np.full_like(x, norms(x)[0] / np.sqrt(x.size) or np.median(self.natural))
         elif batch.centre is not None:
-            x, scales = starts_near(batch.centre[pattern] * weights, len(batch.numbers), batch.rng, self.matches_first)
+            x, scales = starts_near(batch.centre[pattern] * weights, len(batch.numbers), batch.rng, self.large)
         else:
-            x, scales = fresh_starts(self.natural, batch.numbers, batch.rng, self.matches_first)
-        if self.matches_first:
-            targets = targets_of(self.problem)
-            x = np.array([approach(self.loop, targets, *start, clock) for start in zip(x, scales, strict=True)])
+            x, scales = fresh_starts(self.natural, batch.numbers, batch.rng, self.large)
+        if not self.matches_first:
+            reached, errors = reach(self.constraint, x, scales, self.slack, clock, trail, first_only=not self.minimizes)
+            if not self.large or errors.min() <= max(self.tol, _NEARLY_REACHED):
+                return reached, errors
+        targets = targets_of(self.problem)
+        x = np.array([approach(self.loop, targets, *start, clock) for start in zip(x, scales, strict=True)])
         return reach(self.constraint, x, scales, self.slack, clock, trail, first_only=not self.minimizes)
 
     def _attempt(self, x: FloatArray) -> Attempt:
@@ -164,7 +170,7 @@ def _plan(iteration_time: float, minimize: bool) -> Plan:
         return int(np.clip(2 ** np.floor(np.log2(seconds * in_a_second)), least, most))
 
     batch = starts(0.3, 1, 32) if minimize else starts(0.1, 1, 4)
-    return Plan(batch, least=starts(1, 2, 64), most=starts(10, 4, 512), give_up=starts(20, 8, 2048))
+    return Plan(batch, least=starts(1, 2, 64), most=starts(6, 3, 512), give_up=starts(20, 8, 2048))
 
 
 def _history(trail: Trail, start: int, attempt: Attempt) -> FloatArray:
