@@ -57,7 +57,9 @@ class Newton:
         self.large = n >= _LARGE
         self.matches_first = n >= (_LARGE if by_modes < by_transfer else _VERY_LARGE)
         rows = len(nodes.extract)
-        self.plan = _plan(20 + min(by_transfer, by_modes) + rows * (k + rows) * (0.03 + rows / 3000), minimize)
+        self.plan = _plan(10 + min(by_transfer, by_modes) + rows * (k + rows) * (0.03 + rows / 3000), minimize)
+        if m == 1:  # the constraint is affine and the minimum unique, so starts differ only in their rounding
+            self.plan = Plan(min(self.plan.batch, 8), min(self.plan.least, 8), 16, min(self.plan.give_up, 64))
 
     def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
         """Return the gains that the batch found; if none holds the poles, the closest attempt."""
@@ -169,8 +171,9 @@ def _plan(iteration_time: float, minimize: bool) -> Plan:
     def starts(seconds: float, least: int, most: int) -> int:
         return int(np.clip(2 ** np.floor(np.log2(seconds * in_a_second)), least, most))
 
-    batch = starts(0.3, 1, 32) if minimize else starts(0.1, 1, 4)
-    return Plan(batch, least=starts(1, 2, 64), most=starts(6, 3, 512), give_up=starts(20, 8, 2048))
+    batch = max(starts(0.3, 1, 32), starts(0.1, 1, 64)) if minimize else starts(0.1, 1, 4)
+    least = max(starts(1, 2, 64), starts(0.4, 2, 256))  # on a tiny plant, a rare minimum is worth more starts
+    return Plan(batch, least, most=starts(6, 3, 512), give_up=starts(20, 8, 2048))
 
 
 def _history(trail: Trail, start: int, attempt: Attempt) -> FloatArray:

@@ -9,6 +9,7 @@ from .loop import Loop
 # Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
 _SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
 _NEIGHBOUR_DISTANCES = (-1.0, 0.3)  # powers of ten, relative to the gain
+_EVEN_STARTS = 32
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -28,7 +29,7 @@ def natural_sizes(loop: Loop, transfer: ComplexArray) -> FloatArray:
 def fresh_starts(
     natural: FloatArray, numbers: range, rng: np.random.Generator, large: bool
 ) -> tuple[FloatArray, FloatArray]:
-    """Return starts spread evenly over orders of magnitude, and the units in which each is to be moved.
+    """Return starts spread over orders of magnitude, and the units in which each is to be moved.
 
     They take turns between units that treat all unknowns alike, as the cost does, and the unknowns' natural sizes.
     """
@@ -36,7 +37,10 @@ def fresh_starts(
     blend = index % 3 / 2
     scales = natural**blend * np.median(natural) ** (1 - blend)
     smallest, largest = _LARGE_PLANT_SIZES if large else _SMALL_PLANT_SIZES
-    exponents = smallest + (largest - smallest) * ((0.4 + _GOLDEN * index) % 1)
+    shares = (0.4 + _GOLDEN * index) % 1
+    if not large:  # small starts soon repeat each other, so the later ones lean to the large sizes
+        shares = np.where(index < _EVEN_STARTS, shares, 1 - (1 - shares) ** 2)
+    exponents = smallest + (largest - smallest) * shares
     return scales * 10**exponents * rng.standard_normal(scales.shape), scales
 
 
