@@ -14,7 +14,7 @@ from sparseplace.numeric import paper
 PROBLEM = spl.load(Path(__file__).with_name("paper.json"))
 PRINTED_G0 = [[-1.0138, 0.6851, -0.1163, 0.8929], [-1.8230, -2.2041, -0.1600, 0.7293]]
 # As in the paper's figure, all three descents reach their global minimum from here.
-F0 = [[2, -1, 0, 0], [0, 0, -1, -1]]
+F0 = [[2, 0, 0, 0], [0, 0, -3, 0]]
 
 
 def draw_costs(ax):

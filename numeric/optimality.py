@@ -9,7 +9,7 @@ import numpy as np
 from ..feasibility import check_gate
 from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Problem, count, subscript
 from .paper.conditions import FirstOrder, Landscape, curvature_range, first_order, is_steady
-from .paper.progress import gain_error
+from .verify import computed_error
 
 _MAX_ENTRIES = 3000  # beyond this the Hessian, which is square in the free entries, takes too long for a report
 _LOOSEST_RESIDUAL = 0.03
@@ -77,7 +77,7 @@ def check_gain(
     problem: Problem, F: FloatArray, *, weights: FloatArray | None = None, tol: float = DEFAULT_TOLERANCE
 ) -> Optimality:
     """Check the optimality conditions at a gain, claiming only what rounding and the gain's own error leave intact."""
-    error = gain_error(problem, F)
+    error = computed_error(problem, F)
     for row, column in np.argwhere((F != 0) & ~problem.pattern)[:1]:
         return Optimality("infeasible", f"f{subscript(row, column)} is not zero, as the pattern requires", error)
     if not error <= tol:

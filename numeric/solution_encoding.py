@@ -23,7 +23,7 @@ from ..model import (
     pole_error,
     targets_of,
 )
-from .verify import closed_loop_poles, exact_poles
+from .verify import computed_error, exact_poles
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -93,7 +93,7 @@ def _check_gain(problem: Problem, F: FloatArray, tol: float) -> None:
     targets = targets_of(problem)
     if F[~problem.pattern].any():
         raise InputError("A saved solution's F must be zero wherever its pattern is; got a nonzero entry there.")
-    error = pole_error(closed_loop_poles(problem.plant, F), targets)
+    error = computed_error(problem, F)
     if not error <= tol and not (error < 1 and pole_error(exact_poles(problem.plant, F), targets) <= tol):
         raise InputError(f"A saved solution's F must place its poles within {tol:g}; got a miss of {error:.2g}.")
 

@@ -16,6 +16,11 @@ def closed_loop_poles(plant: Plant, F: FloatArray) -> ComplexArray:
         return _eigenvalues(plant.closed_loop(F))
 
 
+def computed_error(problem: Problem, F: FloatArray) -> float:
+    """Return the pole error of a gain as double precision shows it."""
+    return pole_error(closed_loop_poles(problem.plant, F), targets_of(problem))
+
+
 def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) -> float:
     """Return the pole error of a gain. It is within `tol` only if the computed and the true poles both are.
 
@@ -23,7 +28,7 @@ def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) 
     again in exact arithmetic.
     """
     plant, targets = problem.plant, targets_of(problem)
-    error = pole_error(closed_loop_poles(plant, F), targets)
+    error = computed_error(problem, F)
     if error > tol or _MARGIN * max(error, pole_error(_rounded_otherwise(plant, F), targets)) <= tol:
         return error
     return max(error, pole_error(exact_poles(plant, F), targets))

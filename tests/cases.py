@@ -29,6 +29,32 @@ SMALL_A = np.array([[-6.0, 1, 0], [0, 0, 0], [1, 0, 0]])
 SMALL_B = np.array([[1.0, 0], [0, 1], [0, 0]])
 SMALL_PATTERNS = ([[1, 0, 0], [1, 0, 1]], [[0, 0, 1], [1, 1, 0]], [[0, 1, 1], [1, 0, 0]])
 
+# Röbenack and Gerbet 2021: A, B, C, poles and the algebraically computed minimum.
+EXACT_MINIMA = [
+    (
+        [[-11.4, -3.5, 0], [4, 0, 0], [0, 1, 0]],
+        [[2, 1], [0, -1], [0, 0]],
+        [[1, 0, 1.425], [1, -1, 0]],
+        [-1, -2, -3],
+        1.8079931904118849,
+    ),
+    (
+        [[0, 1, 0], [19.62, 0, -8.86], [0, 0, -100]],
+        [[0, -1], [0, 1], [1, 0]],
+        [[1, 0, 2], [1, 1, 0]],
+        [-3, -3, -4],
+        45.14707249193929,
+    ),
+    (np.eye(5, k=1), np.eye(3)[[0, 0, 1, 1, 2]], np.eye(5)[:2], [-3, -4, -5, -2 + 2j, -2 - 2j], 387.23062401767606),
+    (
+        np.diag([-1, -2, 1, 2]),
+        [[1, 0], [1, 0], [1, 1], [1, 0]],
+        [[1, 1, 1, 1], [0, 0, 0, 1]],
+        [-3, -4],
+        7.061703537890656,
+    ),
+]
+
 
 def planted(seed, n, m, entries, p=None):
     """A random feasible problem: (A, B, C or None, pattern, poles, a gain that places them)."""
@@ -47,3 +73,15 @@ def judge():
     sys.modules["judge"] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def assert_places(F, A, B, poles, pattern=None, C=None):
+    """Check a gain without sparseplace: the targets' polynomial must divide that of the closed loop."""
+    A = np.asarray(A, float)
+    assert F.dtype == float
+    assert pattern is None or not F[~np.asarray(pattern, bool)].any()
+    closed = A + np.reshape(B, (len(A), -1)) @ (F if C is None else F @ C)
+    unit = np.abs(poles).max() or 1.0
+    achieved = np.poly(closed / unit)
+    remainder = np.polydiv(achieved, np.poly(np.divide(poles, unit)))[1]
+    assert abs(remainder).max() <= 1e-6 * abs(achieved).max()

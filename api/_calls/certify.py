@@ -56,7 +56,7 @@ def certify(
         raise InputError(f"solution must be a Solution, as solve returns it; got a {type(solution).__name__}.")
     gap = _as_share(gap, "gap")
     tol = solution.tol if tol is None else _as_share(tol, "tol")
-    deadline = None if time_limit is None else time.monotonic() + as_positive(time_limit, "time_limit")
+    deadline = None if time_limit is None else time.time() + as_positive(time_limit, "time_limit")
     return certify_solution(solution, gap, tol, as_positive(effort, "effort"), deadline)
 
 

@@ -25,9 +25,6 @@ from ..model import (
     shift_arguments,
 )
 from ..model.matrix import as_array
-from .patterns import banded_pattern, block_pattern, neighborhood_pattern
-
-__all__ = ["banded_pattern", "block_pattern", "neighborhood_pattern", "screen", "suggest_pattern"]
 
 
 def suggest_pattern(

@@ -14,7 +14,7 @@ _MAX_MOMENTS = 5000  # whatever the effort: the dense matrices of a relaxation t
 
 @dataclass
 class Budget:
-    """The work left to spend, and optionally a `time.monotonic()` after which none is."""
+    """The work left to spend, and optionally a `time.time()` after which none is."""
 
     left: float
     deadline: float | None = None
@@ -22,7 +22,7 @@ class Budget:
     @property
     def seconds(self) -> float:
         """The time left."""
-        return math.inf if self.deadline is None else self.deadline - time.monotonic()
+        return math.inf if self.deadline is None else self.deadline - time.time()
 
     def spend(self, work: float) -> bool:
         """Take the work out of the budget if it is there."""

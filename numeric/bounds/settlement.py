@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...model import FloatArray, Problem, pole_error, targets_of
+from ...model import FloatArray, Problem, targets_of
 from ..newton import polish
-from ..verify import closed_loop_poles, gain_error
+from ..verify import computed_error, gain_error
 from .algebra import Finding, decide
 from .branching import BallSearch
 from .certificate import bound_text
@@ -55,7 +55,7 @@ class Settlement(NamedTuple):
 
 
 def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Settlement:
-    """Try to decide a small problem within a fixed amount of work; `deadline` is on `time.monotonic`."""
+    """Try to decide a small problem within a fixed amount of work; `deadline` is on `time.time`."""
     if not 0 < len(problem.entries) <= _MAX_ENTRIES:
         return Settlement()
     budget = Budget(_RELAXATION_WORK, deadline)
@@ -98,7 +98,7 @@ class _Settling:
         # Rounding alone can leave the equations without a solution, beside a gain that is as good as exact. That gain
         # lies near one of their complex solutions; if they have none, a wide ball must be clear instead.
         if gains:
-            errors = (pole_error(closed_loop_poles(problem.plant, F), targets_of(problem)) for F in gains)
+            errors = (computed_error(problem, F) for F in gains)
             proved = min(errors) > min(_NEAR_MISS * self.tol, math.sqrt(self.tol))
         else:
             proved = cleared >= _CLEARED_FOR_PROOF * size

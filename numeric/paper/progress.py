@@ -5,19 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...model import DEFAULT_TOLERANCE, FloatArray, Problem, pole_error, targets_of
+from ...model import DEFAULT_TOLERANCE, FloatArray
+from ..verify import computed_error
 from .sylvester import Parametrization, Point
 
 _NEGLIGIBLE_GAIN = 1e-6  # of the natural unit; keeps a relative tolerance within reach when the best gain is zero
-
-
-def gain_error(problem: Problem, F: FloatArray) -> float:
-    """Recompute the poles under a gain, and return their distance from the targets."""
-    with np.errstate(all="ignore"):
-        closed_loop = problem.plant.closed_loop(F)
-    if not np.isfinite(closed_loop).all():
-        return np.inf
-    return pole_error(np.linalg.eigvals(closed_loop).astype(complex), targets_of(problem))
 
 
 @dataclass(frozen=True)
@@ -62,7 +54,7 @@ class Trace:
     def pole_error(self) -> float:
         """Recompute the poles of the caller's own plant under the current gain."""
         reduced = self.space.reduced
-        return gain_error(reduced.problem, reduced.narrowed(self.F))
+        return computed_error(reduced.problem, reduced.narrowed(self.F))
 
 
 def gain_size(space: Parametrization, F: FloatArray) -> float:

@@ -3,37 +3,11 @@ import json
 
 import numpy as np
 import pytest
-from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, planted
+from cases import EXACT_MINIMA, PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, planted
 
 import sparseplace as spl
 from sparseplace.model import pole_error
 from sparseplace.numeric.bounds import certificate
-
-# Röbenack and Gerbet 2021: A, B, C, poles and the algebraically computed minimum.
-EXACT_MINIMA = [
-    (
-        [[-11.4, -3.5, 0], [4, 0, 0], [0, 1, 0]],
-        [[2, 1], [0, -1], [0, 0]],
-        [[1, 0, 1.425], [1, -1, 0]],
-        [-1, -2, -3],
-        1.8079931904118849,
-    ),
-    (
-        [[0, 1, 0], [19.62, 0, -8.86], [0, 0, -100]],
-        [[0, -1], [0, 1], [1, 0]],
-        [[1, 0, 2], [1, 1, 0]],
-        [-3, -3, -4],
-        45.14707249193929,
-    ),
-    (np.eye(5, k=1), np.eye(3)[[0, 0, 1, 1, 2]], np.eye(5)[:2], [-3, -4, -5, -2 + 2j, -2 - 2j], 387.23062401767606),
-    (
-        np.diag([-1, -2, 1, 2]),
-        [[1, 0], [1, 0], [1, 1], [1, 0]],
-        [[1, 1, 1, 1], [0, 0, 0, 1]],
-        [-3, -4],
-        7.061703537890656,
-    ),
-]
 
 
 @pytest.fixture(scope="module")

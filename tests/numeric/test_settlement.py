@@ -111,4 +111,4 @@ def test_a_large_problem_or_a_passed_deadline_gives_nothing():
     A, B, _, pattern, poles, _ = planted(0, 40, 10, 80)
     assert settle(spl.Problem(A, B, pattern, poles), tol=1e-6) == Settlement()
     small = spl.Problem(SWAP, np.eye(2), np.eye(2), [1j, -1j])
-    assert settle(small, tol=1e-6, deadline=time.monotonic() - 1) == Settlement()
+    assert settle(small, tol=1e-6, deadline=time.time() - 1) == Settlement()
