@@ -1,0 +1,106 @@
+import csv
+import json
+import os
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from cases import assert_places
+
+import sparseplace as spl
+
+VERSION_1 = Path(__file__).with_name("version1")
+PROBLEM = spl.Problem(
+    [[0, 1, 0], [Fraction(1, 3), 0, 1], [0, 0, 0.1]],
+    [[1, 0], [0, 1], [0, 0]],
+    [[1, 1], [1, 0]],
+    [0.1, 0.5 + 0.2j, 0.5 - 0.2j],
+    C=[[1, 0, 0], [0, 1, 1]],
+    dt=0.05,
+    state_names=["θ", "rate", "bias"],
+    input_names=["left", "right"],
+    output_names=["angle", "gyro"],
+)
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return spl.solve(PROBLEM, starts=4)
+
+
+@pytest.mark.parametrize("name", ["problem", "report", "symbolic_report", "solution"])
+def test_files_of_version_1_open_whole(name, tmp_path):
+    """These files are never regenerated: every later release must open them."""
+    original = json.loads((VERSION_1 / f"{name}.json").read_text())
+    spl.save(spl.load(VERSION_1 / f"{name}.json"), tmp_path / "again.json")
+    assert original["version"] == 1
+    assert json.loads((tmp_path / "again.json").read_text()) == original
+
+
+def test_files_of_version_1_mean_what_they_did():
+    problem, report, solution = (spl.load(VERSION_1 / f"{name}.json") for name in ("problem", "report", "solution"))
+    assert problem == report.problem == solution.problem == PROBLEM
+    assert (report.verdict, report.rank, report.fixed_modes.tolist()) == ("restricted", 2, [0.1])
+    assert_places(solution.F, problem.A, problem.B, problem.poles, problem.pattern, problem.C)
+    assert spl.load(VERSION_1 / "symbolic_report.json").verdict == "almost_arbitrary"
+
+
+def test_results_come_back_exactly(solution, tmp_path):
+    for item in (solution, solution.report):
+        spl.save(item, tmp_path / f"{type(item).__name__}.json")
+        back = spl.load(tmp_path / f"{type(item).__name__}.json")
+        assert (back.to_dict(), str(back)) == (item.to_dict(), str(item))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda saved: saved.update(version=99), "Upgrade sparseplace"),
+        (lambda saved: saved.pop("minima"), "minima"),
+        (lambda saved: saved["problem"].update(poles=[[0.1, 0], [0.2, 0], [0.3, 0]]), "must place its poles"),
+    ],
+)
+def test_a_newer_or_edited_solution_is_refused(change, message, tmp_path):
+    saved = json.loads((VERSION_1 / "solution.json").read_text())
+    change(saved)
+    (tmp_path / "edited.json").write_text(json.dumps(saved))
+    with pytest.raises(spl.InputError, match=message):
+        spl.load(tmp_path / "edited.json")
+
+
+@pytest.mark.parametrize(("suffix", "read"), [(".mat", scipy.io.loadmat), (".npz", lambda path: dict(np.load(path)))])
+def test_gains_for_matlab_and_numpy(solution, tmp_path, suffix, read):
+    spl.save(solution, path := tmp_path / f"gain{suffix}")
+    assert np.array_equal(read(path)["F"], solution.F)
+    assert np.array_equal(read(path)["K"], -solution.F)
+    assert np.array_equal(spl.load(path).C, PROBLEM.C)
+
+
+def test_csv_keeps_every_digit_and_no_name_becomes_a_formula(tmp_path):
+    names = {"state_names": ["=1+1", "a;@b"], "input_names": ["-u"]}
+    solution = spl.solve(spl.Problem([[0, 1], [2, 0]], [0, 3], poles=[-1, -2], **names))
+    spl.save(solution, tmp_path / "gain.csv")
+    heading, row = csv.reader((tmp_path / "gain.csv").read_text().splitlines())
+    assert [*heading, row[0]] == ["F", "'=1+1", "a;'@b", "'-u"]
+    assert list(map(float, row[1:])) == solution.F[0].tolist()
+
+
+def test_an_input_is_not_replaced(solution, tmp_path):
+    (path := tmp_path / "plant.json").write_text(text := '{"A": [[1]], "B": [[1]]}')
+    spl.load(path)
+    with pytest.raises(spl.InputError, match="was read as input"):
+        spl.save(solution, path)
+    assert path.read_text() == text
+
+
+def test_a_failed_write_leaves_the_old_file(solution, tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "gain.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(spl.InputError, match="No space left"):
+        spl.save(solution, path)
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("gain.json", "old")]
