@@ -105,7 +105,7 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
         array = np.array(value.tolist() if hasattr(value, "tolist") else value, dtype=object)
     except ValueError:
         array = None
-    if array is None or any(isinstance(item, list | tuple | np.ndarray) and np.ndim(item) for item in array.flat):
+    if array is None or any(isinstance(item, list | tuple) or getattr(item, "ndim", 0) for item in array.flat):
         lengths = [len(row) if hasattr(row, "__len__") else 1 for row in value]
         raise InputError(f"{name} must have rows of equal length, holding single numbers; got row lengths {lengths}.")
     return array
