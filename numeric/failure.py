@@ -9,8 +9,6 @@ from .search import Findings
 from .solution import Candidate
 from .verify import gain_error
 
-_PRECISE_ITERATIONS = 30
-
 
 def last_resort(problem: Problem, method: Method | None, findings: Findings, clock: Clock, seed: int) -> Attempt:
     """Return a gain that higher precision or exact algebra finds after all, or raise."""
@@ -20,7 +18,7 @@ def last_resort(problem: Problem, method: Method | None, findings: Findings, clo
     if isinstance(method, Newton):
         for miss in list(findings.misses):
             if not (findings.misses[0].assignable or clock.stopped):
-                rescued = method.rescue(miss.F, _PRECISE_ITERATIONS, clock)
+                rescued = method.rescue(miss.F, clock)
                 if rescued.error <= tol:
                     return rescued
                 findings.add(rescued)

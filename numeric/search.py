@@ -77,8 +77,9 @@ class Search:
 
     @property
     def _limit(self) -> int:
-        plan = self.method.plan
-        return self.starts or (plan.most if self.findings.gains else plan.give_up)
+        plan, findings = self.method.plan, self.findings
+        found = findings.gains or any(miss.assignable for miss in findings.misses)
+        return self.starts or (plan.most if found else plan.give_up)
 
     def _reason_to_stop(self, cost_before: float) -> str | None:
         findings, best = self.findings, self.findings.best_cost

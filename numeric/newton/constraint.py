@@ -39,16 +39,8 @@ class Constraint(ABC):
         self.nodes = nodes
 
     @abstractmethod
-    def residuals(self, x: FloatArray) -> FloatArray:
-        """Return the residuals alone."""
-
-    @abstractmethod
     def linearize(self, x: FloatArray) -> Linearization:
         """Return the residuals with their derivatives."""
-
-    def from_samples(self, q: ComplexArray) -> FloatArray:
-        """Turn samples of χ_F / χ_target into residuals."""
-        return ((q - 1) @ self.nodes.extract.T).real
 
     def _linearization(
         self, q: ComplexArray, traces: ComplexArray, crossed: Callable[[Indices, ComplexArray], Product]
@@ -61,7 +53,7 @@ class Constraint(ABC):
             second, weighted = crossed(starts, mu), (mu[:, :, None] * own).mT
             return lambda v: (weighted @ (own @ v[:, :, None]))[:, :, 0].real - second(v)
 
-        return Linearization(self.from_samples(q), -((extract * q[:, None, :]) @ traces).real, curvature)
+        return Linearization(((q - 1) @ extract.T).real, -((extract * q[:, None, :]) @ traces).real, curvature)
 
 
 def _bounded_exp(logs: ComplexArray) -> ComplexArray:
@@ -92,10 +84,6 @@ class TransferConstraint(Constraint):
         returns = (F @ self._stacked).view(complex).reshape(starts, m, -1, m).transpose(0, 2, 1, 3) + self._identity
         sign, size = np.linalg.slogdet(returns)
         return _bounded_exp(size + self._log_open_loop) * sign, returns
-
-    def residuals(self, x: FloatArray) -> FloatArray:
-        """Return the residuals alone."""
-        return self.from_samples(self._samples(x)[0])
 
     def linearize(self, x: FloatArray) -> Linearization:
         """Return the residuals with their derivatives."""
@@ -128,13 +116,9 @@ class TransferConstraint(Constraint):
 class ModalConstraint(Constraint):
     """Uses one eigendecomposition for all nodes. Fast for many inputs, but needs simple poles."""
 
-    def _samples(self, poles: np.ndarray) -> tuple[ComplexArray, ComplexArray]:
+    def _samples(self, poles: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         gaps = self.nodes.points[:, None] - poles[:, None, :]
         return _bounded_exp(np.log(gaps).sum(axis=2) - self.nodes.log_reference), gaps
-
-    def residuals(self, x: FloatArray) -> FloatArray:
-        """Return the residuals alone."""
-        return self.from_samples(self._samples(np.linalg.eigvals(self.loop.closed_loops(x)))[0])
 
     def linearize(self, x: FloatArray) -> Linearization:
         """Return the residuals with their derivatives."""

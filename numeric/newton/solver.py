@@ -22,6 +22,7 @@ _LARGE, _VERY_LARGE = 30, 80
 _NEARLY_REACHED = 1e-4  # rounding can keep the residuals of a sensitive problem above tol
 _WORTH_REPAIR = 0.999  # of the best cost so far
 _LAST_BIT_TRIALS = 24
+_PRECISE_ITERATIONS = 30
 
 
 def prepare(
@@ -68,7 +69,9 @@ class Newton:
             x, errors = self._reach(batch, clock, trail)
             reached = np.flatnonzero(errors <= max(self.tol, _NEARLY_REACHED))
             if not len(reached):
-                return [self._attempt(x[errors.argmin()])]
+                closest = self._attempt(x[errors.argmin()])
+                overdue = self.plan.least in batch.numbers and batch.best_cost == np.inf
+                return [closest, self.rescue(closest.F, clock)] if overdue else [closest]
             converged = np.zeros(len(x), bool)
             if self.minimizes:
                 x[reached], converged[reached] = Descent(self.constraint, x[reached], self.slack).run(
@@ -86,7 +89,7 @@ class Newton:
         (attempt,) = self.run(Batch(0, range(1), given=F), clock)
         return attempt if attempt.error <= self.tol else None
 
-    def rescue(self, F: FloatArray, iterations: int, clock: Clock) -> Attempt:
+    def rescue(self, F: FloatArray, clock: Clock, iterations: int = _PRECISE_ITERATIONS) -> Attempt:
         """Carry on from a gain in higher precision, and round the result."""
         x = F[self.problem.pattern] * self.loop.weights
         if len(self.loop.A) > MAX_STATES:
@@ -147,7 +150,7 @@ class Newton:
         start, failed = next(iter(attempts.items()))
         if not failed.cost < _WORTH_REPAIR * to_beat or (to_beat < np.inf and not self.minimizes):
             return
-        rescued = self.rescue(failed.F, 4, clock)
+        rescued = self.rescue(failed.F, clock, iterations=4)
         if rescued.error < failed.error or rescued.assignable:
             rescued.hits = failed.hits
             rescued.is_minimum = failed.is_minimum and abs(rescued.cost - failed.cost) < 1e-4 * failed.cost

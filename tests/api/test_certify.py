@@ -1,9 +1,13 @@
 import dataclasses
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
 from cases import EXACT_MINIMA, PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, planted
+from hypothesis import given, reject, settings
+from hypothesis import strategies as st
+from planted_gains import PLANTED_KINDS, planted_problem
 
 import sparseplace as spl
 from sparseplace.model import pole_error
@@ -125,3 +129,17 @@ def test_a_bad_option_is_named(sparse, option):
 def test_a_bare_gain_is_refused(sparse):
     with pytest.raises(spl.InputError, match="must be a Solution"):
         spl.certify(sparse.F)
+
+
+@pytest.mark.parametrize("kind", PLANTED_KINDS)
+@settings(max_examples=5)
+@given(seed=st.integers(0, 10**6), n=st.integers(2, 4), spare=st.integers(0, 2))
+def test_no_bound_exceeds_a_planted_gain(kind, seed, n, spare):
+    problem, F = planted_problem(kind, seed, n, n + spare)
+    try:
+        solution = spl.solve(problem, force=True, minimize=False, starts=32)
+    except (spl.ConvergenceError, spl.AccuracyError):
+        reject()
+    # Without polishing, the relaxation must bound a ball that holds much smaller gains than the one in hand.
+    with mock.patch.object(certificate, "polish", return_value=None):
+        assert spl.certify(solution, effort=0.1).lower_bound <= np.linalg.norm(F)

@@ -1,0 +1,101 @@
+"""Starts, limits, interruptions and workers."""
+
+import itertools
+from types import SimpleNamespace
+
+import joblib
+import numpy as np
+import pytest
+from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, assert_places
+
+import sparseplace as spl
+from sparseplace.numeric.clock import Clock
+from sparseplace.numeric.method import Attempt, Plan
+from sparseplace.numeric.newton.descend import Descent
+from sparseplace.numeric.search import Findings, Search
+
+PAPER = (PAPER_A, PAPER_B, PAPER_POLES, PAPER_PATTERN)
+
+
+def summary(solution):
+    return solution.starts, [(minimum.F.tolist(), minimum.hits) for minimum in solution.minima]
+
+
+def test_the_seed_decides_the_result_and_global_state_is_left_alone(capsys):
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    first, again, other = (summary(spl.solve(*PAPER, rng=seed)) for seed in (1, 1, 2))
+    assert first == again != other
+    assert np.array_equal(before, np.random.get_state()[1])  # noqa: NPY002
+    assert capsys.readouterr() == ("", "")
+
+
+def test_the_search_goes_on_while_the_best_gain_is_rare():
+    def starts_made(period):
+        def run(batch, clock):
+            return [Attempt(np.ones((1, 1)), 1.0 + number % period, 0.0) for number in batch.numbers]
+
+        method = SimpleNamespace(plan=Plan(4, 8, 128, 128), minimizes=True, restarts_nearby=False, run=run)
+        Search(method, findings := Findings(1e-6), Clock(), 0, None, 1, lambda *progress: None).run(None)
+        return findings.starts, findings.stopped
+
+    assert [starts_made(period) for period in (1, 5, 100)] == [(8, "settled"), (32, "settled"), (128, "starts")]
+
+
+@pytest.mark.parametrize("starts", [1, 3, 70])
+def test_starts_are_counted(starts):
+    assert spl.solve(*PAPER, starts=starts).starts == starts
+
+
+def test_f0_alone_leads_to_its_own_minimum():
+    F0 = [[3.45, 2.26, 9, 9], [-1.85, 9, 0.32, -4.07]]
+    assert spl.solve(*PAPER, F0=F0, starts=1).gain == pytest.approx(6.0871, abs=5e-5)
+    assert spl.solve(*PAPER, F0=F0).gain == pytest.approx(1.8697, abs=5e-5)
+
+
+def test_the_time_limit_keeps_the_best_gain():
+    with pytest.warns(spl.SparseplaceWarning, match="time limit"):
+        solution = spl.solve(*PAPER, starts=10**9, time_limit=1)
+    assert solution.stopped == "time_limit"
+    assert_places(solution.F, *PAPER)
+
+
+def test_a_time_limit_before_any_gain_is_an_error():
+    with pytest.raises(spl.ConvergenceError, match="time limit"):
+        spl.solve(*PAPER, time_limit=1e-9)
+
+
+@pytest.mark.parametrize("steps", [0, 3, 60])
+def test_ctrl_c_keeps_the_best_gain(monkeypatch, steps):
+    advance, calls = Descent._advance, itertools.count()
+
+    def interrupted(self, active):
+        if next(calls) == steps:
+            raise KeyboardInterrupt
+        return advance(self, active)
+
+    monkeypatch.setattr(Descent, "_advance", interrupted)
+    with pytest.warns(spl.SparseplaceWarning, match="Ctrl-C"):
+        solution = spl.solve(*PAPER, starts=10**9)
+    assert solution.stopped == "interrupted"
+    assert_places(solution.F, *PAPER)
+
+
+def test_progress_goes_to_standard_error(capsys):
+    spl.solve(*PAPER, progress=True)
+    printed = capsys.readouterr()
+    assert (printed.out, bool(printed.err)) == ("", True)
+
+
+@pytest.mark.parametrize("minimize", [True, False])
+def test_workers_change_nothing(minimize):
+    assert summary(spl.solve(*PAPER, minimize=minimize, n_jobs=2)) == summary(spl.solve(*PAPER, minimize=minimize))
+
+
+def test_the_same_call_runs_on_a_dask_cluster():
+    from dask.distributed import Client, get_task_stream
+
+    cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(**cluster), joblib.parallel_config(backend="dask"), get_task_stream() as tasks:
+        remote = spl.solve(*PAPER, n_jobs=-1)
+    assert tasks.data
+    assert summary(remote) == summary(spl.solve(*PAPER))
