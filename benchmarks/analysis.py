@@ -8,40 +8,23 @@ all of them in sympy. The exit status is 1 if a target is missed.
 
 import resource
 import sys
-import time
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import sympy
+from common import cases, run_parts, timed
 from flint import nmod_mat
-from threadpoolctl import threadpool_limits
 
 import sparseplace as spl
 from sparseplace.feasibility import check_gate
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 PRIME = 2**61 - 1
 MAX_RANK_RATIO, MAX_MEBIBYTES, MIN_SPEEDUP = 5, 1024, 30
 
 
-def timed(function, *arguments, repeats=1):
-    """The function's result and its shortest time."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function(*arguments)
-        times.append(time.process_time() - start)
-    return result, min(times)
-
-
-def judge():
-    if not (SHARED / "judge.py").exists():
-        sys.exit("This benchmark takes its problems from ../shared/judge.py, which is absent.")
-    sys.path.append(str(SHARED))
-    import judge
-
-    return judge
+def fastest(function, *arguments):
+    """The function's result and its shortest time of three."""
+    return min((timed(function, *arguments) for _ in range(3)), key=lambda run: run[1])
 
 
 def modular(matrix):
@@ -63,11 +46,11 @@ def bare_rank(A, B, pattern):
 def growth():
     print("n    bare rank  gate    analyze  printed  analyze / bare rank")
     for n in (20, 50, 100, 150, 200):
-        case = judge().network_case(n)
+        case = cases.judge().network_case(n)
         problem = spl.Problem(case.A, case.B, case.pattern, case.poles)
-        rank, bare = timed(bare_rank, modular(case.A), modular(case.B), case.pattern, repeats=3)
-        _, gate = timed(check_gate, problem, repeats=3)
-        report, full = timed(spl.analyze, case.A, case.B, case.pattern, repeats=3)
+        rank, bare = fastest(bare_rank, modular(case.A), modular(case.B), case.pattern)
+        _, gate = fastest(check_gate, problem)
+        report, full = fastest(spl.analyze, case.A, case.B, case.pattern)
         _, printing = timed(str, report)
         if report.rank != rank:
             sys.exit(f"The ranks differ at n = {n}: {report.rank} and {rank}.")
@@ -79,11 +62,10 @@ def growth():
 
 def gate():
     for ratio in (1 / 4, 1 / 2, 2 / 3):
-        cases = (judge().table2_case(seed, ratio) for seed in range(300))
-        times = [timed(check_gate, spl.Problem(case.A, case.B, case.pattern, case.poles))[1] for case in cases]
+        drawn = (cases.judge().table2_case(seed, ratio) for seed in range(300))
+        times = [timed(check_gate, spl.Problem(case.A, case.B, case.pattern, case.poles))[1] for case in drawn]
         median, most = 1e3 * np.percentile(times, [50, 90])
         print(f"Gate on Table II, {ratio:.0%} zeros: median {median:.1f} ms, 90th percentile {most:.1f} ms")
-    return True
 
 
 def symbolic():
@@ -103,9 +85,4 @@ def symbolic():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, gate, symbolic)}
-    if not set(sys.argv[1:]) <= set(parts):
-        sys.exit(__doc__)
-    with threadpool_limits(1):
-        met = [parts[name]() for name in sys.argv[1:] or parts]
-    sys.exit(not all(met))
+    sys.exit(run_parts(__doc__, growth, gate, symbolic))

@@ -8,26 +8,16 @@ python benchmarks/certificates.py proofs    random small problems that may have 
 
 import dataclasses
 import sys
-import time
 from collections import Counter
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from common import cases, planted_gains, run_parts, timed
 
 import sparseplace as spl
 from sparseplace.model import match_poles, pole_scales
 from sparseplace.numeric.bounds import settle, settlement
 from sparseplace.numeric.newton import polish
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from cases import judge, planted
-from planted_gains import PLANTED_KINDS, planted_problem
-
-
-def timed(function, *arguments, **options):
-    start = time.process_time()
-    return function(*arguments, **options), time.process_time() - start
 
 
 def stretched(solution):
@@ -55,7 +45,7 @@ def from_witness(case):
 
 def shared(small):
     rows, rivals, false = [], 0, 0
-    for case in judge().real_cases():
+    for case in cases.judge().real_cases():
         if (case.pattern.sum() <= 10) != small:
             continue
         solution = from_witness(case)
@@ -63,7 +53,7 @@ def shared(small):
         bound = bound.for_best()
         rival = stretched(bound.solution)
         smallest = bound.solution.gain
-        if rival is not None and judge().is_valid(case, rival) and np.linalg.norm(rival) < smallest:
+        if rival is not None and cases.judge().is_valid(case, rival) and np.linalg.norm(rival) < smallest:
             rivals, smallest = rivals + 1, np.linalg.norm(rival)
         false += bound.lower_bound >= smallest > 0
         rows.append((bound, seconds))
@@ -77,6 +67,14 @@ def shared(small):
     print(summary(rows))
     print(f"{false} false bounds; {rivals} were also held against a smaller gain that uses up the tolerance")
     return not false
+
+
+def small():
+    return shared(small=True)
+
+
+def large():
+    return shared(small=False)
 
 
 def summary(rows):
@@ -104,7 +102,7 @@ def sizes():
     ]:
         rows = []
         for seed in range(8):
-            A, B, _, pattern, poles, F = planted(seed, n, m, entries)
+            A, B, _, pattern, poles, F = cases.planted(seed, n, m, entries)
             bound, seconds = timed(spl.certify, spl.solve(A, B, poles, pattern, F0=F, starts=20, force=True))
             holds &= bound.lower_bound < np.linalg.norm(F)
             rows.append((bound.for_best(), seconds))
@@ -117,14 +115,14 @@ def proofs():
         outcomes, slowest = Counter(), 0.0
         for seed in range(20):
             n = entries + seed % 2
-            A, B, _, pattern, _, _ = planted(seed, n, 3, entries)
+            A, B, _, pattern, _, _ = cases.planted(seed, n, 3, entries)
             result, seconds = timed(settle, spl.Problem(A, B, pattern, -1 - np.arange(n)), tol=1e-6)
             outcomes["proved" if result.proved else "open" if result.hint is None else "gain found"] += 1
             slowest = max(slowest, seconds)
         print(f"{entries} entries: {dict(outcomes)}, at most {slowest:.1f} s", flush=True)
     feasible = [
-        planted_problem(kind, seed, 2 + seed % 4, 1 + seed % 3 + seed % 2)[0]
-        for kind in PLANTED_KINDS
+        planted_gains.planted_problem(kind, seed, 2 + seed % 4, 1 + seed % 3 + seed % 2)[0]
+        for kind in planted_gains.PLANTED_KINDS
         for seed in range(24)
     ]
     with mock.patch.object(settlement._Settling, "_try_gain", return_value=False):
@@ -134,7 +132,4 @@ def proofs():
 
 
 if __name__ == "__main__":
-    suites = {"small": lambda: shared(True), "large": lambda: shared(False), "sizes": sizes, "proofs": proofs}
-    if len(sys.argv) != 2 or sys.argv[1] not in suites:
-        sys.exit(__doc__)
-    sys.exit(not suites[sys.argv[1]]())
+    sys.exit(run_parts(__doc__, small, large, sizes, proofs))

@@ -8,26 +8,17 @@ import itertools
 import json
 import sys
 import time
-import warnings
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from threadpoolctl import threadpool_limits
+from common import cases, run_parts, timed
 
 import sparseplace as spl
 
-PLANTS = Path(__file__).resolve().parents[2] / "shared" / "plants"
-
-
-def timed(function, *arguments, clock=time.process_time, **options):
-    start = clock()
-    return function(*arguments, **options), clock() - start
+PLANTS = cases.SHARED / "plants"
 
 
 def controllable_plants(largest):
-    if not PLANTS.is_dir():
-        sys.exit(f"This part needs the published plants in {PLANTS}.")
     for path in sorted(PLANTS.glob("*.json")):
         plant = json.loads(path.read_text())
         A, B = np.array(plant["A"], float), np.array(plant["B"], float)
@@ -37,27 +28,27 @@ def controllable_plants(largest):
 
 def plants():
     """Entries beyond n on the controllable published plants with at most 30 states, under state feedback."""
-    cases = list(controllable_plants(30))
+    published = list(controllable_plants(30))
     for arbitrary in (False, True):
         extra, seconds = [], []
-        for A, B in cases:
+        for A, B in published:
             pattern, elapsed = timed(spl.suggest_pattern, A, B, arbitrary=arbitrary)
             report = spl.analyze(A, B, pattern, rng=1)
             assert report.verdict == "arbitrary" if arbitrary else report.rank == len(A)
             extra.append(pattern.sum() - len(A))
             seconds.append(elapsed)
         print(
-            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(cases)} plants, at most n + {max(extra)}; "
+            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(published)} plants, at most n + {max(extra)}; "
             f"median {np.median(seconds):.3f} s, longest {max(seconds):.2f} s"
         )
 
 
-def costs(cases=100):
+def costs(draws=100):
     """The cost found against the least of all patterns, on small plants with many zeros and repeated modes."""
     rng, ratios = np.random.default_rng(0), {False: [], True: []}
     patterns = np.array(list(itertools.product([False, True], repeat=8))).reshape(-1, 2, 4)
     patterns = patterns[patterns.sum(axis=(1, 2)) >= 4]
-    while len(ratios[False]) < cases:
+    while len(ratios[False]) < draws:
         A, B = (rng.choice([0, 0, 0, 1, 1, -1], shape) for shape in [(4, 4), (4, 2)])
         if spl.analyze(A, B).rank < 4:
             continue
@@ -67,7 +58,7 @@ def costs(cases=100):
             least = (patterns[good] * cost).sum(axis=(1, 2)).min()
             found.append(cost[spl.suggest_pattern(A, B, cost=cost, arbitrary=arbitrary)].sum() / least)
     for arbitrary, found in ratios.items():
-        print(f"arbitrary={arbitrary}: the least cost on {found.count(1)} of {cases}, at worst {max(found):.2f} times")
+        print(f"arbitrary={arbitrary}: the least cost on {found.count(1)} of {draws}, at worst {max(found):.2f} times")
 
 
 def gains():
@@ -128,12 +119,4 @@ def screening(n=40, candidates=200):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plants, costs, gains, growth, screening)}
-    if set(sys.argv[1:]) - set(parts):
-        sys.exit(__doc__)
-    warnings.simplefilter("ignore", spl.SparseplaceWarning)
-    spl.suggest_pattern([[0, 1], [0, 0]], [0, 1])  # loads the libraries before any clock starts
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or parts:
-            print(f"== {name}", flush=True)
-            parts[name]()
+    sys.exit(run_parts(__doc__, plants, costs, gains, growth, screening))

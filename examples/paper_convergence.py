@@ -28,7 +28,7 @@ def draw_costs(ax):
         label = f"Algorithm {run.algorithm}: ‖F‖ = {run.gain:.4f}"
         ax.semilogy(run.history[:, 0] ** 2 / 2, style, markersize=3, label=label)
     ax.set(title="Algorithms 1, 2 and 5", xlabel="iteration", ylabel=r"cost $J$ or $J_W$")
-    ax.legend()
+    ax.legend(loc="upper right", fontsize=8)
 
 
 def draw_error(ax, run, label):
