@@ -38,7 +38,7 @@ def plants():
             extra.append(pattern.sum() - len(A))
             seconds.append(elapsed)
         print(
-            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(published)} plants, at most n + {max(extra)}; "
+            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(published)}, at most n + {max(extra)}; "
             f"median {np.median(seconds):.3f} s, longest {max(seconds):.2f} s"
         )
 

@@ -28,7 +28,7 @@ class Inputs:
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]",
+            metavar="FILE",
             help="A problem (.json, .toml, .mat, .npz, .xlsx, .csv, .txt, .m), or a saved report or solution.",
             show_default=False,
         ),

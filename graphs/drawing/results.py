@@ -66,10 +66,10 @@ def plot_minima(costs: Sequence[float], hits: Sequence[int], weighted: bool, ax:
             axes.annotate(str(starts), (rank, cost), (0, 5), textcoords="offset points", ha="center", color=GREY)
         if 0 < 30 * min(costs) < max(costs):
             axes.set_yscale("log")
-        axes.margins(y=0.15)
+        axes.margins(y=0.2)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.set(xlim=(0.4, len(costs) + 0.6), ylabel=_cost_name(weighted))
-        axes.set_xlabel("Local minimum" + ", with the number of starts that found it" * counted)
+        axes.set_xlabel("Local minimum" + " (numbers: starts)" * counted)
         legend_above(axes, list(handles))
     return axes
 

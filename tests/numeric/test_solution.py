@@ -35,6 +35,16 @@ def test_the_pole_plot_shows_three_spectra(solution):
     assert np.allclose(drawn, expected)
 
 
+def test_names_do_not_collide_in_a_users_axes():
+    names = [f"angle {number}" for number in range(6)]
+    solution = spl.solve(spl.Problem(np.eye(6), np.eye(6), np.eye(6), [-1] * 6, state_names=names), starts=4)
+    figure, ax = plt.subplots(figsize=(3.3, 3), layout="constrained")
+    solution.plot_gain(ax)
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+
+
 def test_the_graph_carries_the_gain(solution):
     assert {"$0.963$", "$-1.37$"} <= {text.get_text() for text in solution.plot_graph().texts}
 

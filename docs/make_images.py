@@ -1,0 +1,37 @@
+"""Redraw the pictures of the README and the gallery: python docs/make_images.py."""
+
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import sparseplace as spl
+
+DOCS = Path(__file__).resolve().parent
+
+
+def example(name):
+    return spl.analyze(runpy.run_path(str(DOCS.parent / "examples" / f"draw_{name}.py"))["PROBLEM"])
+
+
+paper, dense = example("paper_graph"), example("dense_plant")
+faulty = spl.analyze([[-6, 1, 0], [0, 0, 0], [1, 0, 0]], [[0, 0], [1, 0], [0, 0]], [[1, 1, 0], [1, 0, 0]])
+solution = spl.solve(dense.problem)
+overview, axes = plt.subplots(2, 2, figsize=(7.15, 5), layout="constrained")
+views = (solution.plot, solution.plot_gain, solution.plot_minima, solution.plot_convergence)
+for view, ax in zip(views, axes.flat, strict=True):
+    view(ax)
+
+for name, drawing in {
+    "paper_graph": paper.plot(width="column"),
+    "paper_families": paper.plot_families(width="column"),
+    "restricted": faulty.plot(width="column"),
+    "restricted_pattern": faulty.plot_pattern(),
+    "dense_plant": dense.plot(width="column"),
+    "gain_graph": solution.plot_graph(width=5),
+    "platoon": (platoon := example("platoon")).plot(labels="symbols", width="page"),
+    "platoon_incidence": platoon.plot_incidence(),
+    "chain": example("chain").plot(annotate=False, width="page"),
+    "solve": overview,
+}.items():
+    drawing.figure.savefig(DOCS / "images" / f"{name}.png", dpi=120)
