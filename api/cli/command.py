@@ -51,6 +51,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., int]:
         with warnings.catch_warnings():
             warnings.showwarning = show  # type: ignore[assignment]
             warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; pyparsing's are UserWarnings too
             try:
                 outcome = _saved(function(inputs, **options))
                 return finish(outcome, as_json, notices, inputs.provenance())

@@ -14,7 +14,7 @@ from .style import EDGE_TYPE, STROKES
 from .text import extent
 
 _STATIONS = np.linspace(0.14, 0.86, 25)
-_GAP = 2.0  # points between a label and the middle of its own line
+_GAP = 1.6  # points between a label and the middle of its own line
 _ROOM = 1.2  # the least that a label keeps from anything else
 _MAX_GAP = 0.4  # the share of an edge that its label may interrupt
 _DOUBT = 5.0  # another edge nearer than this could be taken for the label's own

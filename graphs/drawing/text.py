@@ -111,7 +111,7 @@ def baselines(text: Text, size: float) -> list[float]:
     top = extent(text, size).imag / 2 - (_ASCENT + _SUPERSCRIPT * _raised(text)) * size
     # Symbols such as x₁ have a subscript and no ascender, so they look centred when raised.
     top += (
-        0.07 * size if text.markup and text.content.startswith("$") and "_" in text.content and not _raised(text) else 0
+        0.03 * size if text.markup and text.content.startswith("$") and "_" in text.content and not _raised(text) else 0
     )
     return [top - index * LINE_SPACING * size for index in range(len(text.lines))]
 

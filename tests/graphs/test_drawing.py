@@ -60,7 +60,7 @@ def inside(box, points):
 
 def overlaps(figure):
     """Everything that is clipped, or covers something else."""
-    figure.set_dpi(200)  # hinting distorts the boxes of small type at a screen's resolution
+    figure.set_dpi(600)  # boxes of text are rounded out to whole pixels, so measure at the resolution of print
     figure.draw_without_rendering()
     boxes = [(text.get_gid(), text.get_window_extent()) for ax in figure.axes for text in ax.texts]
     lines = [(patch.get_gid(), traced(patch)) for ax in figure.axes for patch in ax.patches]
@@ -94,7 +94,7 @@ def test_the_measure_sees_each_kind_of_overlap():
     ("name", "options", "labelled", "inches"),
     [
         ("paper_graph", {}, 8, 3.5),
-        ("dense_plant", {}, 16 + 8 + 5, 3.5),
+        ("dense_plant", {"width": "column"}, 16 + 8 + 5, 3.5),
         ("platoon", {"labels": "symbols", "annotate": False}, 14 + 5 + 14 + 10, 7.15),
         ("chain", {"annotate": False}, 24, 7.15),
     ],
