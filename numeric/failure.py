@@ -25,10 +25,7 @@ def last_resort(problem: Problem, method: Method | None, findings: Findings, clo
     closest = min(findings.misses, key=lambda miss: miss.error)
     best = Candidate(closest.F, closest.cost, closest.error)
     if findings.misses[0].assignable:
-        most_accurate = findings.misses[0]
-        raise _too_sensitive(
-            Candidate(most_accurate.F, most_accurate.cost, most_accurate.error), "in higher precision", tol
-        )
+        raise _too_sensitive(best, "in higher precision", tol)
     if clock.stopped:
         raise _not_found(best, findings, "The time limit ended the search.", "a longer time_limit")
 
