@@ -2,16 +2,17 @@
 
 Both minimise ‖F‖² subject to (A + B F C) X = X Λ, with Λ in real form and exact derivatives. Each eigenvector is held
 at unit length, without which X = 0 would solve the constraint. A start is a random gain, with the X that fits it best.
+The plant is not balanced, since IPOPT then solves fewer of the published problems.
 """
 
 import time
 
 import casadi
 import numpy as np
-from scipy.linalg import block_diag, matrix_balance
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-MAX_ITERATIONS = 500
+MAX_ITERATIONS, MAX_SECONDS = 500, 20  # for each start
 START_SIZES = (1.0, 0.1, 0.3, 3.0, 0.01)
 
 
@@ -20,8 +21,7 @@ class Formulation:
 
     def __init__(self, case):
         n = len(case.A)
-        self.A, (scales, _) = matrix_balance(case.A, permute=False, separate=True)
-        self.B, self.C = case.B / scales[:, None], (np.eye(n) if case.C is None else case.C) * scales
+        self.A, self.B, self.C = case.A, case.B, np.eye(n) if case.C is None else case.C
         self.pattern, self.k = case.pattern, int(case.pattern.sum())
         self.poles = case.poles[case.poles.imag >= 0]
         blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in self.poles]
@@ -53,9 +53,10 @@ class Formulation:
 def ipopt(form):
     """Return a function from a start to the point where IPOPT ends, with the exact Hessian."""
     options = {"print_level": 0, "sb": "yes", "tol": 1e-8, "constr_viol_tol": 1e-10, "max_iter": MAX_ITERATIONS}
+    options["max_cpu_time"] = MAX_SECONDS
     problem = {"x": form.unknowns, "f": form.cost, "g": form.constraints}
     solver = casadi.nlpsol("ipopt", "ipopt", problem, {"ipopt": options, "print_time": False})
-    return lambda start: solver(x0=start, lbg=0, ubg=0)["x"]
+    return lambda start: solver(x0=start, lbg=0, ubg=0)["x"].full()
 
 
 def slsqp(form):
@@ -70,8 +71,19 @@ def slsqp(form):
         value, gradient = cost(x)
         return float(value), gradient.full().ravel()
 
-    options = {"maxiter": MAX_ITERATIONS, "ftol": 1e-12}
-    return lambda start: minimize(objective, start, jac=True, method="SLSQP", constraints=constraint, options=options).x
+    def run(start):
+        deadline = time.process_time() + MAX_SECONDS
+
+        def check_time(x):
+            if time.process_time() > deadline:
+                raise StopIteration
+
+        options = {"maxiter": MAX_ITERATIONS, "ftol": 1e-12}
+        return minimize(
+            objective, start, jac=True, method="SLSQP", constraints=constraint, options=options, callback=check_time
+        ).x
+
+    return run
 
 
 def best_of(rival, case, starts, is_valid):

@@ -95,7 +95,7 @@ def growth():
         ("sparseplace, default", "o-", (8, 12, 16, 24, 32, 50, 100, 200), ours),
         ("sparseplace, one start", "s-", (8, 12, 16, 24, 32, 50, 100, 200), lambda case: ours(case, starts=1)),
         ("IPOPT, one start", "^--", (8, 12, 16, 24, 32), lambda case: theirs(ipopt, case, 1)),
-        ("SLSQP, one start", "v:", (8, 12, 16, 24), lambda case: theirs(slsqp, case, 1)),
+        ("SLSQP, one start", "v:", (8, 12, 16), lambda case: theirs(slsqp, case, 1)),
     ):
         runs = [np.array([solver(judge.network_case(n, seed)) for seed in range(3 if n < 100 else 1)]) for n in sizes]
         seconds = [np.median(run[:, 1]) for run in runs]
