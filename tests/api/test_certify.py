@@ -131,6 +131,7 @@ def test_a_bare_gain_is_refused(sparse):
         spl.certify(sparse.F)
 
 
+@pytest.mark.filterwarnings("ignore::sparseplace.SparseplaceWarning")
 @pytest.mark.parametrize("kind", PLANTED_KINDS)
 @settings(max_examples=5)
 @given(seed=st.integers(0, 10**6), n=st.integers(2, 4), spare=st.integers(0, 2))

@@ -41,6 +41,7 @@ def test_poles_too_sensitive_for_double_precision():
     assert caught.value.best.pole_error > 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:The gain holds the poles")
 def test_higher_precision_rescues_a_gain_that_the_search_missed(monkeypatch):
     run = newton.Newton.run
 

@@ -67,6 +67,7 @@ def test_without_minimising_the_first_gain_is_returned(n, m, entries):
 
 
 @pytest.mark.parametrize("poles", [[0] * 6, [-1] * 6, [-1 + 1j, -1 - 1j] * 3, [-1, -1, -1, -2, -2, -3]])
+@pytest.mark.filterwarnings("ignore:The design is fragile")
 def test_repeated_poles_of_any_multiplicity(poles):
     A, B, _, pattern, _, _ = planted(1, 6, 2, 9)
     assert_places(spl.solve(A, B, poles, pattern, starts=8).F, A, B, poles, pattern)
@@ -156,5 +157,6 @@ def test_stiff_published_plants_with_fixed_modes(name):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore:The design is fragile")
 def test_inputs_on_which_other_tools_failed():
     assert judge().reports()
