@@ -2,7 +2,7 @@
 
     python benchmarks/solvers.py [published] [random] [dense] [growth] [paper]
 
-By default all five, which takes about half an hour. Install the extra `benchmark` first. The problems come from
+By default all five, which takes about 40 minutes. Install the extra `benchmark` first. The problems come from
 ../shared/judge.py, which also checks every gain. Times are CPU seconds on one BLAS thread; those of sparseplace include
 its gate and its final check, and those of the rivals leave out building their models.
 `growth` redraws docs/images/time_against_states.png. The exit status is 1 if a target is missed.

@@ -13,7 +13,7 @@ import numpy as np
 from .errors import InputError
 from .matrix import BoolArray, ComplexArray, Entry, FloatArray, as_array, as_matrix
 from .pattern import as_pattern
-from .plant import Plant, as_plant
+from .plant import Names, Plant, as_plant
 from .poles import as_poles
 
 
@@ -108,6 +108,21 @@ class Problem:
     def dt(self) -> float:
         """The sampling period: 0 in continuous time, True if discrete with an unknown period."""
         return self.plant.dt
+
+    @property
+    def state_names(self) -> Names:
+        """The user's names of the states, or None."""
+        return self.plant.state_names
+
+    @property
+    def input_names(self) -> Names:
+        """The user's names of the inputs, or None."""
+        return self.plant.input_names
+
+    @property
+    def output_names(self) -> Names:
+        """The user's names of the outputs, or None."""
+        return self.plant.output_names
 
     @cached_property
     def entries(self) -> tuple[Entry, ...]:

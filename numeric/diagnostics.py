@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.linalg import eig
 
-from ..model import ComplexArray, FloatArray, Problem, count, format_poles, match_poles, targets_of
+from ..model import ComplexArray, FloatArray, Problem, count, format_pole, format_poles, match_poles, targets_of
 from .verify import closed_loop_poles
 
 _SMALL_ERROR = 1e-4  # relative, in each entry of the gain: about its rounding to four digits
 _FRAGILE_SHIFT = 0.1
 _TRIALS = 3
+_CLEAR_MARGIN = 1e-8  # a target this near the stability boundary may be meant to lie on it
 
 
 def ordered_poles(problem: Problem, F: FloatArray) -> ComplexArray:
@@ -35,6 +36,7 @@ def design_warnings(problem: Problem, F: FloatArray, poles: ComplexArray, condit
             f"The closed loop is not stable: {count(len(unstable), 'pole')} without a target ended at {listed}. "
             "Give targets for more poles."
         )
+    warnings += _stability_of_targets(problem, poles)
     shift = _largest_shift(problem, F, poles)
     if shift > _FRAGILE_SHIFT:
         amount = f"{shift:.0%} of" if shift < 1 else "more than"
@@ -44,6 +46,23 @@ def design_warnings(problem: Problem, F: FloatArray, poles: ComplexArray, condit
             "that are further apart or nearer the plant's own."
         )
     return warnings
+
+
+def _stability_of_targets(problem: Problem, poles: ComplexArray) -> list[str]:
+    """Warn of targets that look meant for the other time base, and of stable ones whose poles are not."""
+    plant, targets = problem.plant, targets_of(problem)
+    margins = 1 - abs(targets) if plant.dt else -targets.real
+    clear = _CLEAR_MARGIN * (1.0 if plant.dt else abs(targets).max())
+    if plant.dt and margins.min() < -clear:
+        worst = format_pole(targets[margins.argmin()], 4)
+        return [f"The plant is in discrete time, and the target {worst} is outside the unit circle."]
+    split = [pole for pole in poles[: len(targets)][margins > clear] if not plant.is_stable(pole)]
+    if split:
+        return [
+            f"The closed loop is not stable: a repeated pole is held only as a polynomial, and has split as far as "
+            f"{format_pole(split[0], 4)}. Spread its targets apart."
+        ]
+    return []
 
 
 def _largest_shift(problem: Problem, F: FloatArray, poles: ComplexArray) -> float:

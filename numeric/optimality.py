@@ -112,7 +112,7 @@ def _judge(landscape: Landscape, first: FirstOrder, tol: float) -> tuple[str, st
     limit = min(tol**0.5, _LOOSEST_RESIDUAL)
     residual, size = f"residual {first.residual:.1e}", len(landscape.position)
     irregular = f"the constraints are not regular: rank {first.rank} of {len(first.multipliers)} is resolved"
-    blurred = "the poles are too sensitive to the gain for the conditions to be tested"
+    blurred = "the poles are too sensitive, or the constraints too nearly singular, for the conditions to be tested"
     if first.residual + first.residual_error > limit:
         if not _is_smooth(landscape.problem, first, tol):
             return "undecided", irregular, None

@@ -20,10 +20,8 @@ from ..model import (
     decode_problem,
     encode_poles,
     encode_problem,
-    pole_error,
-    targets_of,
 )
-from .verify import computed_error, exact_poles
+from .verify import computed_error, exact_poles, spectrum_error
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -90,11 +88,10 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[list[tuple[FloatArray, flo
 
 def _check_gain(problem: Problem, F: FloatArray, tol: float) -> None:
     """Refuse a gain that was edited. Another machine may round a sound one worse, so exact poles have the last word."""
-    targets = targets_of(problem)
     if F[~problem.pattern].any():
         raise InputError("A saved solution's F must be zero wherever its pattern is; got a nonzero entry there.")
     error = computed_error(problem, F)
-    if not error <= tol and not (error < 1 and pole_error(exact_poles(problem.plant, F), targets) <= tol):
+    if not error <= tol and not (error < 1 and spectrum_error(problem, exact_poles(problem.plant, F)) <= tol):
         raise InputError(f"A saved solution's F must place its poles within {tol:g}; got a miss of {error:.2g}.")
 
 

@@ -5,9 +5,44 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, pole_error, targets_of
+from ..model import (
+    DEFAULT_TOLERANCE,
+    ComplexArray,
+    FloatArray,
+    Plant,
+    Problem,
+    is_slow_repeat,
+    pole_clusters,
+    pole_error,
+    targets_of,
+)
 
 _MARGIN = 30.0  # two differently rounded spectra must be this far inside tol for double precision to be believed
+_NEAR_ONE = 0.01
+CLOSE_LENIENCY = 1e3  # in the closer look fewer digits are left, of typed fixed modes and of rounding alike
+
+
+def is_fast_sampled(problem: Problem) -> bool:
+    """Tell whether targets crowd around z = 1, where only their distance from 1 says how the loop behaves.
+
+    Callers of `place` give no sampling period, so targets that all lie in the unit disc count as discrete too.
+    """
+    targets = targets_of(problem)
+    discrete = problem.dt or abs(targets).max() <= 1
+    return bool(discrete and np.count_nonzero(abs(targets - 1) < _NEAR_ONE) > 1)
+
+
+def spectrum_error(problem: Problem, poles: ComplexArray) -> float:
+    """Return `pole_error`, and take a closer look where its units are far larger than the poles' own."""
+    targets = targets_of(problem)
+    error, closer = pole_error(poles, targets), []
+    if is_fast_sampled(problem):
+        poles, targets = poles - 1, targets - 1
+        closer.append(pole_error(poles, targets))
+    if len(set(targets.tolist())) < len(targets):
+        slow = (cluster for cluster in pole_clusters(targets) if is_slow_repeat(targets, cluster))
+        closer += [pole_error(poles, targets[cluster]) for cluster in slow]
+    return max(error, max(closer, default=0) / CLOSE_LENIENCY)
 
 
 def closed_loop_poles(plant: Plant, F: FloatArray) -> ComplexArray:
@@ -18,7 +53,7 @@ def closed_loop_poles(plant: Plant, F: FloatArray) -> ComplexArray:
 
 def computed_error(problem: Problem, F: FloatArray) -> float:
     """Return the pole error of a gain as double precision shows it."""
-    return pole_error(closed_loop_poles(problem.plant, F), targets_of(problem))
+    return spectrum_error(problem, closed_loop_poles(problem.plant, F))
 
 
 def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) -> float:
@@ -27,11 +62,10 @@ def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) 
     A sensitive closed loop can pass in double precision by luck, so a result that rounding might explain is checked
     again in exact arithmetic.
     """
-    plant, targets = problem.plant, targets_of(problem)
-    error = computed_error(problem, F)
-    if error > tol or _MARGIN * max(error, pole_error(_rounded_otherwise(plant, F), targets)) <= tol:
+    plant, error = problem.plant, computed_error(problem, F)
+    if error > tol or _MARGIN * max(error, spectrum_error(problem, _rounded_otherwise(plant, F))) <= tol:
         return error
-    return max(error, pole_error(exact_poles(plant, F), targets))
+    return max(error, spectrum_error(problem, exact_poles(plant, F)))
 
 
 def exact_poles(plant: Plant, F: FloatArray) -> ComplexArray:

@@ -118,6 +118,8 @@ def _advice(key: str, parts: _Parts) -> str:
     if table is None or key not in parts.sources.origins:
         return ""
     advice = f" It was read from {table.place}."
+    if parts.sources.origins[key][0].decimal == "?":
+        return f'{advice} If its commas are decimal marks, say so (--decimal ",").'
     if key == "C":
         return f"{advice} If it is not the output matrix, ask for state feedback (--state-feedback)."
     if key == "pattern" and "" in table.cells.ravel().tolist():
@@ -208,10 +210,10 @@ def _spans_states(parts: _Parts, values: Mapping[str, Any], C: Any) -> bool:
 
 
 def _check_decimal_marks(sources: Sources) -> None:
-    """Refuse a B such as "0,5" over "1,5" among files with decimal commas: no shape tells one column from two."""
-    contents = sources.origins["B"][0] if "B" in sources.origins else None
-    if contents and contents.decimal == "?" and any(other.decimal == "," for other in sources.files.values()):
-        raise InputError(
-            f"{contents.place} may be one column with decimal commas, like the other files, or two columns. "
-            'Give the decimal mark (--decimal ","), or separate its columns with semicolons.'
-        )
+    """Refuse a B or poles such as "0,5" over "1,5" among files with decimal commas: they may be one column or two."""
+    for contents in (sources.origins[key][0] for key in ("B", "poles") if key in sources.origins):
+        if contents.decimal == "?" and any(other.decimal == "," for other in sources.files.values()):
+            raise InputError(
+                f"{contents.place} may be one column with decimal commas, like the other files, or two columns. "
+                'Give the decimal mark (--decimal ","), or separate its columns with semicolons.'
+            )

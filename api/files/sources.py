@@ -62,6 +62,11 @@ class Sources:
             if self.main and text and (name := find_named(self.main, text)):
                 return self.take(key, self.main, name).read(role)
             if is_number(text) or parse_mark(text) is not None or not _names_something(text):
+                if self._options[0] == "," and (tight := re.search(r"[0-9]+,[0-9]+", text)):
+                    raise InputError(
+                        f'{key} has "{tight[0]:.40}", but the decimal comma applies to files only. '
+                        "Write decimals with a point here, and put a space after each comma."
+                    )
                 return parse_matrix(text, key)
         path, colon, name = text.rpartition(":")
         if colon and not os.path.exists(text) and (os.path.exists(path) or _has_suffix(path)):

@@ -23,12 +23,15 @@ class Loop:
     weights: FloatArray
 
     @classmethod
-    def of(cls, problem: Problem, weights: FloatArray | None) -> Loop:
-        """Drop unused inputs and outputs, balance the states, and transpose if that leaves fewer inputs."""
+    def of(cls, problem: Problem, weights: FloatArray | None, origin: float = 0.0) -> Loop:
+        """Drop unused inputs and outputs, balance the states, and transpose if that leaves fewer inputs.
+
+        The loop's poles are the plant's, measured from `origin`.
+        """
         plant, pattern = problem.plant, problem.pattern
         inputs, outputs = pattern.any(axis=1), pattern.any(axis=0)
         rows, columns = np.nonzero(pattern[inputs][:, outputs])
-        A, (scales, _) = matrix_balance(plant.A, permute=False, separate=True)
+        A, (scales, _) = matrix_balance(plant.A - origin * np.eye(plant.n), permute=False, separate=True)
         B, C = plant.B[:, inputs] / scales[:, None], plant.C[outputs] * scales
         own = np.ones(len(rows)) if weights is None else weights[pattern]
         if inputs.sum() > outputs.sum():

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...feasibility.contradictions import may_serve, pair_up
-from ...model import ComplexArray, FloatArray, cluster_scale, match_poles, pole_clusters, pole_scales
+from ...model import ComplexArray, FloatArray, cluster_scale, is_slow_repeat, match_poles, pole_clusters, pole_scales
 
 _GAP_FRACTION = 0.3
 _TURNS = np.exp(1j * np.pi * np.array([0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8]))
@@ -42,6 +42,7 @@ class _Group:
 
     roots: ComplexArray
     unit: float | None  # None where the poles are free to go anywhere
+    widest: float = np.inf  # a limit on the ring's radius
 
 
 def _moving_groups(targets: ComplexArray, fixed_modes: ComplexArray, tol: float) -> list[_Group]:
@@ -56,6 +57,9 @@ def _moving_groups(targets: ComplexArray, fixed_modes: ComplexArray, tol: float)
         if len(modes) == len(cluster):
             continue
         unit = cluster_scale(targets, cluster) if len(cluster) > 1 else scales[cluster[0]]
+        if not len(modes) and is_slow_repeat(targets, cluster):
+            groups.append(_Group(roots, abs(roots[0]), widest=abs(roots[0])))
+            continue
         if len(modes):
             # Rounding spreads a repeated pole into a ring, so divide polynomials rather than drop ring members.
             centre = _centre(roots)
@@ -94,7 +98,7 @@ def place_nodes(targets: ComplexArray, fixed_modes: ComplexArray, open_loop: Com
         centre, others = _centre(group.roots), reference[owners != index]
         if centre.imag >= 0:
             radius = _GAP_FRACTION * abs(others - centre).min(initial=max(span, abs(centre)) / _GAP_FRACTION)
-            radius = max(radius, 2 * abs(group.roots - centre).max())
+            radius = max(min(radius, group.widest), 2 * abs(group.roots - centre).max())
             rings.append((group, centre, radius, _ring(centre, radius, len(group.roots), open_loop)))
     points = np.concatenate([ring[-1] for ring in rings])
     columns, units = zip(

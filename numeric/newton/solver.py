@@ -5,7 +5,7 @@ import numpy as np
 from ...model import BoolArray, ComplexArray, FloatArray, Problem, pole_clusters, targets_of
 from ..clock import Clock
 from ..method import SAME_COST, Attempt, Batch, Plan, cost_of
-from ..verify import gain_error
+from ..verify import CLOSE_LENIENCY, gain_error, is_fast_sampled
 from .batched import norms
 from .constraint import Constraint, ModalConstraint, TransferConstraint
 from .descend import Descent, settle_on
@@ -32,9 +32,11 @@ def prepare(
     if not problem.pattern.any():
         return None
     with np.errstate(all="ignore"):
-        loop = Loop.of(problem, weights)
-        nodes = place_nodes(targets_of(problem), fixed_modes, np.linalg.eigvals(loop.A).astype(complex), tol)
-        return None if nodes is None else Newton(problem, loop, nodes, minimize, weights, tol)
+        origin, leniency = (1.0, CLOSE_LENIENCY) if is_fast_sampled(problem) else (0.0, 1.0)
+        loop, targets = Loop.of(problem, weights, origin), targets_of(problem) - origin
+        open_loop = np.linalg.eigvals(loop.A).astype(complex)
+        nodes = place_nodes(targets, fixed_modes - origin, open_loop, leniency * tol)
+        return None if nodes is None else Newton(problem, loop, targets, nodes, minimize, weights, tol)
 
 
 class Newton:
@@ -43,11 +45,19 @@ class Newton:
     restarts_nearby = True
 
     def __init__(
-        self, problem: Problem, loop: Loop, nodes: Nodes, minimize: bool, weights: FloatArray | None, tol: float
+        self,
+        problem: Problem,
+        loop: Loop,
+        targets: ComplexArray,
+        nodes: Nodes,
+        minimize: bool,
+        weights: FloatArray | None,
+        tol: float,
     ) -> None:
         self.problem, self.loop, self.weights, self.tol, self.minimizes = problem, loop, weights, tol, minimize
         self.slack = max(0.03 * min(tol, 1e-6), 1e-14)
-        targets, (n, m), p, k = targets_of(problem), loop.B.shape, len(loop.C), len(loop.rows)
+        self.targets = targets  # measured from the loop's origin
+        (n, m), p, k = loop.B.shape, len(loop.C), len(loop.rows)
         transfer = TransferConstraint(loop, nodes)
         self.natural = natural_sizes(loop, transfer.transfer)
         simple = len(pole_clusters(targets)) == len(targets)
@@ -119,8 +129,7 @@ class Newton:
             reached, errors = reach(self.constraint, x, scales, self.slack, clock, trail, first_only=not self.minimizes)
             if not self.large or errors.min() <= max(self.tol, _NEARLY_REACHED):
                 return reached, errors
-        targets = targets_of(self.problem)
-        x = np.array([approach(self.loop, targets, *start, clock) for start in zip(x, scales, strict=True)])
+        x = np.array([approach(self.loop, self.targets, *start, clock) for start in zip(x, scales, strict=True)])
         return reach(self.constraint, x, scales, self.slack, clock, trail, first_only=not self.minimizes)
 
     def _attempt(self, x: FloatArray) -> Attempt:

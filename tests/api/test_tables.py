@@ -244,3 +244,19 @@ def test_any_layout_gives_the_same_matrix(table):
     read = read_delimited(text, "table", None).variables[""].read("pattern" if is_pattern else "matrix")
     assert np.array_equal((pattern_of if is_pattern else matrix_of)(read), matrix)
     assert (read.row_labels, read.column_labels) == (beside, above)
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"poles": "0,9", "decimal": ","}, "files only"),
+        ({"poles": "poles.csv"}, "--decimal"),
+        ({"poles": "one.csv", "A": "A.csv"}, "--decimal"),
+    ],
+)
+def test_decimal_commas_among_poles_are_not_taken_for_separators(tmp_path, monkeypatch, parts, message):
+    monkeypatch.chdir(tmp_path)
+    for name, text in {"poles.csv": "-1,5\n-2,5\n", "one.csv": "0,9\n", "A.csv": "0;1,5\n2;0\n"}.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(spl.InputError, match=message):
+        spl.load(**{"A": "[0 1; 2 0]", "B": "[0; 1]"} | parts)

@@ -38,6 +38,11 @@ def test_any_object_with_a_and_b_stands_in_for_them():
     assert spl.analyze(SimpleNamespace(A=A, B=B), PATTERN, poles=POLES).problem == CLEAN
 
 
+def test_names_can_be_read_back():
+    problem = spl.Problem(A, B, input_names=["pump", "valve"])
+    assert (problem.state_names, problem.input_names, problem.output_names) == (None, ("pump", "valve"), None)
+
+
 def test_fractions_stay_exact():
     third = Fraction(1, 3)
     assert len(spl.analyze([[third, 0], [0, sympy.Rational(1, 3)]], [1, 1]).fixed_modes) == 1

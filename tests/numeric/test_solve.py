@@ -103,6 +103,45 @@ def test_a_fixed_mode_among_the_targets(others):
     assert pytest.approx(np.array([[-c2 - 2, -c1, 0]]), abs=1e-7) == spl.solve(A, B, [-5, *others]).F
 
 
+@pytest.mark.parametrize("period", [1e-3, 1e-4, 1e-5])
+@pytest.mark.parametrize("B", [[[0], [1.82], [0], [4.55]], [[0, 0], [1.82, 0], [0, 0], [4.55, 1]]])
+def test_fast_sampling_gives_the_continuous_poles_that_were_meant(period, B):
+    pendulum = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
+    plant, meant = control.c2d(control.ss(pendulum, B, np.eye(4), 0), period), np.array([-4.0, -3, -2, -1])
+    for K in (spl.place(plant, np.exp(period * meant)), spl.place(plant.A, plant.B, np.exp(period * meant))):
+        assert np.sort(np.log(np.linalg.eigvals(plant.A - plant.B @ K))) / period == pytest.approx(meant, rel=1e-4)
+
+
+def test_under_fast_sampling_an_unstable_plant_does_not_pass_for_its_targets():
+    solution = spl.solve(np.diag([1.0004, 0.9994]), np.eye(2), [0.99991, 0.99989], dt=1e-4)
+    assert solution.poles == pytest.approx([0.99991, 0.99989], abs=1e-10)
+
+
+def test_under_fast_sampling_a_fixed_mode_may_be_typed_to_ten_digits():
+    solution = spl.solve(np.diag([1.0001, np.exp(-2e-5 / 3)]), [1e-4, 0], [0.99998, 0.9999933334], dt=1e-4)
+    assert solution.F[0] == pytest.approx([-1.2, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("inputs", [1, 2])
+def test_a_slow_repeated_pole_beside_a_fast_one_is_held_at_its_own_size(inputs):
+    rng = np.random.default_rng(0)
+    A = np.diag([0.01, -0.02, 0.5, -900]) + 0.01 * rng.standard_normal((4, 4))
+    solution = spl.solve(A, rng.standard_normal((4, inputs)), [-1, -1, -1, -1e4])
+    assert np.poly(solution.poles[:3]) == pytest.approx([1, 3, 3, 1], rel=1e-2)
+
+
+def test_beside_a_fast_pole_an_unstable_plant_does_not_pass_for_a_slow_repeated_one():
+    solution = spl.solve(np.diag([0.01, -0.03, -1000]), np.eye(3), [-0.01, -0.01, -1000])
+    assert solution.poles == pytest.approx([-0.01, -0.01, -1000], rel=1e-3)
+
+
+def test_targets_for_the_wrong_time_base_and_poles_that_split_into_instability_get_warnings():
+    with pytest.warns(spl.SparseplaceWarning, match="-2 is outside the unit circle"):
+        spl.solve([[1, 0.1], [0, 1]], [0, 1], [-1, -2], dt=0.1)
+    with pytest.warns(spl.SparseplaceWarning, match="not stable: a repeated pole"):
+        spl.solve(np.diag([1e-4, -3e-4, -1000]), np.eye(3), [-1e-4, -1e-4, -1000])
+
+
 def test_the_same_gain_in_other_units():
     A, B, C, pattern, poles, _ = planted(4, 5, 3, 8, 3)
     expected, units = spl.solve(A, B, poles, pattern, C=C).F, np.logspace(-6, 6, 5)
