@@ -1,7 +1,7 @@
 """After a search has found no gain: a last try, or else the error that says no more than is known."""
 
 from ..feasibility import Verdict, analyze_problem
-from ..model import AccuracyError, ConvergenceError, InfeasibleError, Problem, count, targets_of
+from ..model import AccuracyError, ConvergenceError, InfeasibleError, Problem, count, format_poles, targets_of
 from .clock import Clock
 from .method import Attempt, Method, cost_of
 from .newton import Newton
@@ -48,6 +48,8 @@ def last_resort(problem: Problem, method: Method | None, findings: Findings, clo
                 return polished
         raise _not_found(best, findings, "A gain exists.", _more(method))
     known = f"That does not prove that there is none. {settlement.message}".rstrip()
+    if len(report.fixed_modes):
+        known += f" No gain moves the fixed modes {format_poles(report.fixed_modes, 10)}."
     fewer = ", fewer poles" if len(targets_of(problem)) > 1 else ""
     raise _not_found(
         best, findings, known, f"{_more(method)}, poles nearer the plant's own{fewer}, or more free entries"

@@ -34,6 +34,11 @@ def test_a_fruitless_search_proves_nothing():
     assert caught.value.best.pole_error > 0.1
 
 
+def test_under_fast_sampling_a_fixed_mode_near_the_targets_does_not_serve_them():
+    with pytest.raises(spl.ConvergenceError, match=r"fixed modes 0\.9999\."):
+        spl.solve(np.diag([1.0001, 0.9999]), [1e-4, 0], [0.99985, 0.9998], dt=1e-4)
+
+
 def test_poles_too_sensitive_for_double_precision():
     n = 14
     with pytest.raises(spl.AccuracyError, match="assignable") as caught:
