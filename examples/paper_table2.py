@@ -1,7 +1,7 @@
 """Reproduce Table II of Katewa and Pasqualetti's paper: how often Algorithms 3 and 4 converge on random problems.
 
 The paper makes 1,000 draws a row and names no distribution; here every entry is standard normal.
-A draw takes about a second, so the default is a token number.
+A draw takes seconds, so the default is a token number.
 """
 
 import argparse
