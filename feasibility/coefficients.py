@@ -21,20 +21,9 @@ _WORDS_PER_UNIT = 4  # a term costs twice as much when its exponents and coeffic
 Rows = list[dict[int, fmpq_mpoly]]
 
 
-def exact_coefficient_map(
-    problem: Problem, *, structural: bool = False, max_terms: int = MAX_TERMS
-) -> list[fmpq_mpoly]:
-    """Return c_1, ..., c_n of det(sI - A - BFC) = s^n + c_1 s^(n-1) + ... + c_n.
-
-    The variables are the free entries in the order of `problem.entries`, then the plant's parameters if it has any.
-    Raises `InputError` if the map has more than `max_terms` terms, or would take more than a few seconds.
-    """
-    return _Expansion(problem, structural, max_terms).coefficients
-
-
 def symbolic_map(problem: Problem, structural: bool) -> list[Any]:
     """Return the coefficients as sympy expressions."""
-    expansion = _Expansion(problem, structural, MAX_TERMS)
+    expansion = _Expansion(problem, structural)
     return expansion.in_sympy(expansion.coefficients)
 
 
@@ -42,7 +31,7 @@ def symbolic_jacobian(problem: Problem, structural: bool) -> Any:
     """Return the Jacobian as a sympy matrix, with a column for each free entry."""
     import sympy
 
-    expansion, k = _Expansion(problem, structural, MAX_TERMS), len(problem.entries)
+    expansion, k = _Expansion(problem, structural), len(problem.entries)
     derivatives = [coefficient.derivative(index) for coefficient in expansion.coefficients for index in range(k)]
     expansion.check_terms(derivatives, "The Jacobian")
     return sympy.Matrix(problem.plant.n, k, expansion.in_sympy(derivatives))
@@ -51,9 +40,9 @@ def symbolic_jacobian(problem: Problem, structural: bool) -> Any:
 class _Expansion:
     """The Faddeev-LeVerrier recurrence over FLINT's polynomials, which estimates its work before each step."""
 
-    def __init__(self, problem: Problem, structural: bool, max_terms: int) -> None:
+    def __init__(self, problem: Problem, structural: bool) -> None:
         plant = problem.plant
-        self.problem, self.structural, self.max_terms, self.n = problem, structural, max_terms, plant.n
+        self.problem, self.structural, self.n = problem, structural, plant.n
         self.bits = 0 if structural else plant_size(plant)[1] // 4
         terms = plant.a.support + plant.b.support.astype(float) @ problem.pattern @ plant.c.support
         self.variables: list[Any] = [("f", entry) for entry in problem.entries]
@@ -65,8 +54,8 @@ class _Expansion:
 
     def check_terms(self, polynomials: list[fmpq_mpoly], what: str) -> None:
         """Refuse polynomials that are too long together."""
-        if sum(map(len, polynomials)) > self.max_terms:
-            raise self._refusal(f"{what} has more than {self.max_terms:,} terms")
+        if sum(map(len, polynomials)) > MAX_TERMS:
+            raise self._refusal(f"{what} has more than {MAX_TERMS:,} terms")
 
     def in_sympy(self, polynomials: list[fmpq_mpoly]) -> list[Any]:
         """Convert polynomials, naming the variables as the paper does."""

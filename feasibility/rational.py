@@ -11,16 +11,21 @@ import flint
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_poly
 
-from ..model import ComplexArray, Entry, Plant
+from ..model import ComplexArray, Entry, FloatArray, Plant
 from .parameters import entry_value, exact_entries, named_matrices
 
 _ROOT_BITS = 80
 _SAMPLE_RANGE = 1000  # small values keep the numbers short; callers draw again if a sample is not generic
 
 
-def rational(value: Fraction) -> fmpq:
-    """Convert a fraction for FLINT."""
-    return fmpq(value.numerator, value.denominator)
+def rational(value: float | Fraction) -> fmpq:
+    """Return exactly the number that a float or a fraction holds."""
+    return fmpq(*value.as_integer_ratio())
+
+
+def rational_matrix(values: FloatArray) -> fmpq_mat:
+    """Return exactly the matrix that an array holds."""
+    return fmpq_mat(len(values), values.shape[1], [rational(value) for value in values.ravel().tolist()])
 
 
 def to_float(value: fmpq) -> float:

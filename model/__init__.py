@@ -30,4 +30,14 @@ from .poles import (
     pole_error,
     pole_scales,
 )
-from .problem import Problem, as_problem, count, describe, is_system, problem_on, shift_arguments, targets_of
+from .problem import (
+    Problem,
+    as_problem,
+    count,
+    describe,
+    is_system,
+    output_matrix_for,
+    problem_on,
+    shift_arguments,
+    targets_of,
+)

@@ -210,12 +210,18 @@ def _overridden(problem: Problem, pattern: Any, poles: Any, C: Any, dt: Any) -> 
     return problem_on(plant, pattern, problem.poles if poles is None else poles)
 
 
+def output_matrix_for(system: Any, pattern: Any, name: str) -> Any:
+    """Return a system's own C if the pattern has a column for each output and not for each state, or else None."""
+    own_C = getattr(system, "C", None)
+    if own_C is None or pattern is None:
+        return None
+    return own_C if as_array(pattern, name).shape[-1:] == np.shape(own_C)[:1] != np.shape(system.A)[:1] else None
+
+
 def _from_system(system: Any, pattern: Any, poles: Any, C: Any, dt: Any) -> Problem:
     own_C = getattr(system, "C", None)
-    if C is None and own_C is not None and pattern is not None:
-        width = as_array(pattern, "pattern").shape[-1:]
-        if width != np.shape(system.A)[:1] and width == np.shape(own_C)[:1]:
-            C = own_C
+    if C is None:
+        C = output_matrix_for(system, pattern, "pattern")
     if C is not None and np.any(getattr(system, "D", None)):
         raise InputError(
             "D must be zero under output feedback, since the closed loop is A + B F C; got a system with a nonzero D. "

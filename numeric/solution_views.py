@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING
 
+from ..feasibility.report_views import Positions, Width
 from ..model import ComplexArray, FloatArray, Problem
 
 if TYPE_CHECKING:
@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
     from ..graphs.drawing.diagram import Diagram
     from .solution import Candidate
-
-Width = Literal["column", "page"] | float | None
 
 
 class SolutionViews:
@@ -97,7 +95,7 @@ class SolutionViews:
         labels: str = "feedback",
         names: bool = True,
         legend: bool = True,
-        pos: Mapping[Any, Sequence[float]] | None = None,
+        pos: Positions = None,
         width: Width = None,
     ) -> Axes:
         """Draw the graph with the entries of F on its feedback edges. The arguments are those of `Report.plot`.
@@ -123,7 +121,7 @@ class SolutionViews:
         labels: str = "feedback",
         names: bool = True,
         legend: bool = True,
-        pos: Mapping[Any, Sequence[float]] | None = None,
+        pos: Positions = None,
         width: Width = None,
     ) -> str:
         """Write the figure of `plot_graph` in TikZ. The arguments are those of `Report.to_tikz`.

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
+from ..feasibility.rational import rational_matrix
 from ..model import (
     DEFAULT_TOLERANCE,
     ComplexArray,
@@ -70,13 +70,9 @@ def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) 
 
 def exact_poles(plant: Plant, F: FloatArray) -> ComplexArray:
     """Return the poles of A + B F C with no rounding but the last."""
-    closed = _exact(plant.A) + _exact(plant.B) * _exact(F) * _exact(plant.C)
+    closed = rational_matrix(plant.A) + rational_matrix(plant.B) * rational_matrix(F) * rational_matrix(plant.C)
     roots: Any = closed.charpoly().complex_roots()  # pairs with their multiplicity, whatever the stubs say
     return np.array([complex(root) for root, count in roots for _ in range(count)])
-
-
-def _exact(matrix: FloatArray) -> fmpq_mat:
-    return fmpq_mat([[fmpq(*value.as_integer_ratio()) for value in row] for row in matrix.tolist()])
 
 
 def _rounded_otherwise(plant: Plant, F: FloatArray) -> ComplexArray:

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..feasibility import Report, analyze_problem
-from ..model import DEFAULT_TOLERANCE, InputError, as_positive, as_problem, as_seed, shift_arguments
+from ..model import DEFAULT_TOLERANCE, as_flag, as_positive, as_problem, as_seed, shift_arguments
 
 
 def analyze(
@@ -76,6 +74,5 @@ def analyze(
     """
     B, pattern = shift_arguments(A, B, pattern)
     problem = as_problem(A, B, pattern, poles, C, dt)
-    if not isinstance(structural, bool | np.bool_):
-        raise InputError(f"structural must be True or False; got {structural!r:.60}.")
-    return analyze_problem(problem, structural=bool(structural), seed=as_seed(rng), tol=as_positive(tol, "tol"))
+    structural = as_flag(structural, "structural")
+    return analyze_problem(problem, structural=structural, seed=as_seed(rng), tol=as_positive(tol, "tol"))

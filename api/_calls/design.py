@@ -14,6 +14,7 @@ from ..model import (
     Plant,
     Problem,
     SparseplaceWarning,
+    as_flag,
     as_gain_matrix,
     as_jobs,
     as_pattern,
@@ -21,6 +22,7 @@ from ..model import (
     as_seed,
     format_poles,
     is_system,
+    output_matrix_for,
     problem_on,
     shift_arguments,
 )
@@ -187,18 +189,13 @@ def screen(
 def _on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None) -> Problem:
     """Check the plant. The first argument in the gain's shape decides, as a pattern would, if a system's C is used."""
     first = next((value for value in gain_shaped if value is not None), None)
-    if first is not None and C is None and is_system(A) and not isinstance(A, Problem):
-        width, own_C = as_array(first, "Each pattern").shape[-1:], getattr(A, "C", None)
-        if own_C is not None and width == np.shape(own_C)[:1] != np.shape(A.A)[:1]:
-            C = own_C
+    if C is None and is_system(A) and not isinstance(A, Problem):
+        C = output_matrix_for(A, first, "Each pattern")
     return as_problem(A, B, None, poles, C, dt)
 
 
 def _flags(**flags: Any) -> dict[str, bool]:
-    for name, value in flags.items():
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(f"{name} must be True or False; got {value!r:.60}.")
-    return {name: bool(value) for name, value in flags.items()}
+    return {name: as_flag(value, name) for name, value in flags.items()}
 
 
 def _as_cost(cost: Any, plant: Plant) -> FloatArray:

@@ -13,7 +13,7 @@ from ..files import write_atomically
 from ..model import DEFAULT_TOLERANCE, InputError, Problem, as_positive
 from .command import Outcome, command
 from .inputs import Inputs
-from .options import Seed, Structural, Tolerance
+from .options import Seed, Structural, Tolerance, option
 
 EXAMPLES = (
     "sparseplace plot examples/paper.json -o graph.pdf",
@@ -51,28 +51,24 @@ _VIEWS = _OF_REPORT | _OF_SOLUTION
 _View = enum.StrEnum("_View", {name: name for name in _VIEWS})  # type: ignore[misc]
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
-
-
 @command
 def plot(
     inputs: Inputs,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="The file to write.")],
-    view: Annotated[_View, _option("--view", "VIEW", f"{', '.join(_VIEWS)}. Default: graph.")] = _View["graph"],
+    view: Annotated[_View, option("--view", "VIEW", f"{', '.join(_VIEWS)}. Default: graph.")] = _View["graph"],
     labels: Annotated[
-        str | None, _option("--labels", "KIND", "Edge labels: auto, symbols, values, feedback or none.")
+        str | None, option("--labels", "KIND", "Edge labels: auto, symbols, values, feedback or none.")
     ] = None,
     annotate: Annotated[
-        str | None, _option("--annotate", "LIST", "all, none, or some of widths,witness,no_effect,fixed_modes,repair.")
+        str | None, option("--annotate", "LIST", "all, none, or some of widths,witness,no_effect,fixed_modes,repair.")
     ] = None,
     no_legend: Annotated[bool, typer.Option("--no-legend", help="Leave out the legend.")] = False,
     no_caption: Annotated[bool, typer.Option("--no-caption", help="Leave out the verdict.")] = False,
     no_names: Annotated[bool, typer.Option("--no-names", help="Write x1, u1, ... for the signals' names.")] = False,
-    width: Annotated[str | None, _option("--width", "SIZE", "column, page, or a number of inches.")] = None,
-    pos: Annotated[Path | None, _option("--pos", "JSON", 'A file of positions: {"x1": [0, 0], ...}.')] = None,
-    widths: Annotated[str | None, _option("--family-widths", "LIST", "The families to draw, such as 1,3.")] = None,
-    max_panels: Annotated[int | None, _option("--max-panels", "N", "The most families to draw.")] = None,
+    width: Annotated[str | None, option("--width", "SIZE", "column, page, or a number of inches.")] = None,
+    pos: Annotated[Path | None, option("--pos", "JSON", 'A file of positions: {"x1": [0, 0], ...}.')] = None,
+    widths: Annotated[str | None, option("--family-widths", "LIST", "The families to draw, such as 1,3.")] = None,
+    max_panels: Annotated[int | None, option("--max-panels", "N", "The most families to draw.")] = None,
     dpi: Annotated[int, typer.Option("--dpi", min=30, max=1200, metavar="N", help="Resolution of a PNG.")] = 300,
     structural: Structural = False,
     tol: Tolerance = DEFAULT_TOLERANCE,

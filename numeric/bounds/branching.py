@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb, fmpq
 
+from ...feasibility.rational import rational
 from ...model import FloatArray
 from .conditioning import combine
 from .effort import POLISH_WORK, Budget, conditioning_work, first_region_work, setup_work
 from .equations import Equations
-from .exact import rational, round_down
+from .exact import round_down
 from .proof import Proof
 from .relaxation import Cuts, Relaxation
 

@@ -8,10 +8,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...model import FloatArray, encode_problem
 from ..newton import polish
+from ..search import one_blas_thread
 from ..solution import Solution
 from ..solve import solution_with
 from .branching import BallSearch
@@ -163,7 +163,7 @@ def _gap(bound: float, cost: float) -> float:
 def certify_solution(solution: Solution, gap: float, tol: float, effort: float, deadline: float | None) -> Certificate:
     """Prove a lower bound within `gap` of the solution's cost, or the best that the effort allows."""
     attempt = _Attempt(solution, tol, Budget(_WORK_PER_EFFORT * effort, deadline))
-    with threadpool_limits(1):
+    with one_blas_thread():
         cheap = cheap_bound(solution.problem, solution.weights, tol) if solution.cost else 0.0
         relaxed, exact = attempt.prove(gap) if _gap(cheap, solution.cost) > gap else (0.0, 0.0)
     best = attempt.best

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from flint import acb, arb, arb_poly, fmpq, fmpq_mpoly
 
+from ...feasibility.rational import rational
 from ...model import ComplexArray, FloatArray, Problem, cluster_scale, pole_clusters, targets_of
 from .effort import Budget, conditioning_work, expansion_work, first_region_work
-from .exact import growth, rational, typed, upper_end
+from .exact import growth, typed, upper_end
 from .interpolation import coefficient_map, entry_bits, most_terms
 
 # A gain is accepted on eigenvalues computed in floating point, so its true poles may be a little beyond the tolerance.

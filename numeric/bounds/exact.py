@@ -4,29 +4,19 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
-from flint import arb, arb_poly, fmpq, fmpq_mat, fmpq_mpoly
+from flint import arb, arb_poly, fmpq, fmpq_mpoly
 
-from ...model import FloatArray, decimal_value
+from ...feasibility.rational import rational
+from ...model import decimal_value
 
 Monomial = tuple[int, ...]
-
-
-def rational(value: float | Fraction) -> fmpq:
-    """Return exactly the number that a float or a fraction holds."""
-    return fmpq(*value.as_integer_ratio())
 
 
 def typed(value: float) -> fmpq:
     """Return the decimal that a float prints as, which is how the user's numbers are read."""
     return rational(decimal_value(value))
-
-
-def rational_matrix(values: FloatArray) -> fmpq_mat:
-    """Return exactly the matrix that an array holds."""
-    return fmpq_mat(len(values), values.shape[1], [rational(value) for value in values.ravel().tolist()])
 
 
 def nearest(value: fmpq) -> float:

@@ -4,8 +4,8 @@ import math
 
 from flint import fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
+from ...feasibility.rational import rational
 from ...model import Entry, Matrix, Problem
-from .exact import rational
 
 
 def most_terms(problem: Problem) -> int:

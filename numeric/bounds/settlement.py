@@ -6,10 +6,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...model import FloatArray, Problem, targets_of
 from ..newton import polish
+from ..search import one_blas_thread
 from ..verify import computed_error, gain_error
 from .algebra import Finding, decide
 from .branching import BallSearch
@@ -62,7 +62,7 @@ def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Se
     equations = equations_of(problem, None, budget)
     if equations is None:
         return Settlement()
-    with threadpool_limits(1):
+    with one_blas_thread():
         return _Settling(equations, tol, budget).run()
 
 

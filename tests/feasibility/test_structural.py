@@ -4,7 +4,7 @@ import sympy
 from cases import SMALL_A, SMALL_B, SMALL_PATTERNS, planted
 
 import sparseplace as spl
-from sparseplace.feasibility import exact_coefficient_map
+from sparseplace.feasibility import coefficients
 
 a, b = sympy.symbols("a b")
 
@@ -84,6 +84,7 @@ def test_a_map_too_large_to_write_is_refused(structural):
             method()
 
 
-def test_the_limit_on_terms():
+def test_the_limit_on_terms(monkeypatch):
+    monkeypatch.setattr(coefficients, "MAX_TERMS", 10)
     with pytest.raises(spl.InputError, match="more than 10 terms"):
-        exact_coefficient_map(spl.Problem(*planted(0, 3, 2, 6)[:2]), max_terms=10)
+        spl.analyze(*planted(0, 3, 2, 6)[:2]).coefficient_map()
