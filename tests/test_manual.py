@@ -16,11 +16,11 @@ import pytest
 from cases import ROOT
 
 import sparseplace as spl
-from sparseplace.cli import main
+from sparseplace.api.cli import main
 from sparseplace.numeric import paper
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["sparseplace", *(f"sparseplace.{layer}" for layer in ("numeric", "feasibility", "graphs", "model"))]
+LAYERS = [f"sparseplace.{layer}" for layer in ("api", "numeric", "feasibility", "graphs", "model")]
 
 
 @pytest.fixture(autouse=True)

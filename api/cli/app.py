@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
-from ..model import InputError
+from ... import __version__
+from ...model import InputError
 from . import check, plot, solve, suggest
 from .command import BAD_INPUT, fail
 from .inputs import PARTS

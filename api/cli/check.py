@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+from ...model import DEFAULT_TOLERANCE, as_positive
 from ..files.saved import document_of
-from ..model import DEFAULT_TOLERANCE, as_positive
 from .command import DONE, NO, Outcome, command
 from .inputs import Inputs
 from .options import Seed, Structural, Tolerance, option
@@ -28,7 +28,7 @@ def check(
 
     Exits with 1 if the pattern is restricted.
     """
-    from ..feasibility import analyze_problem
+    from ...feasibility import analyze_problem
 
     problem = inputs.problem()
     if output:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ...model import InfeasibleError, InputError, SparseplaceError
 from ..files import save, write_atomically
 from ..files.saving import json_text
-from ..model import InfeasibleError, InputError, SparseplaceError
 from . import INTERRUPTED
 from .inputs import Inputs
 from .options import AsJson

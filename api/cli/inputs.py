@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...model import Problem
 from ..files.contents import Role
 from ..files.labels import signal_names
 from ..files.loading import assemble
@@ -14,7 +15,6 @@ from ..files.saving import check_suffix
 from ..files.sources import Sources
 from ..files.values import costs_of, matrix_of, pattern_of
 from ..files.writing import check_target
-from ..model import Problem
 from .options import option
 
 PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ...model import DEFAULT_TOLERANCE, InputError, Problem, as_positive
 from ..files import write_atomically
-from ..model import DEFAULT_TOLERANCE, InputError, Problem, as_positive
 from .command import Outcome, command
 from .inputs import Inputs
 from .options import Seed, Structural, Tolerance, option
@@ -142,7 +142,7 @@ def _positions(path: Path | None, output: Path) -> Any:
 
 def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: int) -> Any:
     """Return the solution or the report to draw: the saved one if there is one."""
-    from ..feasibility import Report, analyze_problem
+    from ...feasibility import Report, analyze_problem
 
     loaded = inputs.load()
     if not solved:
@@ -150,7 +150,7 @@ def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: in
         return loaded if saved else analyze_problem(inputs.problem(), structural=structural, seed=seed, tol=tol)
     if not isinstance(loaded, Problem | Report):
         return loaded
-    from ..numeric.solve import solve_problem
+    from ...numeric.solve import solve_problem
 
     return solve_problem(inputs.problem(), tol=tol, rng=seed)
 

@@ -5,15 +5,15 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from ...model import DEFAULT_TOLERANCE, InputError, SparseplaceWarning, as_positive
 from ..files.saved import document_of
-from ..model import DEFAULT_TOLERANCE, InputError, SparseplaceWarning, as_positive
 from .command import Outcome, command
 from .inputs import Inputs
 from .options import Seed, Tolerance, option
 
 if TYPE_CHECKING:
-    from ..numeric.bounds import Certificate
-    from ..numeric.solution import Solution
+    from ...numeric.bounds import Certificate
+    from ...numeric.solution import Solution
 
 EXAMPLES = (
     "sparseplace solve examples/paper.json --certify",
@@ -55,7 +55,7 @@ def solve(
 
     Ctrl-C ends the search and keeps the best gain so far. Exits with 1 if no gain is found.
     """
-    from .._calls.solve import solve as solve_checked
+    from ..calls.solve import solve as solve_checked
 
     if effort is not None and not certify:
         raise InputError("--effort applies to --certify; got it alone.")
@@ -91,7 +91,7 @@ def _certificate(solution: "Solution", effort: float) -> "Certificate | None":
     """Certify the solution, or a better one that turns up; Ctrl-C gives up the proof but not the gain."""
     try:
         if solution.stopped != "interrupted":
-            from .._calls.certify import certify
+            from ..calls.certify import certify
 
             return certify(solution, effort=effort).for_best()
     except KeyboardInterrupt:

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from ...model import BoolArray, InputError, as_pattern, count, describe, format_poles, problem_on
 from ..files.saved import document_of
 from ..files.saving import labelled_csv
-from ..model import BoolArray, InputError, as_pattern, count, describe, format_poles, problem_on
 from .command import Outcome, command
 from .inputs import Inputs
 from .options import Seed, Structural, option
 
 if TYPE_CHECKING:
-    from ..feasibility import Report
+    from ...feasibility import Report
 
 EXAMPLES = (
     "sparseplace suggest examples/paper.json --keep none",
@@ -45,8 +45,8 @@ def suggest(
 
     Exits with 1 if no allowed pattern can work.
     """
-    from .._calls.design import suggest_pattern
-    from ..feasibility import analyze_problem
+    from ...feasibility import analyze_problem
+    from ..calls.design import suggest_pattern
 
     problem = inputs.problem()
     plant = problem.plant

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Contents, Variable, array_variable, unreadable_variable
 from .limits import check_shape, damage_reported
 

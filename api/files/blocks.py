@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..model import BoolArray, InputError
+from ...model import BoolArray, InputError
 from .contents import Variable, warn
 from .grid import Grid, is_entry, is_label
 from .keys import key_of, misspelt_key

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from ..model import InputError, SparseplaceWarning, shape_text
+from ...model import InputError, SparseplaceWarning, shape_text
 from .limits import check_shape
 
 Role = Literal["matrix", "pattern", "poles", "dt", "names"]

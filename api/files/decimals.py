@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..model import InputError
+from ...model import InputError
 from .grid import Grid
 from .scalars import is_number, plain
 

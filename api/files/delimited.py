@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from ..model import InputError
+from ...model import InputError
 from .blocks import block_variables
 from .contents import Contents
 from .decimals import settle_decimals, with_point

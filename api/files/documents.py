@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Contents, Role, Table, Variable, warn
 from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, MAX_LINES, MAX_NESTING, MAX_VARIABLES, check_shape, over_limit

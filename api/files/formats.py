@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Contents
 from .documents import read_json, read_toml
 from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes

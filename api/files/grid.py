@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import FREE, BoolArray
+from ...model import FREE, BoolArray
 from .contents import Role
 from .limits import MAX_CELLS, over_limit
 from .scalars import is_number, parse_mark, plain

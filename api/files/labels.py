@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Labels, Table
 
 _STATES, _INPUTS, _OUTPUTS = "state_names", "input_names", "output_names"

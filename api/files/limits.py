@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..model import InputError, shape_text
+from ...model import InputError, shape_text
 
 MEGABYTE = 2**20
 MAX_FILE_BYTES = 512 * MEGABYTE

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..model import InputError, Problem, shape_text
-from ..model.matrix import as_array
+from ...model import InputError, Problem, shape_text
+from ...model.matrix import as_array
 from .contents import Role, Table
 from .doubts import is_own_period, warn_of_descriptor, warn_of_missing_period, warn_of_numbering
 from .keys import NAME_KEYS
@@ -20,8 +20,8 @@ from .sources import Sources
 from .values import matrix_of, names_of, pattern_of, period_of, poles_of
 
 if TYPE_CHECKING:
-    from ..feasibility import Report
-    from ..numeric.solution import Solution
+    from ...feasibility import Report
+    from ...numeric.solution import Solution
 
 _ROLES: dict[str, Role] = {"pattern": "pattern", "poles": "poles", "dt": "dt", **dict.fromkeys(NAME_KEYS, "names")}
 _READERS = {"matrix": matrix_of, "pattern": pattern_of, "poles": poles_of, "dt": period_of, "names": names_of}

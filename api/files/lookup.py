@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Contents, warn
 from .keys import KEYS, key_of, misspelt_key
 

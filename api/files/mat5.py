@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import InputError
+from ...model import InputError
 from .arrays import dense
 from .contents import Contents, Role, Table, Variable, array_variable, unreadable_variable
 from .limits import (

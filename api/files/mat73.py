@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import InputError
+from ...model import InputError
 from .arrays import dense
 from .contents import Contents, Table, Variable, array_variable, unreadable_variable
 from .limits import MAX_NESTING, MAX_SIDE, MAX_UNPACKED_BYTES, MAX_VARIABLES, damage_reported

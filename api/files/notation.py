@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Contents, Role, Table, Variable
 from .limits import MAX_SIDE, MAX_VARIABLES, over_limit
 from .scalars import is_number, parse_complex, parse_real, plain

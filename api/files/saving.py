@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import InputError, Problem
+from ...model import InputError, Problem
 from .saved import document_of, kind_of
 from .writing import as_path, check_target, protected_files, write_atomically
 
 if TYPE_CHECKING:
-    from ..feasibility import Report
-    from ..numeric.solution import Solution
+    from ...feasibility import Report
+    from ...numeric.solution import Solution
 
 _SUFFIXES = {"problem": (".json",), "report": (".json",), "solution": (".json", ".mat", ".npz", ".csv")}
 

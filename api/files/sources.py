@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..model import InputError
+from ...model import InputError
 from .contents import Contents, Role, Table, Variable
 from .formats import BINARY_SUFFIXES, TEXT_SUFFIXES, read_file
 from .keys import key_of

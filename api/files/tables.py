@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import FREE, BoolArray, InputError
+from ...model import FREE, BoolArray, InputError
 from .contents import Labels, Role, Table
 from .grid import Grid, is_count, is_entry, is_label
 from .keys import key_of

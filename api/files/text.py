@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from ..model import InputError
+from ...model import InputError
 from .contents import warn
 from .limits import MAX_TEXT_BYTES, MEGABYTE, over_limit
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import FREE, InputError, decode_entry, shape_text
+from ...model import FREE, InputError, decode_entry, shape_text
 from .contents import Table
 from .limits import check_shape, over_limit
 from .scalars import parse_complex, parse_mark, parse_real

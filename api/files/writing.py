@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..model import InputError
+from ...model import InputError
 
 # The files read in this process, with the kind of those that sparseplace itself saved.
 _inputs: dict[str, str | None] = {}

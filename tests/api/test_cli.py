@@ -9,7 +9,7 @@ import pytest
 from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, ROOT, SHARED, assert_places, needs_shared
 
 import sparseplace as spl
-from sparseplace.cli import main
+from sparseplace.api.cli import main
 
 RESTRICTED = ("--pattern", "[1 1 0 0; 0 0 0 0]")
 

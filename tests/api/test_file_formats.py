@@ -16,7 +16,7 @@ import scipy.sparse
 from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, ROOT, SHARED, needs_shared
 
 import sparseplace as spl
-from sparseplace.files.formats import read_file
+from sparseplace.api.files.formats import read_file
 
 pytestmark = [pytest.mark.filterwarnings("error::sparseplace.SparseplaceWarning"), pytest.mark.usefixtures("in_folder")]
 

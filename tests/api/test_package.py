@@ -13,6 +13,7 @@ from cases import ROOT
 import sparseplace as spl
 
 LAYERS = ("api", "numeric", "feasibility", "graphs", "model")
+TOP_FILES = ("__init__.py", "__main__.py", "py.typed")
 
 
 def python(*arguments, **options):
@@ -24,9 +25,9 @@ def python(*arguments, **options):
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     source = tmp_path_factory.mktemp("source")
-    for layer in LAYERS:
+    for layer in (*LAYERS, "tests", "docs", "examples", "benchmarks"):
         shutil.copytree(ROOT / layer, source / layer)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", *TOP_FILES):
         shutil.copy(ROOT / name, source)
     python("-c", "from setuptools import build_meta; build_meta.build_wheel('dist')", cwd=source)
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as archive:
@@ -35,7 +36,7 @@ def wheel(tmp_path_factory):
 
 def test_the_wheel_holds_every_source_file_under_one_name(wheel):
     files = [file.relative_to(ROOT).as_posix() for layer in LAYERS for file in (ROOT / layer).rglob("*.py")]
-    expected = {f"sparseplace/{file.removeprefix('api/')}" for file in [*files, "py.typed"]}
+    expected = {f"sparseplace/{file}" for file in [*files, *TOP_FILES]}
     assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 
@@ -50,7 +51,7 @@ def test_the_wheel_runs_beside_a_users_own_modules_of_the_same_names(wheel, tmp_
 
 def test_heavy_libraries_load_only_when_needed():
     script = "import sys, sparseplace as spl; spl.solve([[1]], [[1]], [-1]).report.verdict; print(*sys.modules)"
-    heavy = {"matplotlib", "sympy", "h5py", "openpyxl", "scipy.io", "clarabel", "typer", "sparseplace.files"}
+    heavy = {"matplotlib", "sympy", "h5py", "openpyxl", "scipy.io", "clarabel", "typer", "sparseplace.api.files"}
     assert not heavy & set(python("-c", script).split())
 
 

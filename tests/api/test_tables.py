@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sparseplace as spl
-from sparseplace.files.delimited import read_delimited
-from sparseplace.files.values import matrix_of, pattern_of
+from sparseplace.api.files.delimited import read_delimited
+from sparseplace.api.files.values import matrix_of, pattern_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

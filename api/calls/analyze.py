@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..feasibility import Report, analyze_problem
-from ..model import DEFAULT_TOLERANCE, as_flag, as_positive, as_problem, as_seed, shift_arguments
+from ...feasibility import Report, analyze_problem
+from ...model import DEFAULT_TOLERANCE, as_flag, as_positive, as_problem, as_seed, shift_arguments
 
 
 def analyze(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..feasibility.design import Screening, screen_problems, suggest
-from ..model import (
+from ...feasibility.design import Screening, screen_problems, suggest
+from ...model import (
     BoolArray,
     FloatArray,
     InputError,
@@ -26,7 +26,7 @@ from ..model import (
     problem_on,
     shift_arguments,
 )
-from ..model.matrix import as_array
+from ...model.matrix import as_array
 
 
 def suggest_pattern(

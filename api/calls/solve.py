@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import (
+from ...model import (
     DEFAULT_TOLERANCE,
     FloatArray,
     InputError,
@@ -26,8 +26,8 @@ from ..model import (
     shift_arguments,
     targets_of,
 )
-from ..numeric.solution import Solution
-from ..numeric.solve import solve_problem
+from ...numeric.solution import Solution
+from ...numeric.solve import solve_problem
 
 
 def solve(

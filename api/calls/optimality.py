@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..model import (
+from ...model import (
     DEFAULT_TOLERANCE,
     InputError,
     as_gain_matrix,
@@ -11,8 +11,8 @@ from ..model import (
     as_weights,
     shift_arguments,
 )
-from ..numeric.optimality import Optimality, check_gain
-from ..numeric.solution import Solution
+from ...numeric.optimality import Optimality, check_gain
+from ...numeric.solution import Solution
 
 
 def check_optimality(

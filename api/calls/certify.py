@@ -2,9 +2,9 @@
 
 import time
 
-from ..model import InputError, as_positive
-from ..numeric.bounds import Certificate, certify_solution
-from ..numeric.solution import Solution
+from ...model import InputError, as_positive
+from ...numeric.bounds import Certificate, certify_solution
+from ...numeric.solution import Solution
 
 
 def certify(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import BoolArray, InputError, as_count, count
+from ...model import BoolArray, InputError, as_count, count
 
 
 def block_pattern(inputs: Any, measurements: Any) -> BoolArray:

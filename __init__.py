@@ -1,0 +1,77 @@
+"""Pole placement under sparsity constraints: check a pattern, draw its graph, find the smallest gain."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api.calls.analyze import analyze
+    from .api.calls.certify import certify
+    from .api.calls.design import screen, suggest_pattern
+    from .api.calls.optimality import check_optimality
+    from .api.calls.patterns import banded_pattern, block_pattern, neighborhood_pattern
+    from .api.calls.solve import place, place_observer, solve
+    from .api.files import load, save
+    from .feasibility import Report, Verdict
+    from .model import (
+        AccuracyError,
+        ConvergenceError,
+        InfeasibleError,
+        InputError,
+        Problem,
+        SparseplaceError,
+        SparseplaceWarning,
+    )
+    from .numeric.solution import Solution
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyError",
+    "ConvergenceError",
+    "InfeasibleError",
+    "InputError",
+    "Problem",
+    "Report",
+    "Solution",
+    "SparseplaceError",
+    "SparseplaceWarning",
+    "Verdict",
+    "analyze",
+    "banded_pattern",
+    "block_pattern",
+    "certify",
+    "check_optimality",
+    "load",
+    "neighborhood_pattern",
+    "place",
+    "place_observer",
+    "save",
+    "screen",
+    "solve",
+    "suggest_pattern",
+]
+
+# Each name is imported when first used, so that a script pays only for the libraries that it needs.
+_HOMES = {
+    ".model": "Problem SparseplaceError InputError InfeasibleError ConvergenceError AccuracyError SparseplaceWarning",
+    ".feasibility": "Report Verdict",
+    ".numeric.solution": "Solution",
+    ".api.calls.analyze": "analyze",
+    ".api.calls.design": "suggest_pattern screen",
+    ".api.calls.patterns": "block_pattern banded_pattern neighborhood_pattern",
+    ".api.calls.solve": "solve place place_observer",
+    ".api.calls.optimality": "check_optimality",
+    ".api.calls.certify": "certify",
+    ".api.files": "load save",
+}
+
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(home, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
