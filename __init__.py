@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from .api.calls.patterns import banded_pattern, block_pattern, neighborhood_pattern
     from .api.calls.solve import place, place_observer, solve
     from .api.files import load, save
-    from .feasibility import Report, Verdict
+    from .api.report import Report
+    from .api.solution import Solution
+    from .feasibility import Verdict
     from .model import (
         AccuracyError,
         ConvergenceError,
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
         SparseplaceError,
         SparseplaceWarning,
     )
-    from .numeric.solution import Solution
 
 __version__ = "0.1.0"
 __all__ = [
@@ -53,8 +54,9 @@ __all__ = [
 # Each name is imported when first used, so that a script pays only for the libraries that it needs.
 _HOMES = {
     ".model": "Problem SparseplaceError InputError InfeasibleError ConvergenceError AccuracyError SparseplaceWarning",
-    ".feasibility": "Report Verdict",
-    ".numeric.solution": "Solution",
+    ".feasibility": "Verdict",
+    ".api.report": "Report",
+    ".api.solution": "Solution",
     ".api.calls.analyze": "analyze",
     ".api.calls.design": "suggest_pattern screen",
     ".api.calls.patterns": "block_pattern banded_pattern neighborhood_pattern",

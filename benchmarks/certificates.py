@@ -30,7 +30,7 @@ def stretched(solution):
     steps = 0.98e-6 * pole_scales(problem.poles) * np.exp(1j * np.angle(prices)) * (abs(slopes).max(axis=1) > 1e-9)
     try:
         shifted = spl.Problem(plant.A, plant.B, problem.pattern, problem.poles - steps, C=problem.C)
-        return polish(shifted, solution.F)
+        return getattr(polish(shifted, solution.F), "F", None)
     except spl.SparseplaceError:
         return None
 

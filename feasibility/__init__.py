@@ -1,8 +1,7 @@
 """What a pattern can place, and why."""
 
 from .analysis import analyze_problem
+from .findings import Analysis, Verdict
 from .gate import Gate, check_gate
-from .report import Report
-from .verdict import Verdict
 
-__all__ = ["Gate", "Report", "Verdict", "analyze_problem", "check_gate"]
+__all__ = ["Analysis", "Gate", "Verdict", "analyze_problem", "check_gate"]

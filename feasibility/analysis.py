@@ -1,21 +1,25 @@
 """The analysis of one pattern, from the parts that each answer one question."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..graphs.loops import structural_modes
 from ..model import DEFAULT_TOLERANCE, Plant, Problem
 from .evidence import MAX_TRIALS, find_evidence
+from .findings import Analysis
 from .gate import decide
 from .influence import feedback_edges, idle_entries
 from .margins import Margins, mode_margins
 from .modular import ModularPlant
 from .rational import to_float
 from .relations import rounded
-from .report import Report
 from .restrictions import Restrictions
 from .units import balanced
+
+_CHUNKS_PER_WORKER = 4  # evens out the load; each chunk repeats the work on the plant
 
 
 class PlantAnalysis:
@@ -33,7 +37,7 @@ def analyze_problem(
     seed: int = 0,
     tol: float = DEFAULT_TOLERANCE,
     shared: PlantAnalysis | None = None,
-) -> Report:
+) -> Analysis:
     """Analyse a pattern. `shared`, made for the same plant and options, saves time and changes nothing."""
     plant, entries = problem.plant, problem.entries
     shared = shared or PlantAnalysis(plant, structural, seed)
@@ -49,7 +53,7 @@ def analyze_problem(
     # Only the gate may use the poles, so that they change nothing else: the later steps draw from a fresh copy.
     field = shared.given.fork()
     field.random.seed(f"evidence {seed}")
-    return Report(
+    return Analysis(
         problem=problem,
         rank=limits.rank,
         evidence=find_evidence(problem, field, limits.loop) if limits.rank == plant.n else None,
@@ -77,3 +81,22 @@ def _error_bound(field: ModularPlant, k: int) -> float:
     tests = 4 * k + 4 * plant.n + 6 * (plant.m + plant.p) + MAX_TRIALS
     # The derivatives that decide F_k have coefficients ±1 and degree at most 3n, so no prime is unlucky for them.
     return min(1.0, field.error_bound(tests) + k * plant.n * 3 * plant.n / 2**61)
+
+
+def screen_problems(problems: Sequence[Problem], structural: bool, seed: int, n_jobs: int) -> tuple[Analysis, ...]:
+    """Analyse problems on one plant. Each result is the one that `analyze_problem` gives with the same seed."""
+    if n_jobs == 1 or len(problems) < 2:
+        return tuple(_analyze_all(problems, structural, seed))
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    size = -(-len(problems) // (_CHUNKS_PER_WORKER * effective_n_jobs(n_jobs)))
+    chunks = (problems[start : start + size] for start in range(0, len(problems), size))
+    done = Parallel(n_jobs)(delayed(_analyze_all)(chunk, structural, seed) for chunk in chunks)
+    reports = (report for chunk in done for report in chunk)
+    # The workers' copies of the plant need not stay in memory.
+    return tuple(replace(report, problem=problem) for report, problem in zip(reports, problems, strict=True))
+
+
+def _analyze_all(problems: Sequence[Problem], structural: bool, seed: int) -> list[Analysis]:
+    shared = PlantAnalysis(problems[0].plant, structural, seed) if problems else None
+    return [analyze_problem(problem, structural=structural, seed=seed, shared=shared) for problem in problems]

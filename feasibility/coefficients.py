@@ -23,7 +23,7 @@ Rows = list[dict[int, fmpq_mpoly]]
 
 def symbolic_map(problem: Problem, structural: bool) -> list[Any]:
     """Return the coefficients as sympy expressions."""
-    expansion = _Expansion(problem, structural)
+    expansion = Expansion(problem, structural)
     return expansion.in_sympy(expansion.coefficients)
 
 
@@ -31,17 +31,17 @@ def symbolic_jacobian(problem: Problem, structural: bool) -> Any:
     """Return the Jacobian as a sympy matrix, with a column for each free entry."""
     import sympy
 
-    expansion, k = _Expansion(problem, structural), len(problem.entries)
+    expansion, k = Expansion(problem, structural), len(problem.entries)
     derivatives = [coefficient.derivative(index) for coefficient in expansion.coefficients for index in range(k)]
     expansion.check_terms(derivatives, "The Jacobian")
     return sympy.Matrix(problem.plant.n, k, expansion.in_sympy(derivatives))
 
 
-class _Expansion:
+class Expansion:
     """The Faddeev-LeVerrier recurrence over FLINT's polynomials, which estimates its work before each step."""
 
-    def __init__(self, problem: Problem, structural: bool) -> None:
-        plant = problem.plant
+    def __init__(self, problem: Problem, structural: bool, max_work: float = _MAX_WORK) -> None:
+        plant, self.max_work, self.work = problem.plant, max_work, 0.0
         self.problem, self.structural, self.n = problem, structural, plant.n
         self.bits = 0 if structural else plant_size(plant)[1] // 4
         terms = plant.a.support + plant.b.support.astype(float) @ problem.pattern @ plant.c.support
@@ -107,20 +107,22 @@ class _Expansion:
             if step < self.n:
                 for i, row in enumerate(power):
                     row[i] = row.get(i, zero) + coefficients[-1]
-                self._check_work(lengths, self._lengths(power), step + 1)
+                self.work += self._check_work(lengths, self._lengths(power), step + 1)
                 power = _product(closed, power, diagonal_only=step + 1 == self.n)
         return coefficients
 
     def _lengths(self, rows: Rows) -> FloatArray:
         return np.array([[len(row[j]) if j in row else 0 for j in range(self.n)] for row in rows], float)
 
-    def _check_work(self, left: FloatArray, right: FloatArray, step: int) -> None:
-        """Refuse if the steps that remain, each as long as this one, would be too much."""
+    def _check_work(self, left: FloatArray, right: FloatArray, step: int) -> float:
+        """Return the work of a step, or refuse if those that remain, each as long, would be too much."""
         words = len(self.variables) / 8 + self.bits * step / 64
         products = left.sum(axis=0) @ right.sum(axis=1) * (1 + words / _WORDS_PER_UNIT)
         calls = (left > 0).sum(axis=0) @ (right > 0).sum(axis=1)
-        if (products + _OPERATION_WORK * calls) * max(self.n - step, 1 / self.n) > _MAX_WORK:
-            raise self._refusal(f"The coefficient map would take more than {_MAX_WORK:,.0f} operations on terms")
+        work = (products + _OPERATION_WORK * calls) * (1 if step < self.n else 1 / self.n)
+        if work * max(self.n - step, 1) > self.max_work:
+            raise self._refusal(f"The coefficient map would take more than {self.max_work:,.0f} operations on terms")
+        return float(work)
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(

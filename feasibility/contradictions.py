@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
 from ..model import BoolArray, ComplexArray, FloatArray, cluster_scale, pole_clusters, pole_scales
 from .margins import largest_moves, sample_spectra
@@ -80,8 +81,6 @@ def _ring_radius(mode: complex, targets: ComplexArray, size: float) -> float:
 
 def pair_up(able: BoolArray, modes: ComplexArray, targets: ComplexArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Give as many modes as possible a target of their own, the nearest first; return both sets of indices."""
-    from scipy.optimize import linear_sum_assignment
-
     distances = np.where(able, abs(modes[:, None] - targets), 0)
     costs = np.where(able, distances / (distances.max(initial=0) or 1), len(modes) + 1)
     rows, columns = linear_sum_assignment(costs)

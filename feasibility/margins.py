@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
 from ..model import BoolArray, ComplexArray, FloatArray, connected_groups, pole_scales
 from .units import Scaled, norm_bound
@@ -77,8 +78,6 @@ def _positions(fixed_modes: ComplexArray, modes: ComplexArray, moves: FloatArray
 
 
 def _assignment(costs: NDArray[np.floating]) -> NDArray[np.intp]:
-    from scipy.optimize import linear_sum_assignment
-
     return linear_sum_assignment(np.nan_to_num(costs, nan=1e300, posinf=1e300))[1]
 
 

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgebal
+from scipy.sparse.csgraph import connected_components
 
 from ..model import ComplexArray, FloatArray, Plant, pole_scales
 
@@ -51,9 +53,6 @@ def _evened(matrix: FloatArray) -> FloatArray:
 
 
 def _balanced(A: FloatArray, B: FloatArray, C: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    from scipy.linalg.lapack import dgebal
-    from scipy.sparse.csgraph import connected_components
-
     # Balancing would shrink a one-way coupling without end, so it sees only the strong components.
     _, labels = connected_components(A != 0, connection="strong")
     scales = dgebal(A * (labels[:, None] == labels), scale=1, permute=0)[3]

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import shortest_path
 
 from ..model import InputError, Problem, as_count
 from .graph import Vertex, adjacency, vertices
@@ -45,8 +47,6 @@ def family_edges(family: Family) -> list[tuple[Vertex, Vertex]]:
 
 class _Search:
     def __init__(self, problem: Problem, width: int) -> None:
-        from scipy.sparse.csgraph import shortest_path
-
         self.n, self.width = problem.plant.n, width
         self.edges = adjacency(problem).T
         self.successors = [np.flatnonzero(row).tolist() for row in self.edges]
@@ -93,8 +93,6 @@ class _Search:
 
     def _may_complete(self, partial: _Partial) -> bool:
         """Tell whether the missing width lies between those of the narrowest and the widest completion."""
-        from scipy.optimize import linear_sum_assignment
-
         root = partial.path[0]
         spare = [vertex for vertex in range(root, len(self.edges)) if vertex not in partial.used]
         # A completion matches each tail to a head; a spare vertex matched to itself may also stay outside the family.

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
 
 from ..model import BoolArray, Problem
 from .graph import adjacency
@@ -29,8 +31,6 @@ class StructuralModes:
 
 def in_feedback_loops(problem: Problem) -> BoolArray:
     """Mark the vertices of the strong components that hold a feedback edge."""
-    from scipy.sparse.csgraph import connected_components
-
     _, labels = connected_components(adjacency(problem), connection="strong")
     inputs = labels[problem.plant.n : problem.plant.n + problem.plant.m]
     # Only feedback edges enter an input, so a component holds one exactly if it holds an input and something else.
@@ -39,8 +39,6 @@ def in_feedback_loops(problem: Problem) -> BoolArray:
 
 def structural_modes(problem: Problem) -> StructuralModes:
     """Find both kinds of structurally fixed mode."""
-    from scipy.optimize import linear_sum_assignment
-
     n, looped = problem.plant.n, in_feedback_loops(problem)
     inside = np.flatnonzero(looped)
     edges = adjacency(problem)[np.ix_(inside, inside)]

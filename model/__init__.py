@@ -1,6 +1,14 @@
 """Checked, immutable plants, patterns and poles, and the errors. Internal, but for what `sparseplace` exports."""
 
-from .encoding import decode_entry, decode_poles, decode_problem, encode_entry, encode_poles, encode_problem
+from .encoding import (
+    decode_entry,
+    decode_poles,
+    decode_problem,
+    encode_entry,
+    encode_poles,
+    encode_problem,
+    faults_of_saved,
+)
 from .errors import AccuracyError, ConvergenceError, InfeasibleError, InputError, SparseplaceError, SparseplaceWarning
 from .matrix import (
     FREE,

@@ -1,7 +1,8 @@
 """Problems as plain JSON values and back, without loss and without evaluating any text."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -94,3 +95,18 @@ def _decode_expression(tree: Any) -> Any:
         case {"power": [{"symbol": _} | {"sum": [_, _, *_]} as base, int(exponent)]} if abs(exponent) <= _MAX_EXPONENT:
             return _decode_expression(base) ** exponent
     raise InputError(f"A symbolic entry must be a symbol, sum, product or small whole power; got {tree!r:.80}.")
+
+
+@contextmanager
+def faults_of_saved(kind: str) -> Iterator[None]:
+    """Report whatever goes wrong in decoding saved values as a fault of those values."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"A saved {kind} must have the key {error}; got one without it.") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(
+            f"A saved {kind} must hold what to_dict writes; got something else ({error!s:.120})."
+        ) from None

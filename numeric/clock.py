@@ -13,6 +13,11 @@ class Clock:
     deadline: float | None = None
     interrupted: bool = False
 
+    @classmethod
+    def after(cls, seconds: float | None) -> "Clock":
+        """Return a clock that stops so many seconds from now, or never."""
+        return cls(None if seconds is None else time.time() + seconds)
+
     @property
     def stopped(self) -> bool:
         """Whether work must end now."""

@@ -5,10 +5,21 @@ from typing import Protocol
 
 import numpy as np
 
-from ..model import FloatArray
+from ..model import DEFAULT_TOLERANCE, FloatArray
 from .clock import Clock
 
 SAME_COST = 1e-6  # relative; gains this close in cost count as one minimum, which also merges mirror images
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked options of a solve that decide what its answer is; `sparseplace.solve` describes them."""
+
+    method: str = "newton"
+    minimize: bool = True
+    weights: FloatArray | None = None
+    tol: float = DEFAULT_TOLERANCE
+    seed: int = 0
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ...feasibility import Report, analyze_problem
+from ...feasibility import analyze_problem
 from ...model import DEFAULT_TOLERANCE, as_flag, as_positive, as_problem, as_seed, shift_arguments
+from ..report import Report
 
 
 def analyze(
@@ -75,4 +76,4 @@ def analyze(
     B, pattern = shift_arguments(A, B, pattern)
     problem = as_problem(A, B, pattern, poles, C, dt)
     structural = as_flag(structural, "structural")
-    return analyze_problem(problem, structural=structural, seed=as_seed(rng), tol=as_positive(tol, "tol"))
+    return Report._of(analyze_problem(problem, structural=structural, seed=as_seed(rng), tol=as_positive(tol, "tol")))

@@ -3,8 +3,11 @@
 import time
 
 from ...model import InputError, as_positive
-from ...numeric.bounds import Certificate, certify_solution
-from ...numeric.solution import Solution
+from ...numeric.bounds import prove_bounds
+from ...numeric.design import with_better
+from ..solution import Solution
+from ..solution.certificate import Certificate
+from ..solution.doubts import design_warnings
 
 
 def certify(
@@ -57,7 +60,11 @@ def certify(
     gap = _as_share(gap, "gap")
     tol = solution.tol if tol is None else _as_share(tol, "tol")
     deadline = None if time_limit is None else time.time() + as_positive(time_limit, "time_limit")
-    return certify_solution(solution, gap, tol, as_positive(effort, "effort"), deadline)
+    bounds, better = prove_bounds(solution, gap, tol, as_positive(effort, "effort"), deadline), None
+    if bounds.better is not None:
+        design = with_better(solution, bounds.better)
+        better = Solution._of(design, design_warnings(design))
+    return Certificate(solution, bounds.within_tol, tol, bounds.exact, gap, bounds.method, better)
 
 
 def _as_share(value: float, name: str) -> float:

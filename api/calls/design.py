@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...feasibility.design import Screening, screen_problems, suggest
+from ...feasibility.analysis import screen_problems
 from ...model import (
     BoolArray,
     FloatArray,
@@ -27,6 +27,9 @@ from ...model import (
     shift_arguments,
 )
 from ...model.matrix import as_array
+from ..report import Report
+from ..report.screening import Screening
+from .suggest import suggest
 
 
 def suggest_pattern(
@@ -183,7 +186,7 @@ def screen(
         for name, pattern in named.items()
     ]
     reports = screen_problems(problems, seed=as_seed(rng), n_jobs=as_jobs(n_jobs), **_flags(structural=structural))
-    return Screening(reports, tuple(named))
+    return Screening(tuple(map(Report._of, reports)), tuple(named))
 
 
 def _on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None) -> Problem:

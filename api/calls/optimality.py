@@ -12,7 +12,7 @@ from ...model import (
     shift_arguments,
 )
 from ...numeric.optimality import Optimality, check_gain
-from ...numeric.solution import Solution
+from ..solution import Solution
 
 
 def check_optimality(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...feasibility import check_gate
 from ...model import (
     DEFAULT_TOLERANCE,
     FloatArray,
@@ -26,8 +27,15 @@ from ...model import (
     shift_arguments,
     targets_of,
 )
-from ...numeric.solution import Solution
-from ...numeric.solve import solve_problem
+from ...numeric.clock import Clock
+from ...numeric.design import design_of
+from ...numeric.method import Options
+from ...numeric.methods import METHODS, prepare
+from ...numeric.search import Findings, Search, one_blas_thread
+from ..progress import progress_bar
+from ..solution import Solution
+from ..solution.doubts import design_warnings, search_warnings
+from .failure import last_resort, refusal
 
 
 def solve(
@@ -132,20 +140,32 @@ def solve(
     B, poles, pattern = shift_arguments(A, B, poles, pattern)
     problem = as_problem(A, B, pattern, poles, C, dt)
     targets_of(problem)
-    solution = solve_problem(
-        problem,
-        method=method,
+    options = Options(
+        method=_as_method(method),
         minimize=as_flag(minimize, "minimize"),
         weights=as_weights(weights, problem.plant, problem.pattern),
-        starts=None if starts is None else as_count(starts, "starts"),
-        F0=None if F0 is None else as_gain_matrix(F0, problem.plant, "F0") * problem.pattern,
         tol=_as_tolerance(tol),
-        time_limit=None if time_limit is None else as_positive(time_limit, "time_limit"),
-        force=as_flag(force, "force"),
-        n_jobs=as_jobs(n_jobs),
-        rng=as_seed(rng),
-        progress=as_flag(progress, "progress"),
+        seed=as_seed(rng),
     )
+    starts = None if starts is None else as_count(starts, "starts")
+    F0 = None if F0 is None else as_gain_matrix(F0, problem.plant, "F0") * problem.pattern
+    force, n_jobs = as_flag(force, "force"), as_jobs(n_jobs)
+    clock = Clock.after(None if time_limit is None else as_positive(time_limit, "time_limit"))
+
+    with one_blas_thread(), progress_bar(as_flag(progress, "progress")) as on_progress:
+        gate = check_gate(problem, seed=options.seed, tol=options.tol)
+        findings = Findings.of_open_loop(problem, options.tol)
+        if not findings.gains:
+            if gate.proved or not (gate.runs or force):
+                raise refusal(problem, options, gate.message, gate.proved)
+            if solver := prepare(problem, gate.fixed_modes, options):
+                Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(F0)
+            if not findings.gains:  # it holds only gains whose recomputed closed loop met the request
+                findings.add(last_resort(problem, options, solver, findings, clock))
+        design = design_of(problem, findings.gains, starts=findings.starts, stopped=findings.stopped, **vars(options))
+        doubts = search_warnings(design, findings.gains[0].is_minimum) + design_warnings(design)
+
+    solution = Solution._of(design, doubts)
     for warning in solution.warnings:
         warnings.warn(warning, SparseplaceWarning, stacklevel=2)
     return solution
@@ -233,6 +253,12 @@ def place_observer(
     weights = as_weights(weights, plant, pattern)
     dual = problem_on(as_plant(plant.a.transposed(), plant.c.transposed()), pattern.T, poles)
     return solve(dual, weights=None if weights is None else weights.T, **options).K.T.copy()
+
+
+def _as_method(method: Any) -> str:
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}; got {method!r:.60}.")
+    return str(method)
 
 
 def _as_tolerance(tol: Any) -> float:

@@ -1,9 +1,7 @@
-"""The command line."""
+"""The command line. Each command imports its computing layers itself, which saves `--help` half a second."""
 
 import sys
 from collections.abc import Sequence
-
-INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -13,4 +11,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         return run(sys.argv[1:] if arguments is None else list(arguments))
     except KeyboardInterrupt:  # while the libraries load; a running command reports it itself
-        return INTERRUPTED
+        return 130

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from ...model import DEFAULT_TOLERANCE, as_positive
+from ...model import DEFAULT_TOLERANCE
 from ..files.saved import document_of
 from .command import DONE, NO, Outcome, command
 from .inputs import Inputs
@@ -28,11 +28,11 @@ def check(
 
     Exits with 1 if the pattern is restricted.
     """
-    from ...feasibility import analyze_problem
+    from ..calls.analyze import analyze
 
     problem = inputs.problem()
     if output:
         inputs.check_output(output, "report")
-    report = analyze_problem(problem, structural=structural, seed=seed, tol=as_positive(tol, "tol"))
+    report = analyze(problem, structural=structural, rng=seed, tol=tol)
     status = NO if report.verdict == "restricted" else DONE
     return Outcome(str(report), document_of(report), status, {output: report} if output else {})

@@ -12,13 +12,12 @@ from typing import Any
 from ...model import InfeasibleError, InputError, SparseplaceError
 from ..files import save, write_atomically
 from ..files.saving import json_text
-from . import INTERRUPTED
 from .inputs import Inputs
 from .options import AsJson
 from .output import complain, say
 
 DONE, NO, BAD_INPUT, FAULT = 0, 1, 2, 3
-CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
+INTERRUPTED, CLOSED_PIPE = 130, 141  # what a shell reports for a program that SIGINT or SIGPIPE ended
 
 
 @dataclasses.dataclass(frozen=True)

@@ -142,17 +142,18 @@ def _positions(path: Path | None, output: Path) -> Any:
 
 def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: int) -> Any:
     """Return the solution or the report to draw: the saved one if there is one."""
-    from ...feasibility import Report, analyze_problem
+    from ..calls.analyze import analyze
+    from ..report import Report
 
     loaded = inputs.load()
     if not solved:
         saved = isinstance(loaded, Report) and not structural
-        return loaded if saved else analyze_problem(inputs.problem(), structural=structural, seed=seed, tol=tol)
+        return loaded if saved else analyze(inputs.problem(), structural=structural, rng=seed, tol=tol)
     if not isinstance(loaded, Problem | Report):
         return loaded
-    from ...numeric.solve import solve_problem
+    from ..calls.solve import solve
 
-    return solve_problem(inputs.problem(), tol=tol, rng=seed)
+    return solve(inputs.problem(), tol=tol, rng=seed)
 
 
 def _picture(draw: Callable[..., Any], options: dict[str, Any], suffix: str, dpi: int) -> bytes:

@@ -12,8 +12,8 @@ from .inputs import Inputs
 from .options import Seed, Tolerance, option
 
 if TYPE_CHECKING:
-    from ...numeric.bounds import Certificate
-    from ...numeric.solution import Solution
+    from ..solution import Solution
+    from ..solution.certificate import Certificate
 
 EXAMPLES = (
     "sparseplace solve examples/paper.json --certify",

@@ -13,7 +13,7 @@ from .inputs import Inputs
 from .options import Seed, Structural, option
 
 if TYPE_CHECKING:
-    from ...feasibility import Report
+    from ..report import Report
 
 EXAMPLES = (
     "sparseplace suggest examples/paper.json --keep none",
@@ -45,7 +45,7 @@ def suggest(
 
     Exits with 1 if no allowed pattern can work.
     """
-    from ...feasibility import analyze_problem
+    from ..calls.analyze import analyze
     from ..calls.design import suggest_pattern
 
     problem = inputs.problem()
@@ -59,7 +59,7 @@ def suggest(
         inputs.check_output(output)
     options |= {"arbitrary": arbitrary, "accept_stable_modes": accept_stable_modes, "structural": structural}
     pattern = suggest_pattern(problem, keep=kept, rng=seed, **options)
-    report = analyze_problem(problem_on(plant, pattern, problem.poles), structural=structural, seed=seed)
+    report = analyze(problem_on(plant, pattern, problem.poles), structural=structural, rng=seed)
     rows = pattern.astype(int).tolist()
     data = {"pattern": rows, "added": np.argwhere(pattern & ~kept).tolist(), "fewest": _is_fewest(report)}
     data |= {"verdict": str(report.verdict), "rank": report.rank, "report": document_of(report)}

@@ -20,8 +20,8 @@ from .sources import Sources
 from .values import matrix_of, names_of, pattern_of, period_of, poles_of
 
 if TYPE_CHECKING:
-    from ...feasibility import Report
-    from ...numeric.solution import Solution
+    from ..report import Report
+    from ..solution import Solution
 
 _ROLES: dict[str, Role] = {"pattern": "pattern", "poles": "poles", "dt": "dt", **dict.fromkeys(NAME_KEYS, "names")}
 _READERS = {"matrix": matrix_of, "pattern": pattern_of, "poles": poles_of, "dt": period_of, "names": names_of}

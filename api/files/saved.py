@@ -11,8 +11,8 @@ from .limits import damage_reported
 from .values import matrix_of
 
 if TYPE_CHECKING:
-    from ...feasibility import Report
-    from ...numeric.solution import Solution
+    from ..report import Report
+    from ..solution import Solution
 
 VERSION = 1
 _KINDS = ("problem", "report", "solution")
@@ -23,11 +23,11 @@ def kind_of(item: Any) -> str:
     """Name the kind of something that can be saved."""
     if isinstance(item, Problem):
         return "problem"
-    from ...feasibility import Report
+    from ..report import Report
 
     if isinstance(item, Report):
         return "report"
-    from ...numeric.solution import Solution
+    from ..solution import Solution
 
     if isinstance(item, Solution):
         return "solution"
@@ -68,7 +68,7 @@ def unpacked(contents: Contents) -> Contents:
 
 def restore(contents: Contents) -> Report | Solution:
     """Rebuild a saved report or solution. The closed loop of each saved gain is computed anew."""
-    from ...feasibility import Report
+    from ..report import Report
 
     document = {key: value for key, value in (contents.saved or {}).items() if key not in _HEADER}
     for key in {"A", "B", "C"} & contents.variables.keys():
@@ -77,6 +77,6 @@ def restore(contents: Contents) -> Report | Solution:
     with damage_reported(contents.place, f"a saved {kind}"):
         if kind == "report":
             return Report.from_dict(document)
-        from ...numeric.solution import Solution
+        from ..solution import Solution
 
         return Solution.from_dict(document)

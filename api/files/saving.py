@@ -18,8 +18,8 @@ from .saved import document_of, kind_of
 from .writing import as_path, check_target, protected_files, write_atomically
 
 if TYPE_CHECKING:
-    from ...feasibility import Report
-    from ...numeric.solution import Solution
+    from ..report import Report
+    from ..solution import Solution
 
 _SUFFIXES = {"problem": (".json",), "report": (".json",), "solution": (".json", ".mat", ".npz", ".csv")}
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...model import Entry
 from ..evidence import examine
-from ..report import Report
+from ..findings import Analysis
 from .search import PatternSearch, without_spare
 
-Analyzer = Callable[[Sequence[Entry]], Report]  # analyses the kept pattern with these entries added
+Analyzer = Callable[[Sequence[Entry]], Analysis]  # analyses the kept pattern with these entries added
 
 _LINES_TRIED = 6
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import qr
 
 from ...model import BoolArray, Entry, FloatArray, Plant, Problem
 
@@ -71,8 +72,6 @@ def _pivot(columns: FloatArray, unreached: FloatArray) -> tuple[NDArray[np.intp]
 
     Also returns the directions that remain unreached after them.
     """
-    from scipy.linalg import qr
-
     if not unreached.size or not columns.size:
         return np.argsort(-np.linalg.norm(columns, axis=0), kind="stable"), unreached
     residual = unreached @ columns

@@ -1,6 +1,6 @@
 """Global statements, checked in exact or ball arithmetic: lower bounds on the gain, and proofs that none exists."""
 
-from .certificate import Certificate, certify_solution
+from .certificate import prove_bounds
 from .settlement import Settlement, settle
 
-__all__ = ["Certificate", "Settlement", "certify_solution", "settle"]
+__all__ = ["Settlement", "prove_bounds", "settle"]

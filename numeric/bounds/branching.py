@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb, fmpq
 
+from ...feasibility.exact import round_down
 from ...feasibility.rational import rational
+from ...feasibility.refutation import Budget, Equations
 from ...model import FloatArray
 from .conditioning import combine
-from .effort import POLISH_WORK, Budget, conditioning_work, first_region_work, setup_work
-from .equations import Equations
-from .exact import round_down
+from .effort import POLISH_WORK, conditioning_work, first_region_work, setup_work
 from .proof import Proof
 from .relaxation import Cuts, Relaxation
 

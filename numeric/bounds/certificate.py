@@ -1,23 +1,17 @@
-"""A proved lower bound beside a solution, and the steps that lead to it."""
+"""The steps that lead to a proved lower bound."""
 
-from __future__ import annotations
+from decimal import ROUND_FLOOR, Context
+from typing import NamedTuple
 
-import math
-from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Any
-
-import numpy as np
-
-from ...model import FloatArray, encode_problem
+from ...feasibility.refutation import Budget
+from ...model import FloatArray
+from ..design import Design
+from ..method import Attempt
 from ..newton import polish
 from ..search import one_blas_thread
-from ..solution import Solution
-from ..solve import solution_with
 from .branching import BallSearch
 from .cheap import cheap_bound
-from .effort import Budget
-from .equations import equations_of
+from .effort import affordable_equations
 
 _WORK_PER_EFFORT = 4.0
 _MARGIN = 1.02  # a ball that only touched the gain in hand would leave the relaxation no interior
@@ -25,126 +19,13 @@ _AIM = 0.999  # of the accepted gap, so that rounding the bound down does not re
 _LEAST_IMPROVEMENT = 1e-6
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Certificate:
-    """A proved lower bound on the cost of every real gain that has a solution's pattern and poles.
+class Bounds(NamedTuple):
+    """Lower bounds on the cost, within the tolerance and for exact poles; what proved them; any better gain found."""
 
-    Attributes
-    ----------
-    solution : Solution
-        The solution that was examined. `gap` and `is_global` are about it, even if `better` is not None.
-    lower_bound : float
-        No real gain with this pattern that holds the poles within `tol` has a smaller cost. The cost is the Frobenius
-        norm, weighted if the solution's was.
-    tol : float
-        The pole error up to which gains are covered.
-    exact_bound : float
-        The same bound for the gains that place the poles exactly. It is at least `lower_bound`.
-    accepted_gap : float
-        The largest `gap` that counts as globally minimal.
-    method : str
-        What proved the bound: "relaxation", or "cheap" for the trace and single targets.
-    better : Solution or None
-        A verified solution of smaller cost, if the relaxation led to one.
-    """
-
-    solution: Solution
-    lower_bound: float
-    tol: float
-    exact_bound: float
-    accepted_gap: float
+    within_tol: float
+    exact: float
     method: str
-    better: Solution | None
-
-    @property
-    def gap(self) -> float:
-        """The share of the solution's cost that another gain might save: 1 - lower_bound / cost."""
-        return _gap(self.lower_bound, self.solution.cost)
-
-    @property
-    def is_global(self) -> bool:
-        """Whether the solution is proved globally minimal to within `accepted_gap`."""
-        return self.gap <= self.accepted_gap
-
-    def for_best(self) -> Certificate:
-        """Return the same bound as a certificate of the best solution known.
-
-        Returns
-        -------
-        Certificate
-            Its `solution` is `better` if there is one. No further work is done.
-
-        Examples
-        --------
-        >>> import sparseplace as spl
-        >>> spl.certify(spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])).for_best().solution.F.round(6)
-        array([[-4., -3.]])
-        """
-        return self if self.better is None else replace(self, solution=self.better, better=None)
-
-    def __repr__(self) -> str:
-        outcome = "global" if self.is_global else "a better gain was found" if self.better else "open"
-        return f"<Certificate: lower bound {bound_text(self.lower_bound)}, gap {_percent(self.gap)}, {outcome}>"
-
-    def __str__(self) -> str:
-        noun = "norm" if self.solution.weights is None else "weighted norm"
-        cost, own = self.solution.cost, f"This gain, of {noun} {self.solution.cost:.6g}, is"
-        lines = [
-            f"No gain with this pattern that holds the poles within {self.tol:g} "
-            f"has a {noun} below {bound_text(self.lower_bound)}."
-        ]
-        if self.is_global:
-            lines.append(f"{own} globally minimal to within {_percent(self.gap)}.")
-        elif self.better is not None:
-            lines.append(f"{own} not the smallest.")
-        else:
-            lines.append(f"{own} not proved minimal: the gap is {_percent(self.gap)}.")
-        if self.better is not None:
-            left = _percent(_gap(self.lower_bound, self.better.cost))
-            lines.append(f"A better gain was found, of {noun} {self.better.cost:.6g}; its gap is {left}.")
-        if self.for_best().is_global:
-            return "\n".join(lines)
-        if self.method == "cheap":
-            lines.append("This is the cheap bound, from the trace and single targets, and may be far too low.")
-            lines.append("No relaxation within this effort did better.")
-        elif _gap(self.exact_bound, cost) <= self.accepted_gap:
-            lines.append(
-                f"Among gains that place the poles exactly it is minimal to within "
-                f"{_percent(_gap(self.exact_bound, cost))}; a smaller tol may close the gap."
-            )
-        else:
-            lines.append("A higher effort may narrow the gap.")
-        return "\n".join(lines)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the certificate as plain JSON values.
-
-        Returns
-        -------
-        dict
-            The attributes and `gap`, with the problem, weights, gain and cost in place of `solution`.
-
-        Examples
-        --------
-        >>> import sparseplace as spl
-        >>> spl.certify(spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])).to_dict()["is_global"]
-        True
-        """
-        solution = self.solution
-        return {
-            "lower_bound": self.lower_bound,
-            "gap": self.gap,
-            "is_global": self.is_global,
-            "tol": self.tol,
-            "exact_bound": self.exact_bound,
-            "accepted_gap": self.accepted_gap,
-            "method": self.method,
-            "cost": solution.cost,
-            "F": solution.F.tolist(),
-            "weights": None if solution.weights is None else solution.weights.tolist(),
-            "better": None if self.better is None else self.better.to_dict(),
-            "problem": encode_problem(solution.problem),
-        }
+    better: Attempt | None
 
 
 def bound_text(bound: float, digits: int = 6) -> str:
@@ -152,42 +33,28 @@ def bound_text(bound: float, digits: int = 6) -> str:
     return f"{float(Context(digits, ROUND_FLOOR).create_decimal(bound)):.{max(digits, 6)}g}"
 
 
-def _percent(gap: float) -> str:
-    return f"{float(Context(2, ROUND_CEILING).create_decimal(100 * gap)):g}%"
-
-
-def _gap(bound: float, cost: float) -> float:
-    return 1 - bound / cost if cost else 0.0
-
-
-def certify_solution(solution: Solution, gap: float, tol: float, effort: float, deadline: float | None) -> Certificate:
-    """Prove a lower bound within `gap` of the solution's cost, or the best that the effort allows."""
-    attempt = _Attempt(solution, tol, Budget(_WORK_PER_EFFORT * effort, deadline))
+def prove_bounds(design: Design, gap: float, tol: float, effort: float, deadline: float | None) -> Bounds:
+    """Prove a lower bound within `gap` of the design's cost, or the best that the effort allows."""
+    proving = _Proving(design, tol, Budget(_WORK_PER_EFFORT * effort, deadline))
     with one_blas_thread():
-        cheap = cheap_bound(solution.problem, solution.weights, tol) if solution.cost else 0.0
-        relaxed, exact = attempt.prove(gap) if _gap(cheap, solution.cost) > gap else (0.0, 0.0)
-    best = attempt.best
+        cheap = cheap_bound(design.problem, design.weights, tol) if design.cost else 0.0
+        relaxed, exact = proving.prove(gap) if cheap < (1 - gap) * design.cost else (0.0, 0.0)
+    best, method = proving.best, "relaxation" if relaxed > cheap else "cheap"
     # Only a gain in hand that misses its poles by more than `tol` can lie below the bound.
-    return Certificate(
-        solution,
-        lower_bound=min(max(cheap, relaxed), best.cost),
-        tol=tol,
-        exact_bound=min(max(cheap, exact), best.cost),
-        accepted_gap=gap,
-        method="relaxation" if relaxed > cheap else "cheap",
-        better=None if best is solution else best,
-    )
+    within_tol, exact = (min(max(cheap, bound), best.cost) for bound in (relaxed, exact))
+    return Bounds(within_tol, exact, method, best if best.cost < design.cost else None)
 
 
-class _Attempt:
-    """The searches for one solution; each better gain starts a new one, on its smaller ball."""
+class _Proving:
+    """The searches for one design; each better gain starts a new one, on its smaller ball."""
 
-    def __init__(self, solution: Solution, tol: float, budget: Budget) -> None:
-        self.best, self.tol, self.budget = solution, tol, budget
+    def __init__(self, design: Design, tol: float, budget: Budget) -> None:
+        self.design, self.tol, self.budget = design, tol, budget
+        self.best = Attempt(design.F, design.cost, design.pole_error)
 
     def prove(self, gap: float) -> tuple[float, float]:
         """Return a bound for the gains within the tolerance, and one for those that place the poles exactly."""
-        equations = equations_of(self.best.problem, self.best.weights, self.budget)
+        equations = affordable_equations(self.design.problem, self.design.weights, self.budget)
         bound = exact = 0.0
         while equations is not None and self.best.cost:
             radius, goal = _MARGIN * self.best.cost, (1 - _AIM * gap) * self.best.cost
@@ -202,10 +69,8 @@ class _Attempt:
         return bound, exact
 
     def _try_gain(self, start: FloatArray) -> bool:
-        best = self.best
-        F = polish(best.problem, start, best.weights, best.tol)
-        cost = math.inf if F is None else np.linalg.norm(F if best.weights is None else best.weights * F)
-        if F is None or cost >= (1 - _LEAST_IMPROVEMENT) * best.cost:
+        found = polish(self.design.problem, start, self.design.weights, self.design.tol)
+        if found is None or found.cost >= (1 - _LEAST_IMPROVEMENT) * self.best.cost:
             return False
-        self.best = solution_with(best, F)
+        self.best = found
         return True

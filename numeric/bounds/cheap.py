@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, arb_poly
 
+from ...feasibility.exact import round_down, typed
 from ...feasibility.rational import rational
+from ...feasibility.refutation.equations import TOLERANCE_MARGIN, Cluster, clusters_of, enclosed
 from ...model import FloatArray, Matrix, Problem, targets_of
-from .equations import TOLERANCE_MARGIN, Cluster, clusters_of, enclosed
-from .exact import round_down, typed
 
 _MAX_STATES = 250  # a resolvent in ball arithmetic takes seconds beyond this
 _TARGETS_ESTIMATED = 32

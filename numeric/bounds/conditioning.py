@@ -8,9 +8,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 from scipy.linalg import qr, solve_triangular
 
+from ...feasibility.exact import Monomial, binary_exponent, nearest, terms_of
 from ...feasibility.rational import rational_matrix
 from ...model import FloatArray
-from .exact import Monomial, binary_exponent, nearest, terms_of
 
 _MAX_PASSES = 8  # each one gains about twelve digits of independence
 _LOOSEST = 1e-2  # a combination of size 1 with more slack than this says too little

@@ -4,39 +4,25 @@ One unit of work is about a second on one core of an AMD EPYC; the constants are
 """
 
 import math
-import time
+import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from ...feasibility.rational import RationalPlant
+from ...feasibility.refutation import Budget, Equations, equations_of, most_terms
+from ...model import FloatArray, Problem, targets_of
 
 POLISH_WORK = 0.02
 _MAX_MOMENTS = 5000  # whatever the effort: the dense matrices of a relaxation then take about 1 GB
 
 
-@dataclass
-class Budget:
-    """The work left to spend, and optionally a `time.time()` after which none is."""
-
-    left: float
-    deadline: float | None = None
-
-    @property
-    def seconds(self) -> float:
-        """The time left."""
-        return math.inf if self.deadline is None else self.deadline - time.time()
-
-    def spend(self, work: float) -> bool:
-        """Take the work out of the budget if it is there."""
-        if work > self.left or self.seconds <= 0:
-            return False
-        self.left -= work
-        return True
-
-
-def expansion_work(states: int, targets: int, terms: int, bits: int) -> float:
-    """Estimate the work of writing out the equations, for a closed loop whose entries have so many bits."""
-    interpolation = 1e-4 + 1.5e-6 * states**2 + 4e-11 * states**4 * (bits + 20) * (1 + bits / 1000)
-    divisions = targets * (states if targets < states else 1)
-    return terms * (interpolation + 1e-6 * states * divisions) + 1e-5 * states * divisions
+def affordable_equations(problem: Problem, weights: FloatArray | None, budget: Budget) -> Equations | None:
+    """Write out a problem's equations, or return None if the budget would not reach a relaxation of them."""
+    relaxing = first_region_work(len(problem.entries), 1, [0, 1, 1])
+    if relaxing > budget.left:  # before even reading the plant exactly
+        return None
+    bits = problem.plant.n * RationalPlant(problem.plant, random.Random(0)).bits()
+    reserve = relaxing + conditioning_work(len(targets_of(problem)), most_terms(problem), bits)
+    return equations_of(problem, weights, budget, reserve)
 
 
 def conditioning_work(equations: int, terms: int, bits: int) -> float:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
+from ...feasibility.exact import Monomial, largest_on_ball
 from ...feasibility.rational import rational
 from ...model import FloatArray
-from .exact import Monomial, largest_on_ball
 
 
 @dataclass(frozen=True)

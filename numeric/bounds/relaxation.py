@@ -13,11 +13,11 @@ from flint import fmpq_mat, fmpq_mpoly
 from scipy import sparse
 from scipy.linalg import qr
 
+from ...feasibility.exact import nearest, terms_of
 from ...feasibility.rational import rational_matrix
 from ...model import FloatArray
 from .conditioning import Combination
 from .effort import region_work
-from .exact import nearest, terms_of
 from .proof import Proof, Term, nonnegative_sum, prove, squared_norm
 
 Cuts = tuple[FloatArray, ...]

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...feasibility.refutation import Budget, Equations, Finding, refute
 from ...model import FloatArray, Problem, targets_of
 from ..newton import polish
 from ..search import one_blas_thread
 from ..verify import computed_error, gain_error
-from .algebra import Finding, decide
 from .branching import BallSearch
 from .certificate import bound_text
 from .cheap import cheap_bound
-from .effort import Budget
-from .equations import Equations, equations_of
+from .effort import affordable_equations
 
 _MAX_ENTRIES = 16
 _ALGEBRA_WORK, _RELAXATION_WORK = 1.0, 1.5
@@ -59,7 +58,7 @@ def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Se
     if not 0 < len(problem.entries) <= _MAX_ENTRIES:
         return Settlement()
     budget = Budget(_RELAXATION_WORK, deadline)
-    equations = equations_of(problem, None, budget)
+    equations = affordable_equations(problem, None, budget)
     if equations is None:
         return Settlement()
     with one_blas_thread():
@@ -83,10 +82,8 @@ class _Settling:
         equations, problem = self.equations, self.equations.problem
         cleared = cheap_bound(problem, None, self.tol)
         size = max(_natural_size(problem), cleared)
-        unit = 2.0 ** math.ceil(math.log2(size))
-        slack = equations.slack(self.tol, unit)
-        outcome = decide(equations.on_ball(unit), slack, Budget(_ALGEBRA_WORK, self.budget.deadline))
-        gains = [equations.gain_at(point, unit) for point in outcome.points]
+        outcome = refute(equations, self.tol, size, Budget(_ALGEBRA_WORK, self.budget.deadline))
+        gains = outcome.points
         if not any(map(self._try_gain, gains[:_POINTS_TRIED])):
             cleared = max(cleared, self._clear_balls(size))
         if self.found is not None:
@@ -120,7 +117,8 @@ class _Settling:
 
     def _try_gain(self, start: FloatArray) -> bool:
         problem = self.equations.problem
-        self.found = (
-            start if gain_error(problem, start, self.tol) <= self.tol else polish(problem, start, None, self.tol)
-        )
+        if gain_error(problem, start, self.tol) <= self.tol:
+            self.found = start
+        elif polished := polish(problem, start, None, self.tol):
+            self.found = polished.F
         return self.found is not None

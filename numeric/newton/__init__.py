@@ -3,6 +3,7 @@
 from ...feasibility import check_gate
 from ...model import DEFAULT_TOLERANCE, FloatArray, Problem
 from ..clock import Clock
+from ..method import Attempt
 from .solver import Newton, prepare
 
 __all__ = ["Newton", "polish", "prepare"]
@@ -10,8 +11,7 @@ __all__ = ["Newton", "polish", "prepare"]
 
 def polish(
     problem: Problem, F0: FloatArray, weights: FloatArray | None = None, tol: float = DEFAULT_TOLERANCE
-) -> FloatArray | None:
+) -> Attempt | None:
     """Return the verified gain that one start from `F0` ends at, if there is one."""
     method = prepare(problem, check_gate(problem, tol=tol).fixed_modes, minimize=True, weights=weights, tol=tol)
-    attempt = method and method.polished(F0, Clock())
-    return attempt.F if attempt else None
+    return None if method is None else method.polished(F0, Clock())

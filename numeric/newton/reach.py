@@ -1,6 +1,7 @@
 """From any gain to one that places the poles: Levenberg-Marquardt, for a batch of starts."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ...model import ComplexArray, FloatArray
 from ..clock import Clock
@@ -73,8 +74,6 @@ def approach(loop: Loop, targets: ComplexArray, x: FloatArray, scale: FloatArray
     Matching is not smooth and cannot finish the job, but with many states the samples of the characteristic polynomial
     are astronomically far from 1 until it has been done.
     """
-    from scipy.optimize import linear_sum_assignment
-
     span = abs(targets).max() or 1.0
 
     def mismatch(x: FloatArray) -> tuple[FloatArray, FloatArray]:

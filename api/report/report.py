@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..graphs.families import Family, cycle_families
-from ..graphs.graph import build_graph
-from ..graphs.lemmas import Lemmas, check_lemmas
-from ..graphs.loops import StructuralModes
-from ..model import ComplexArray, Entry, FloatArray, Problem, describe
-from . import coefficients, influence, reasons, report_encoding, report_text
-from .evidence import Evidence
-from .gate import Gate
-from .modular import ModularPlant
-from .relations import Relation
-from .report_views import ReportViews
-from .verdict import Verdict
+from ...feasibility import Analysis, coefficients
+from ...graphs.families import Family, cycle_families
+from ...graphs.graph import build_graph
+from ...model import describe
+from .encoding import decode_report, encode_report
+from .reasons import explain
+from .text import as_html, as_text
+from .views import ReportViews
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Report(ReportViews):
     """What a pattern can place, and why. `analyze` returns one; print it to read it.
 
@@ -75,66 +69,17 @@ class Report(ReportViews):
     restricted 1 2 [1.+0.j]
     """
 
-    problem: Problem
-    rank: int
-    evidence: Evidence | None
-    fixed_modes: ComplexArray
-    fixed_coefficients: dict[int, float]
-    relations: tuple[Relation, ...]
-    relation_count: int
-    modes: ComplexArray
-    margins: FloatArray
-    nearly_fixed_modes: ComplexArray
-    idle_entries: tuple[Entry, ...]
-    feedback_edges: dict[int, frozenset[Entry]]
-    structural_rank: int
-    structural_modes: StructuralModes
-    gate: Gate | None
-    error_bound: float
-    structural: bool
-    seed: int
-
-    @property
-    def verdict(self) -> Verdict:
-        """The strongest claim that was established."""
-        if self.evidence:
-            return Verdict.ARBITRARY if self.evidence.arbitrary else Verdict.ALMOST_ARBITRARY
-        return Verdict.FULL_RANK if self.rank == self.problem.plant.n else Verdict.RESTRICTED
+    @classmethod
+    def _of(cls, analysis: Analysis) -> Report:
+        """Give an analysis its text, figures and saved form, keeping what it has already worked out."""
+        report = object.__new__(cls)
+        vars(report).update(vars(analysis))
+        return report
 
     @cached_property
     def reasons(self) -> tuple[str, ...]:
         """Sentences that say why, and what deserves a second look."""
-        return reasons.explain(self)
-
-    @cached_property
-    def lemmas(self) -> Lemmas:
-        """The witnesses of the paper's Lemmas 8 and 9, and the widths at which they fail."""
-        return check_lemmas(self.feedback_edges, len(self.problem.entries))
-
-    @property
-    def necessary(self) -> tuple[bool, bool]:
-        """Whether the graph meets Lemma 8: (i) at least n free entries, (ii) no empty F_k."""
-        return self.lemmas.enough_entries, not self.lemmas.empty_widths
-
-    @property
-    def sufficient(self) -> tuple[bool, bool]:
-        """Whether the graph meets Lemma 9: (i) an entry exclusive to each F_k, (ii) the F_k form a strict chain."""
-        return not self.lemmas.shared_widths, self.lemmas.chain_break is None
-
-    @cached_property
-    def essential_entries(self) -> tuple[Entry, ...]:
-        """The free entries without any one of which the rank would be lower, found when first asked for."""
-        field = ModularPlant(self.problem.plant, self.seed, self.structural)
-        return influence.essential_entries(field, self.problem.entries, self.rank)
-
-    @cached_property
-    def repair_entries(self) -> tuple[Entry, ...] | None:
-        """Entries to add for full rank, found when first asked for; None if no pattern has full rank."""
-        if self.rank == self.problem.plant.n:
-            return ()
-        from .design import repair_entries
-
-        return repair_entries(self.problem, structural=self.structural, seed=self.seed)
+        return explain(self)
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -227,7 +172,7 @@ class Report(ReportViews):
         >>> data["verdict"], data["rank"], data["feedback"]
         ('arbitrary', 2, 'state')
         """
-        return report_encoding.encode_report(self)
+        return encode_report(self)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Report:
@@ -253,16 +198,13 @@ class Report(ReportViews):
         >>> spl.Report.from_dict(spl.analyze([[0, 1], [0, 0]], [0, 1]).to_dict()).rank
         2
         """
-        fields, computed = report_encoding.decode_report(data)
-        report = cls(**fields)
-        vars(report).update(computed)
-        return report
+        return cls._of(decode_report(data))
 
     def __repr__(self) -> str:
         return f"<Report: {self.verdict}, rank {self.rank}; {describe(self.problem)}>"
 
     def __str__(self) -> str:
-        return report_text.as_text(self)
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        return report_text.as_html(self)
+        return as_html(self)

@@ -1,21 +1,18 @@
 """Reports as strict JSON values and back."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..graphs.loops import StructuralModes
-from ..model import ComplexArray, Entry, InputError, decode_problem, encode_problem
-from .evidence import Evidence
-from .gate import Gate
-from .relations import Relation
-
-if TYPE_CHECKING:
-    from .report import Report
+from ...feasibility import Analysis
+from ...feasibility.evidence import Evidence
+from ...feasibility.gate import Gate
+from ...feasibility.relations import Relation
+from ...graphs.loops import StructuralModes
+from ...model import ComplexArray, Entry, decode_problem, encode_problem, faults_of_saved
+from .reasons import explain
 
 _PLAIN = {
     "rank": int,
@@ -28,7 +25,7 @@ _PLAIN = {
 _MODES = ("fixed_modes", "nearly_fixed_modes", "modes")
 
 
-def encode_report(report: Report) -> dict[str, Any]:
+def encode_report(report: Analysis) -> dict[str, Any]:
     """Write a report; the keys that scripts want most come first."""
     plant, evidence, gate, lemmas = report.problem.plant, report.evidence, report.gate, report.lemmas
     edges = {entries: _pairs(sorted(entries)) for entries in set(report.feedback_edges.values())}
@@ -40,7 +37,7 @@ def encode_report(report: Report) -> dict[str, Any]:
         "outputs": plant.p,
         "feedback": "output" if plant.output_feedback else "state",
         "free_entries": len(report.problem.entries),
-        "reasons": list(report.reasons),
+        "reasons": list(explain(report)),
         "gate": gate and vars(gate) | {"fixed_modes": _encode_modes(gate.fixed_modes)},
         "evidence": evidence
         and vars(evidence) | {"stages": list(map(_pairs, evidence.stages)), "zeroed": _pairs(evidence.zeroed)},
@@ -66,19 +63,9 @@ def encode_report(report: Report) -> dict[str, Any]:
     }
 
 
-def decode_report(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the fields of a report, and the values that it would otherwise compute on first use."""
-    try:
-        return _decode(data)
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"A saved report must have the key {error}; got one without it.") from None
-    except (TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"A saved report must hold what to_dict writes; got something else ({error}).") from None
-
-
-def _decode(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+@faults_of_saved("report")
+def decode_report(data: Mapping[str, Any]) -> Analysis:
+    """Undo `encode_report`, with the values that would otherwise be computed on first use."""
     problem, evidence, gate = decode_problem(data["problem"]), data["evidence"], data["gate"]
     known = {entry: entry for entry in np.ndindex(problem.pattern.shape)}
 
@@ -88,7 +75,7 @@ def _decode(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         return found  # type: ignore[return-value]
 
     states, widths = range(problem.plant.n), range(1, problem.plant.n + 1)
-    fields = {
+    fields: dict[str, Any] = {
         "problem": problem,
         "evidence": evidence
         and Evidence(tuple(map(entries, evidence["stages"])), bool(evidence["arbitrary"]), entries(evidence["zeroed"])),
@@ -108,7 +95,9 @@ def _decode(data: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         **{key: kind(data[key]) for key, kind in _PLAIN.items()},
     }
     repair = None if data["repair_entries"] is None else entries(data["repair_entries"])
-    return fields, {"essential_entries": entries(data["essential_entries"]), "repair_entries": repair}
+    analysis = Analysis(**fields)
+    vars(analysis).update(essential_entries=entries(data["essential_entries"]), repair_entries=repair)
+    return analysis
 
 
 def _pairs(entries: Iterable[Entry]) -> list[list[int]]:

@@ -1,20 +1,21 @@
 """A report laid out for a terminal and for a notebook."""
 
-from __future__ import annotations
-
 import textwrap
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model import count, describe, format_pole, pole_scales, subscript, targets_of
-from .reasons import entry_names, listed, stability
-from .verdict import CLAIMS
+from ...feasibility import Analysis, Verdict
+from ...model import count, describe, format_pole, pole_scales, subscript, targets_of
+from .reasons import entry_names, explain, listed, stability
 
-if TYPE_CHECKING:
-    from .report import Report
-
+_CLAIMS = {
+    Verdict.ARBITRARY: "every self-conjugate set of poles has a real gain",
+    Verdict.ALMOST_ARBITRARY: "all sets of poles have a real gain, but for a family of measure zero",
+    Verdict.FULL_RANK: "an open set of pole sets is reachable; a given one may not be",
+    Verdict.RESTRICTED: "almost no set of poles is reachable",
+}
 _WIDTH = 100
 _MAX_ROWS = 8
 _SAME_POLE = 1e-3  # relative; loose, since only a warning depends on it
@@ -28,9 +29,9 @@ class _Section(NamedTuple):
     rows: list[tuple[str, str]]
 
 
-def as_text(report: Report) -> str:
+def as_text(report: Analysis) -> str:
     """Lay a report out as plain text."""
-    lines = [f"Verdict: {report.verdict} ({CLAIMS[report.verdict]})", *textwrap.wrap(_summary(report), _WIDTH)]
+    lines = [f"Verdict: {report.verdict} ({_CLAIMS[report.verdict]})", *textwrap.wrap(_summary(report), _WIDTH)]
     for title, rows in _sections(report):
         lines += ["", title]
         column = max(len(label) for label, _ in rows)
@@ -42,12 +43,12 @@ def as_text(report: Report) -> str:
     return "\n".join(lines)
 
 
-def as_html(report: Report) -> str:
+def as_html(report: Analysis) -> str:
     """Lay a report out as HTML, with all text escaped."""
     badge = f"background:{_COLOURS[report.verdict]};color:white;padding:2px 8px;border-radius:4px"
     cell = 'style="text-align:left;vertical-align:top'
     parts = [
-        f'<p><b style="{badge}">{report.verdict}</b> {CLAIMS[report.verdict]}</p>',
+        f'<p><b style="{badge}">{report.verdict}</b> {_CLAIMS[report.verdict]}</p>',
         f"<p>{escape(_summary(report))}</p>",
     ]
     for title, rows in _sections(report):
@@ -64,7 +65,7 @@ def as_html(report: Report) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _summary(report: Report) -> str:
+def _summary(report: Analysis) -> str:
     plant = report.problem.plant
     generic = ", for generic values of the parameters" if report.structural or not plant.is_numeric else ""
     return (
@@ -73,9 +74,9 @@ def _summary(report: Report) -> str:
     )
 
 
-def _sections(report: Report) -> list[_Section]:
+def _sections(report: Analysis) -> list[_Section]:
     sections = [
-        _Section("Why", [("", reason) for reason in (*report.reasons, *_essential(report))]),
+        _Section("Why", [("", reason) for reason in (*explain(report), *_essential(report))]),
         _Section("The graph (for generic values of the nonzero entries)", _lemmas(report) + _edges(report)),
         _margins(report),
         _Section("These poles", [("", text) for text in _gate(report)]),
@@ -84,7 +85,7 @@ def _sections(report: Report) -> list[_Section]:
     return [section for section in sections if section.rows]
 
 
-def _essential(report: Report) -> list[str]:
+def _essential(report: Analysis) -> list[str]:
     essential, k = report.essential_entries, len(report.problem.entries)
     if not report.rank:
         return []
@@ -94,7 +95,7 @@ def _essential(report: Report) -> list[str]:
     return [f"Losing {'any of ' if 1 < len(essential) < k else ''}{names} would lower the rank."]
 
 
-def _lemmas(report: Report) -> list[tuple[str, str]]:
+def _lemmas(report: Analysis) -> list[tuple[str, str]]:
     lemmas, problem = report.lemmas, report.problem
     sizes = f"{count(len(problem.entries), 'free entry', 'free entries')} for {count(problem.plant.n, 'state')}"
     exclusive = listed(f"f{subscript(*entry)} is only in F_{width}" for width, entry in lemmas.exclusive.items())
@@ -117,7 +118,7 @@ def _lemmas(report: Report) -> list[tuple[str, str]]:
     ]
 
 
-def _edges(report: Report) -> list[tuple[str, str]]:
+def _edges(report: Analysis) -> list[tuple[str, str]]:
     """List the sets F_k, with runs of equal sets on one row."""
     sets, k = report.feedback_edges, len(report.problem.entries)
     starts = [width for width in sets if width == 1 or sets[width] != sets[width - 1]]
@@ -129,7 +130,7 @@ def _edges(report: Report) -> list[tuple[str, str]]:
     return rows + ([("...", "feedback_edges holds the rest")] if len(starts) > _MAX_ROWS else [])
 
 
-def _margins(report: Report) -> _Section:
+def _margins(report: Analysis) -> _Section:
     plant, order = report.problem.plant, np.argsort(report.margins, kind="stable")[:_MAX_ROWS]
     rows = []
     for mode, margin in zip(report.modes[order], report.margins[order], strict=True):
@@ -142,7 +143,7 @@ def _margins(report: Report) -> _Section:
     return _Section(f"Margins of {which} (relative move under a moderate gain, up to 1)", rows)
 
 
-def _gate(report: Report) -> list[str]:
+def _gate(report: Analysis) -> list[str]:
     gate = report.gate
     if gate is None:
         return [] if report.problem.poles is None else ["Poles can be checked only against a plant of numbers."]
@@ -150,7 +151,7 @@ def _gate(report: Report) -> list[str]:
     return [f"The solver {action}. {gate.message}", *([] if gate.proved else _strained_modes(report))]
 
 
-def _strained_modes(report: Report) -> list[str]:
+def _strained_modes(report: Analysis) -> list[str]:
     """Warn if the targets leave no room for the nearly fixed modes to stay."""
     modes, targets = report.nearly_fixed_modes, targets_of(report.problem)
     moved = modes[(abs(modes[:, None] - targets) > _SAME_POLE * pole_scales(targets)).all(axis=1)]
@@ -162,7 +163,7 @@ def _strained_modes(report: Report) -> list[str]:
     ]
 
 
-def _repair(report: Report) -> list[str]:
+def _repair(report: Analysis) -> list[str]:
     if report.repair_entries is None:
         return ["No pattern is enough: the plant needs other inputs or measurements."]
     if not report.repair_entries:

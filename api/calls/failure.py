@@ -1,16 +1,23 @@
 """After a search has found no gain: a last try, or else the error that says no more than is known."""
 
-from ..feasibility import Verdict, analyze_problem
-from ..model import AccuracyError, ConvergenceError, InfeasibleError, Problem, count, format_poles, targets_of
-from .clock import Clock
-from .method import Attempt, Method, cost_of
-from .newton import Newton
-from .search import Findings
-from .solution import Candidate
-from .verify import gain_error
+from ...feasibility import Verdict, analyze_problem
+from ...model import AccuracyError, ConvergenceError, InfeasibleError, Problem, count, format_poles, targets_of
+from ...numeric.bounds import settle
+from ...numeric.clock import Clock
+from ...numeric.design import Candidate
+from ...numeric.method import Attempt, Method, Options, cost_of
+from ...numeric.newton import Newton
+from ...numeric.search import Findings
+from ...numeric.verify import gain_error
+from ..report import Report
 
 
-def last_resort(problem: Problem, method: Method | None, findings: Findings, clock: Clock, seed: int) -> Attempt:
+def refusal(problem: Problem, options: Options, message: str, proved: bool) -> InfeasibleError:
+    """Return the error for a request that is out of reach, with the analysis behind it."""
+    return InfeasibleError(message, Report._of(analyze_problem(problem, seed=options.seed, tol=options.tol)), proved)
+
+
+def last_resort(problem: Problem, options: Options, method: Method | None, findings: Findings, clock: Clock) -> Attempt:
     """Return a gain that higher precision or exact algebra finds after all, or raise."""
     tol = findings.tol
     if clock.interrupted:
@@ -29,17 +36,15 @@ def last_resort(problem: Problem, method: Method | None, findings: Findings, clo
     if clock.stopped:
         raise _not_found(best, findings, "The time limit ended the search.", "a longer time_limit")
 
-    report = analyze_problem(problem, seed=seed, tol=tol)
+    report = analyze_problem(problem, seed=options.seed, tol=tol)
     if report.verdict is Verdict.ARBITRARY:
         if isinstance(method, Newton) and findings.starts >= method.plan.give_up:
             raise _too_sensitive(best, "since this pattern is proved to place any poles", tol)
         raise _not_found(best, findings, "A gain exists, since this pattern places any poles.", _more(method))
 
-    from .bounds import settle
-
     settlement = settle(problem, tol=tol, deadline=clock.deadline)
     if settlement.proved:
-        raise InfeasibleError(settlement.message, report, proved=True)
+        raise InfeasibleError(settlement.message, Report._of(report), proved=True)
     if settlement.hint is not None:
         if isinstance(method, Newton):
             F = settlement.hint

@@ -4,24 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..feasibility.report_views import Positions, Width
-from ..model import ComplexArray, FloatArray, Problem
+from ...numeric.design import Design
+from ..report.views import Positions, Width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..graphs.drawing.diagram import Diagram
-    from .solution import Candidate
+    from ...graphs.drawing.diagram import Diagram
 
 
-class SolutionViews:
+class SolutionViews(Design):
     """The drawing methods of `Solution`. They import matplotlib when first used, and never show a figure."""
-
-    problem: Problem
-    minima: tuple[Candidate, ...]
-    poles: ComplexArray
-    history: FloatArray
-    weights: FloatArray | None
 
     def plot(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
         """Draw the open-loop, target and closed-loop poles, with the boundary of the stable region.
@@ -43,7 +36,7 @@ class SolutionViews:
         >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
         >>> solution.plot().figure.savefig("poles.pdf")
         """
-        from ..graphs.drawing.results import plot_poles
+        from ...graphs.drawing.results import plot_poles
 
         return plot_poles(self.problem, self.poles, ax, width)
 
@@ -56,9 +49,9 @@ class SolutionViews:
         >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_gain().get_ylabel()
         'Input'
         """
-        from ..graphs.drawing.matrices import plot_gain
+        from ...graphs.drawing.matrices import plot_gain
 
-        return plot_gain(self.problem, self.minima[0].F, ax, width)
+        return plot_gain(self.problem, self.F, ax, width)
 
     def plot_minima(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
         """Draw the cost of each local minimum found, and how many starts found it. The arguments are those of `plot`.
@@ -68,7 +61,7 @@ class SolutionViews:
         >>> import sparseplace as spl
         >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_minima().figure.savefig("minima.pdf")
         """
-        from ..graphs.drawing.results import plot_minima
+        from ...graphs.drawing.results import plot_minima
 
         costs, hits = [found.cost for found in self.minima], [found.hits for found in self.minima]
         return plot_minima(costs, hits, self.weights is not None, ax, width)
@@ -84,7 +77,7 @@ class SolutionViews:
         >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_convergence().get_xlabel()
         'Iteration'
         """
-        from ..graphs.drawing.results import plot_convergence
+        from ...graphs.drawing.results import plot_convergence
 
         return plot_convergence(self.history, self.weights is not None, ax, width)
 
@@ -108,7 +101,7 @@ class SolutionViews:
         >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
         >>> solution.plot_graph(labels="values").figure.savefig("gain.pdf")
         """
-        from ..graphs.drawing.views import fits_or_warn, plot_graph
+        from ...graphs.drawing.views import fits_or_warn, plot_graph
 
         if not fits_or_warn(self.problem, "plot_gain"):
             return self.plot_gain(ax, width=width)
@@ -132,12 +125,12 @@ class SolutionViews:
         >>> "{$-4$}" in spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).to_tikz()
         True
         """
-        from ..graphs.drawing.views import check_size, graph_tikz
+        from ...graphs.drawing.views import check_size, graph_tikz
 
         check_size(self.problem)
         return graph_tikz(self._diagram(labels, names), standalone, legend, pos, width)
 
     def _diagram(self, labels: str, names: bool) -> Diagram:
-        from ..graphs.drawing.diagram import Annotations, build_diagram
+        from ...graphs.drawing.diagram import Annotations, build_diagram
 
-        return build_diagram(self.problem, Annotations(gain=self.minima[0].F), labels, names)
+        return build_diagram(self.problem, Annotations(gain=self.F), labels, names)

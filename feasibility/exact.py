@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly
 
-from ...feasibility.rational import rational
-from ...model import decimal_value
+from ..model import decimal_value
+from .rational import rational
 
 Monomial = tuple[int, ...]
 

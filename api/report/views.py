@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..model import Entry, InputError, as_count, count
+from ...feasibility import Analysis
+from ...feasibility import coefficients as algebra
+from ...graphs.drawing.style import as_width
+from ...model import Entry, InputError, as_count, count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..graphs.drawing.diagram import Annotations, Diagram
-    from .report import Report
+    from ...graphs.drawing.diagram import Annotations, Diagram
+
 
 Width = Literal["column", "page"] | float | None
 Findings = bool | Collection[str]
@@ -27,12 +30,8 @@ _CLAIMS = {
 }
 
 
-class ReportViews:
+class ReportViews(Analysis):
     """The drawing methods of `Report`. They import matplotlib when first used, and never show a figure."""
-
-    @property
-    def _report(self) -> Report:
-        return cast("Report", self)
 
     def plot(
         self,
@@ -84,9 +83,9 @@ class ReportViews:
         >>> report = spl.analyze([[0, 1], [2, 0]], [0, 1])
         >>> report.plot(width="column", caption=False).figure.savefig("graph.pdf")
         """
-        from ..graphs.drawing.views import fits_or_warn, plot_graph
+        from ...graphs.drawing.views import fits_or_warn, plot_graph
 
-        if not fits_or_warn(self._report.problem, "plot_incidence"):
+        if not fits_or_warn(self.problem, "plot_incidence"):
             return self.plot_incidence(ax, width=width)
         return plot_graph(self._diagram(labels, names, annotate, caption), ax, legend, pos, width)
 
@@ -127,11 +126,10 @@ class ReportViews:
         >>> len(spl.analyze([[0, 1], [2, 0]], [0, 1]).plot_families().axes)
         3
         """
-        from ..graphs.drawing.panels import plot_families
-        from ..graphs.drawing.style import as_width
-        from ..graphs.drawing.views import check_size
+        from ...graphs.drawing.panels import plot_families
+        from ...graphs.drawing.views import check_size
 
-        problem = self._report.problem
+        problem = self.problem
         check_size(problem)
         chosen = _as_widths(widths, problem.plant.n)
         limit = None if max_panels is None else as_count(max_panels, "max_panels")
@@ -146,10 +144,9 @@ class ReportViews:
         >>> spl.analyze([[0, 1], [2, 0]], [0, 1]).plot_incidence().get_ylabel()
         'Width'
         """
-        from ..graphs.drawing.matrices import plot_incidence
+        from ...graphs.drawing.matrices import plot_incidence
 
-        report = self._report
-        return plot_incidence(report.problem, self._marks(["widths"]), self._witnesses(), ax, width)
+        return plot_incidence(self.problem, self._marks(["widths"]), self._witnesses(), ax, width)
 
     def plot_pattern(self, ax: Axes | None = None, *, annotate: Findings = True, width: Width = None) -> Axes:
         """Draw the pattern as a matrix, with the findings about its entries. The arguments are those of `plot`.
@@ -159,9 +156,9 @@ class ReportViews:
         >>> import sparseplace as spl
         >>> spl.analyze([[0, 1], [2, 0]], [0, 1], [1, 0]).plot_pattern().figure.savefig("pattern.pdf")
         """
-        from ..graphs.drawing.matrices import plot_pattern
+        from ...graphs.drawing.matrices import plot_pattern
 
-        return plot_pattern(self._report.problem, self._marks(annotate), ax, width)
+        return plot_pattern(self.problem, self._marks(annotate), ax, width)
 
     def to_tikz(
         self,
@@ -195,9 +192,9 @@ class ReportViews:
         >>> r"\node[input] (u1)" in spl.analyze([[0, 1], [2, 0]], [0, 1]).to_tikz()
         True
         """
-        from ..graphs.drawing.views import check_size, graph_tikz
+        from ...graphs.drawing.views import check_size, graph_tikz
 
-        check_size(self._report.problem)
+        check_size(self.problem)
         return graph_tikz(self._diagram(labels, names, annotate, caption), standalone, legend, pos, width)
 
     def to_dot(self, *, annotate: Findings = True) -> str:
@@ -209,9 +206,9 @@ class ReportViews:
         >>> "u1 -> x2" in spl.analyze([[0, 1], [2, 0]], [0, 1]).to_dot()
         True
         """
-        from ..graphs.drawing.exports import to_dot
+        from ...graphs.drawing.exports import to_dot
 
-        return to_dot(self._report.problem, self._marks(annotate))
+        return to_dot(self.problem, self._marks(annotate))
 
     def to_graphml(self, *, annotate: Findings = True) -> str:
         """Write the graph as GraphML, with its weights and the findings as attributes. `annotate` is as in `plot`.
@@ -222,9 +219,9 @@ class ReportViews:
         >>> nx.parse_graphml(spl.analyze([[0, 1], [2, 0]], [0, 1]).to_graphml()).edges["x1", "x2"]["weight"]
         2.0
         """
-        from ..graphs.drawing.exports import to_graphml
+        from ...graphs.drawing.exports import to_graphml
 
-        return to_graphml(self._report.problem, self._marks(annotate))
+        return to_graphml(self.problem, self._marks(annotate))
 
     def to_latex(self, *, coefficients: bool = True) -> str:
         r"""Write the coefficient map and the sets F_k as an ``align*`` display of amsmath.
@@ -245,41 +242,41 @@ class ReportViews:
           F_{2} &= \{f_{11}\}
         \end{align*}
         """
-        from ..graphs.drawing.exports import to_latex
+        from ...graphs.drawing.exports import to_latex
 
-        return to_latex(self._report.coefficient_map() if coefficients else [], self._report.feedback_edges)
+        return to_latex(
+            algebra.symbolic_map(self.problem, self.structural) if coefficients else [], self.feedback_edges
+        )
 
     def _diagram(self, labels: str, names: bool, annotate: Findings, caption: bool | str) -> Diagram:
-        from ..graphs.drawing.diagram import build_diagram
+        from ...graphs.drawing.diagram import build_diagram
 
-        report = self._report
         if not isinstance(caption, str):
-            facts = [f"rank {report.rank} of {report.problem.plant.n}"]
-            facts += [count(len(report.fixed_modes), "fixed mode")] if len(report.fixed_modes) else []
-            facts += ["for generic entries"] if report.structural or not report.problem.plant.is_numeric else []
-            caption = f"{_CLAIMS[report.verdict]} ({', '.join(facts)})." if caption else ""
-        return build_diagram(report.problem, self._marks(annotate), labels, names)._replace(caption=caption.strip())
+            facts = [f"rank {self.rank} of {self.problem.plant.n}"]
+            facts += [count(len(self.fixed_modes), "fixed mode")] if len(self.fixed_modes) else []
+            facts += ["for generic entries"] if self.structural or not self.problem.plant.is_numeric else []
+            caption = f"{_CLAIMS[self.verdict]} ({', '.join(facts)})." if caption else ""
+        return build_diagram(self.problem, self._marks(annotate), labels, names)._replace(caption=caption.strip())
 
     def _marks(self, annotate: Findings) -> Annotations:
-        from ..graphs.drawing.diagram import Annotations
+        from ...graphs.drawing.diagram import Annotations
 
-        report, wanted = self._report, _as_findings(annotate)
-        sets = report.feedback_edges
-        widths = {entry: frozenset(k for k in sets if entry in sets[k]) for entry in report.problem.entries}
-        modes = report.structural_modes
+        wanted = _as_findings(annotate)
+        sets = self.feedback_edges
+        widths = {entry: frozenset(k for k in sets if entry in sets[k]) for entry in self.problem.entries}
+        modes = self.structural_modes
         return Annotations(
             widths=widths if "widths" in wanted else {},
             witness=frozenset(self._witnesses().values() if "witness" in wanted else ()),
-            no_effect=frozenset(report.idle_entries if "no_effect" in wanted else ()),
-            repair=frozenset(report.repair_entries or () if "repair" in wanted else ()),
+            no_effect=frozenset(self.idle_entries if "no_effect" in wanted else ()),
+            repair=frozenset(self.repair_entries or () if "repair" in wanted else ()),
             fixed_states=frozenset(modes.outside_loops + modes.uncovered if "fixed_modes" in wanted else ()),
         )
 
     def _witnesses(self) -> dict[int, Entry]:
         """Return each width's witness of Lemma 9, if a condition holds and the plant's numbers do not defeat it."""
-        report = self._report
-        exclusive, chain = report.sufficient if report.evidence else (False, False)
-        return report.lemmas.exclusive if exclusive else report.lemmas.chain if chain else {}
+        exclusive, chain = self.sufficient if self.evidence else (False, False)
+        return self.lemmas.exclusive if exclusive else self.lemmas.chain if chain else {}
 
 
 def _as_findings(annotate: Any) -> Collection[str]:

@@ -15,8 +15,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
 from ...model import FloatArray
-from .effort import Budget
-from .exact import Monomial, binary_exponent, nearest, terms_of
+from ..exact import Monomial, binary_exponent, nearest, terms_of
+from .budget import Budget
+from .equations import Equations
 
 _MAX_VARIABLES = 8
 _MAX_MINORS = 20
@@ -47,7 +48,14 @@ class _TooLargeError(Exception):
     """The computation would pass its limits."""
 
 
-def decide(equations: list[fmpq_mpoly], slack: list[fmpq], budget: Budget) -> Outcome:
+def refute(equations: Equations, tol: float, size: float, budget: Budget) -> Outcome:
+    """Try to show that no real gain solves the equations. `size` is that of a natural gain; the points are gains."""
+    unit = 2.0 ** math.ceil(math.log2(size))
+    outcome = _decide(equations.on_ball(unit), equations.slack(tol, unit), budget)
+    return Outcome(outcome.finding, [equations.gain_at(point, unit) for point in outcome.points])
+
+
+def _decide(equations: list[fmpq_mpoly], slack: list[fmpq], budget: Budget) -> Outcome:
     """Try to show that the equations have no real solution.
 
     Equations that depend on the others contradict them as soon as the poles are rounded. So only clearly independent

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from flint import acb, arb, arb_poly, fmpq, fmpq_mpoly
 
-from ...feasibility.rational import rational
-from ...model import ComplexArray, FloatArray, Problem, cluster_scale, pole_clusters, targets_of
-from .effort import Budget, conditioning_work, expansion_work, first_region_work
-from .exact import growth, typed, upper_end
-from .interpolation import coefficient_map, entry_bits, most_terms
+from ...model import ComplexArray, FloatArray, InputError, Problem, cluster_scale, pole_clusters, targets_of
+from ..coefficients import Expansion
+from ..exact import growth, typed, upper_end
+from ..rational import rational
+from .budget import Budget
 
+_TERMS_PER_UNIT = 6e7  # the work of an expansion that one unit of a budget buys
 # A gain is accepted on eigenvalues computed in floating point, so its true poles may be a little beyond the tolerance.
 TOLERANCE_MARGIN = 1.01
 
@@ -55,17 +56,24 @@ def clusters_of(problem: Problem) -> list[Cluster]:
     return [Cluster(targets[ids], targets[ids].mean(), cluster_scale(targets, ids)) for ids in pole_clusters(targets)]
 
 
-def equations_of(problem: Problem, weights: FloatArray | None, budget: Budget) -> Equations | None:
-    """Write out a problem's equations, or return None at once if the budget would not reach a relaxation of them."""
-    n, targets, terms = problem.plant.n, len(targets_of(problem)), most_terms(problem)
-    relaxing = first_region_work(len(problem.entries), 1, [0, 1, 1])
-    if expansion_work(n, targets, terms, 0) + relaxing > budget.left:  # before even reading the plant exactly
+def most_terms(problem: Problem) -> int:
+    """Bound the terms of a coefficient: each takes at most one entry from each row and each column of the gain."""
+    return min(10**9, *(math.prod((1 + problem.pattern.sum(axis)).tolist()) for axis in (0, 1)))
+
+
+def equations_of(problem: Problem, weights: FloatArray | None, budget: Budget, reserve: float = 0) -> Equations | None:
+    """Write out a problem's equations, or return None if that would leave less of the budget than `reserve`."""
+    n, targets = problem.plant.n, len(targets_of(problem))
+    dividing = (1e-6 * most_terms(problem) + 1e-5) * n * targets * (n if targets < n else 1)
+    if dividing + reserve > budget.left or not budget.spend(dividing):
         return None
-    bits = entry_bits(problem)
-    expanding = expansion_work(n, targets, terms, bits)
-    if expanding + conditioning_work(targets, terms, n * bits) + relaxing > budget.left or not budget.spend(expanding):
+    try:
+        expansion = Expansion(problem, structural=False, max_work=(budget.left - reserve) * _TERMS_PER_UNIT)
+    except InputError:
         return None
-    return Equations(problem, coefficient_map(problem), weights)
+    return (
+        Equations(problem, expansion.coefficients, weights) if budget.spend(expansion.work / _TERMS_PER_UNIT) else None
+    )
 
 
 def _divided_differences(coefficients: list[fmpq_mpoly], points: Iterable[complex]) -> Iterator[_Complex]:

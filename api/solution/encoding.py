@@ -1,14 +1,12 @@
 """Solutions as strict JSON values and back."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ..model import (
+from ...model import (
     FloatArray,
     InputError,
     Problem,
@@ -20,16 +18,15 @@ from ..model import (
     decode_problem,
     encode_poles,
     encode_problem,
+    faults_of_saved,
 )
-from .verify import computed_error, exact_poles, spectrum_error
-
-if TYPE_CHECKING:
-    from .solution import Solution
+from ...numeric.design import Candidate, Design
+from ...numeric.verify import computed_error, exact_poles, spectrum_error
 
 STOPS = ("settled", "starts", "first_gain", "time_limit", "interrupted")
 
 
-def encode_solution(solution: Solution) -> dict[str, Any]:
+def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]:
     """Write a solution; the keys that scripts want most come first."""
     return {
         "F": solution.F.tolist(),
@@ -40,7 +37,7 @@ def encode_solution(solution: Solution) -> dict[str, Any]:
         "poles": encode_poles(solution.poles),
         "condition_numbers": _without_infinity(solution.condition_numbers),
         "feedback": "output" if solution.problem.plant.output_feedback else "state",
-        "warnings": list(solution.warnings),
+        "warnings": list(warnings),
         "minima": [
             {"gain": one.gain, "cost": one.cost, "pole_error": one.pole_error, "hits": one.hits, "F": one.F.tolist()}
             for one in solution.minima
@@ -52,12 +49,13 @@ def encode_solution(solution: Solution) -> dict[str, Any]:
     }
 
 
-def decode_solution(data: Mapping[str, Any]) -> tuple[list[tuple[FloatArray, float, float, int]], dict[str, Any]]:
-    """Return the fields of each minimum, and the solution's other fields."""
+@faults_of_saved("solution")
+def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str]]:
+    """Undo `encode_solution`."""
     problem = decode_problem(data["problem"])
     plant, tol = problem.plant, as_positive(data["tol"], "tol")
     minima = [
-        (
+        Candidate(
             as_gain_matrix(one["F"], plant, "F"),
             float(one["cost"]),
             float(one["pole_error"]),
@@ -65,25 +63,26 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[list[tuple[FloatArray, flo
         )
         for one in data["minima"]
     ]
-    if not minima or not np.array_equal(minima[0][0], as_gain_matrix(data["F"], plant, "F")):
+    if not minima or not np.array_equal(minima[0].F, as_gain_matrix(data["F"], plant, "F")):
         raise InputError("A saved solution's F must be the first of its minima; got another gain.")
-    _check_gain(problem, minima[0][0], tol)
+    _check_gain(problem, minima[0].F, tol)
     if data["stopped"] not in STOPS:
         raise InputError(f"stopped must be one of {', '.join(STOPS)}; got {data['stopped']!r:.60}.")
-    return minima, {
-        "problem": problem,
-        "poles": decode_poles(data["poles"]).reshape(plant.n),
-        "condition_numbers": _with_infinity(data["condition_numbers"]).reshape(plant.n),
-        "history": _with_infinity(data["history"]).reshape(-1, 2),
-        "starts": as_count(data["starts"], "starts", 0),
-        "stopped": data["stopped"],
-        "warnings": tuple(map(str, data["warnings"])),
-        "method": str(data["method"]),
-        "minimize": bool(data["minimize"]),
-        "weights": as_weights(data["weights"], plant, problem.pattern),
-        "tol": tol,
-        "seed": as_count(data["seed"], "seed", 0),
-    }
+    design = Design(
+        problem,
+        tuple(minima),
+        poles=decode_poles(data["poles"]).reshape(plant.n),
+        condition_numbers=_with_infinity(data["condition_numbers"]).reshape(plant.n),
+        history=_with_infinity(data["history"]).reshape(-1, 2),
+        starts=as_count(data["starts"], "starts", 0),
+        stopped=data["stopped"],
+        method=str(data["method"]),
+        minimize=bool(data["minimize"]),
+        weights=as_weights(data["weights"], plant, problem.pattern),
+        tol=tol,
+        seed=as_count(data["seed"], "seed", 0),
+    )
+    return design, list(map(str, data["warnings"]))
 
 
 def _check_gain(problem: Problem, F: FloatArray, tol: float) -> None:

@@ -1,20 +1,15 @@
 """The sentences that explain a report."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model import ComplexArray, Entry, Plant, count, format_pole, subscript
-from .evidence import Evidence
-from .relations import DIGITS, Relation, demand
-
-if TYPE_CHECKING:
-    from .report import Report
+from ...feasibility import Analysis
+from ...feasibility.evidence import Evidence
+from ...feasibility.relations import DIGITS, Relation, demand
+from ...model import ComplexArray, Entry, Plant, count, format_pole, subscript
 
 _MAX_LISTED = 12
 _MAX_RELATIONS = 4
@@ -43,7 +38,12 @@ def stability(plant: Plant, mode: complex) -> str:
     return "on the stability boundary" if on_boundary else "stable" if plant.is_stable(mode) else "unstable"
 
 
-def explain(report: Report) -> tuple[str, ...]:
+def harmful_modes(report: Analysis) -> int:
+    """Count the fixed modes that are not known to be stable."""
+    return sum(stability(report.problem.plant, mode) != "stable" for mode in report.fixed_modes)
+
+
+def explain(report: Analysis) -> tuple[str, ...]:
     """Give the reasons for the verdict, then the warnings."""
     n = report.problem.plant.n
     if report.evidence:
@@ -76,7 +76,7 @@ def _solvable(plant: Plant, evidence: Evidence, k: int) -> str:
     return f"{text} A pivot depends on the entries before it, and poles that make it vanish may be out of reach."
 
 
-def _deficit(report: Report) -> Iterator[str]:
+def _deficit(report: Analysis) -> Iterator[str]:
     n, k = report.problem.plant.n, len(report.problem.entries)
     freedom = f"at most {count(report.rank, 'pole')} can be chosen freely, and the rest follow"
     yield f"The coefficient map has rank {report.rank} of {n}: {freedom if report.rank else 'no gain moves any pole'}."
@@ -96,7 +96,7 @@ def _mode_list(plant: Plant, modes: ComplexArray) -> str:
     )
 
 
-def _fixed_modes(report: Report) -> Iterator[str]:
+def _fixed_modes(report: Analysis) -> Iterator[str]:
     plant, known = report.problem.plant, report.fixed_modes[~np.isnan(report.fixed_modes)]
     if len(known):
         known = known[np.argsort([stability(plant, mode) == "stable" for mode in known], kind="stable")]
@@ -107,7 +107,7 @@ def _fixed_modes(report: Report) -> Iterator[str]:
         yield f"The plant's parameters decide {count(unknown, 'fixed mode')} that no gain moves."
 
 
-def _structural_modes(report: Report) -> Iterator[str]:
+def _structural_modes(report: Analysis) -> Iterator[str]:
     labels, modes = report.problem.plant.state_labels, report.structural_modes
     if states := modes.outside_loops:
         yield (
@@ -122,7 +122,7 @@ def _structural_modes(report: Report) -> Iterator[str]:
         )
 
 
-def _relations(report: Report) -> Iterator[str]:
+def _relations(report: Analysis) -> Iterator[str]:
     n = report.problem.plant.n
     movable = n - len(report.fixed_modes)
     fixed = {j: value for j, value in report.fixed_coefficients.items() if j <= movable}
@@ -142,7 +142,7 @@ def _relations(report: Report) -> Iterator[str]:
         yield f"The coefficients obey {count(curved, 'nonlinear relation')}, so the reachable poles form a thin set."
 
 
-def _against_structure(report: Report) -> Iterator[str]:
+def _against_structure(report: Analysis) -> Iterator[str]:
     """Say where the plant as given does worse than its graph."""
     plant = report.problem.plant
     subject = "The numbers given are" if plant.is_numeric and not report.structural else "The entries given are"
@@ -162,7 +162,7 @@ def _against_structure(report: Report) -> Iterator[str]:
         )
 
 
-def _warnings(report: Report) -> Iterator[str]:
+def _warnings(report: Analysis) -> Iterator[str]:
     plant = report.problem.plant
     if len(modes := report.nearly_fixed_modes):
         margin = report.margins[np.isin(report.modes, modes)].min()

@@ -2,54 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..model import ComplexArray, FloatArray, InputError, Problem, describe, targets_of
-from .solution_encoding import decode_solution, encode_solution
-from .solution_text import as_html, as_text
-from .solution_views import SolutionViews
-
-if TYPE_CHECKING:
-    from ..feasibility import Report
-    from .optimality import Optimality
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """One gain that a search ended at.
-
-    Attributes
-    ----------
-    F : ndarray
-        The gain, for A + B F C.
-    cost : float
-        What was minimised: the Frobenius norm of F, times the weights entry by entry if there are any.
-    pole_error : float
-        The distance of its closed loop's poles from the targets.
-    hits : int
-        How many starts ended here.
-    """
-
-    F: FloatArray
-    cost: float
-    pole_error: float
-    hits: int = 1
-
-    def __post_init__(self) -> None:
-        self.F.flags.writeable = False  # the gain must stay the one that was checked
-
-    @property
-    def gain(self) -> float:
-        """The Frobenius norm of F."""
-        return float(np.linalg.norm(self.F))
+from ...feasibility import analyze_problem
+from ...model import describe
+from ...numeric.design import Design
+from ..report import Report
+from .encoding import decode_solution, encode_solution
+from .text import as_html, as_text
+from .views import SolutionViews
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Solution(SolutionViews):
     """A gain whose closed loop was recomputed and found to hold the target poles.
 
@@ -75,63 +42,19 @@ class Solution(SolutionViews):
         The options of the solve.
     """
 
-    problem: Problem
-    minima: tuple[Candidate, ...]
-    poles: ComplexArray
-    condition_numbers: FloatArray
-    history: FloatArray
-    starts: int
-    stopped: str
     warnings: tuple[str, ...]
-    method: str
-    minimize: bool
-    weights: FloatArray | None
-    tol: float
-    seed: int
 
-    @property
-    def F(self) -> FloatArray:
-        """The gain for A + B F C, exactly zero off the pattern."""
-        return self.minima[0].F
-
-    @property
-    def K(self) -> FloatArray:
-        """The gain for A - B K C, as python-control, SciPy and MATLAB have it."""
-        return 0.0 - self.F
-
-    @property
-    def gain(self) -> float:
-        """The Frobenius norm of F."""
-        return self.minima[0].gain
-
-    @property
-    def cost(self) -> float:
-        """The weighted norm that was minimised; `gain` when there are no weights."""
-        return self.minima[0].cost
-
-    @property
-    def pole_error(self) -> float:
-        """The largest relative miss of a target, recomputed from F."""
-        return self.minima[0].pole_error
-
-    @property
-    def other_poles(self) -> ComplexArray:
-        """Where the poles without a target went, under partial assignment."""
-        return self.poles[len(targets_of(self.problem)) :]
+    @classmethod
+    def _of(cls, design: Design, warnings: Iterable[str]) -> Solution:
+        """Give a design its warnings, text, figures and saved form."""
+        solution = object.__new__(cls)
+        vars(solution).update(vars(design), warnings=tuple(warnings))
+        return solution
 
     @cached_property
     def report(self) -> Report:
         """The analysis of the pattern, made when first asked for."""
-        from ..feasibility import analyze_problem
-
-        return analyze_problem(self.problem, seed=self.seed, tol=self.tol)
-
-    @cached_property
-    def optimality(self) -> Optimality:
-        """The paper's optimality conditions at F, checked when first asked for."""
-        from .optimality import check_gain
-
-        return check_gain(self.problem, self.F, weights=self.weights, tol=self.tol)
+        return Report._of(analyze_problem(self.problem, seed=self.seed, tol=self.tol))
 
     def closed_loop(self) -> Any:
         """Return the closed loop as a python-control system, with the problem's time base and names.
@@ -175,7 +98,7 @@ class Solution(SolutionViews):
         >>> round(data["gain"], 6), spl.Solution.from_dict(data).F.round(6).tolist()
         (2.0, [[-2.0]])
         """
-        return encode_solution(self)
+        return encode_solution(self, self.warnings)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Solution:
@@ -201,21 +124,13 @@ class Solution(SolutionViews):
         >>> spl.Solution.from_dict(solution.to_dict()).gain == solution.gain
         True
         """
-        try:
-            minima, fields = decode_solution(data)
-        except InputError:
-            raise
-        except KeyError as error:
-            raise InputError(f"A saved solution must hold the key {error}; it is missing.") from None
-        except (TypeError, ValueError, OverflowError, AttributeError) as error:
-            raise InputError(f"A saved solution has a value of the wrong kind: {error!s:.120}.") from None
-        return cls(minima=tuple(Candidate(*minimum) for minimum in minima), **fields)
+        return cls._of(*decode_solution(data))
 
     def __repr__(self) -> str:
         return f"<Solution: gain {self.gain:.6g}, pole error {self.pole_error:.1e}; {describe(self.problem)}>"
 
     def __str__(self) -> str:
-        return as_text(self)
+        return as_text(self, self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self, self.warnings)

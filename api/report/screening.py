@@ -1,21 +1,19 @@
-"""The analysis of many patterns on one plant, and their ranking."""
+"""The reports of many patterns on one plant, and their ranking."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from typing import Any
 
-from ...model import Problem, count
-from ..analysis import PlantAnalysis, analyze_problem
-from ..reasons import stability
-from ..report import Report
-from ..verdict import Verdict
+from ...feasibility import Verdict
+from ...model import count
+from .reasons import harmful_modes
+from .report import Report
 
 _MAX_ROWS = 20
-_CHUNKS_PER_WORKER = 4  # evens out the load; each chunk repeats the work on the plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,30 +74,6 @@ class Screening(Sequence[Report]):
 
     def _footer(self) -> list[str]:
         return [f"and {len(self) - _MAX_ROWS} more"] if len(self) > _MAX_ROWS else []
-
-
-def screen_problems(problems: Sequence[Problem], structural: bool, seed: int, n_jobs: int) -> tuple[Report, ...]:
-    """Analyse problems on one plant. Each report is the one that `analyze_problem` gives with the same seed."""
-    if n_jobs == 1 or len(problems) < 2:
-        return tuple(_analyze_all(problems, structural, seed))
-    from joblib import Parallel, delayed, effective_n_jobs
-
-    size = -(-len(problems) // (_CHUNKS_PER_WORKER * effective_n_jobs(n_jobs)))
-    chunks = (problems[start : start + size] for start in range(0, len(problems), size))
-    done = Parallel(n_jobs)(delayed(_analyze_all)(chunk, structural, seed) for chunk in chunks)
-    reports = (report for chunk in done for report in chunk)
-    # The workers' copies of the plant need not stay in memory.
-    return tuple(replace(report, problem=problem) for report, problem in zip(reports, problems, strict=True))
-
-
-def _analyze_all(problems: Sequence[Problem], structural: bool, seed: int) -> list[Report]:
-    shared = PlantAnalysis(problems[0].plant, structural, seed) if problems else None
-    return [analyze_problem(problem, structural=structural, seed=seed, shared=shared) for problem in problems]
-
-
-def harmful_modes(report: Report) -> int:
-    """Count the fixed modes that are not known to be stable."""
-    return sum(stability(report.problem.plant, mode) != "stable" for mode in report.fixed_modes)
 
 
 def _least_margin(report: Report) -> float:

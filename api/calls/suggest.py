@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
+from ...feasibility import Analysis
+from ...feasibility.analysis import PlantAnalysis, analyze_problem
+from ...feasibility.design.arbitrary import arbitrary_entries
+from ...feasibility.design.search import PatternSearch
+from ...feasibility.modular import ModularPlant
 from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count, format_pole, problem_on
-from ..analysis import PlantAnalysis, analyze_problem
-from ..modular import ModularPlant
-from ..reasons import listed, stability
 from ..report import Report
-from .arbitrary import arbitrary_entries
-from .screening import harmful_modes
-from .search import PatternSearch
+from ..report.reasons import harmful_modes, listed, stability
 
 
 def suggest(
@@ -24,22 +24,22 @@ def suggest(
     accept_stable_modes: bool = False,
     structural: bool = False,
     seed: int = 0,
-) -> Report:
+) -> Analysis:
     """Complete the problem's pattern within `allowed`, and return the analysis of the result."""
     plant = problem.plant
     shared = PlantAnalysis(plant, structural, seed)
     search = PatternSearch(problem, allowed, cost, shared.given.fork(), seed)
     search.field.random.seed(f"design {seed}")  # so that the analysis is an independent check
-    reports: dict[frozenset[Entry], Report] = {}
+    reports: dict[frozenset[Entry], Analysis] = {}
 
-    def analyze(added: Sequence[Entry]) -> Report:
+    def analyze(added: Sequence[Entry]) -> Analysis:
         if (key := frozenset(added)) not in reports:
             trial = problem_on(plant, search.pattern(added))
             reports[key] = analyze_problem(trial, structural=structural, seed=seed, shared=shared)
         return reports[key]
 
     def refusal(message: str, proved: bool) -> InfeasibleError:
-        return InfeasibleError(message, analyze(search.preference.order), proved)
+        return InfeasibleError(message, Report._of(analyze(search.preference.order)), proved)
 
     if search.target < plant.n:
         widest = analyze(search.preference.order)
@@ -63,7 +63,7 @@ def suggest(
     return analyze(added)
 
 
-def _modes_in_the_way(widest: Report, arbitrary: bool) -> str:
+def _modes_in_the_way(widest: Analysis, arbitrary: bool) -> str:
     plant, modes = widest.problem.plant, widest.fixed_modes
     known = sorted(modes[~np.isnan(modes)].tolist(), key=lambda mode: stability(plant, mode) == "stable")
     names = [listed(f"{format_pole(mode)} ({stability(plant, mode)})" for mode in known)] if known else []
@@ -84,7 +84,7 @@ def _modes_in_the_way(widest: Report, arbitrary: bool) -> str:
     return " ".join(sentences)
 
 
-def _too_low_a_rank(widest: Report, target: int) -> str:
+def _too_low_a_rank(widest: Analysis, target: int) -> str:
     problem = widest.problem
     cure = "Add inputs or measurements" if problem.pattern.all() else "Allow more entries"
     return (

@@ -1,0 +1,5 @@
+"""`Report` and `Screening`: an analysis with its sentences, text, HTML, figures and saved form."""
+
+from .report import Report
+
+__all__ = ["Report"]

@@ -1,0 +1,101 @@
+"""What an analysis finds, as frozen data."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+from ..graphs.lemmas import Lemmas, check_lemmas
+from ..graphs.loops import StructuralModes
+from ..model import ComplexArray, Entry, FloatArray, Problem
+from .design.search import repair_entries
+from .evidence import Evidence
+from .gate import Gate
+from .influence import essential_entries
+from .modular import ModularPlant
+from .relations import Relation
+
+
+class Verdict(StrEnum):
+    """What was established about the pole sets that a pattern reaches. Each member equals its name in lower case.
+
+    Attributes
+    ----------
+    ARBITRARY
+        Every self-conjugate set of poles has a real gain.
+    ALMOST_ARBITRARY
+        Every set has, but for a family of measure zero.
+    FULL_RANK
+        An open set of pole sets is reachable; a given one may not be.
+    RESTRICTED
+        Almost no set of poles is reachable.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> spl.analyze([[0, 1], [0, 0]], [0, 1]).verdict == spl.Verdict.ARBITRARY == "arbitrary"
+    True
+    """
+
+    ARBITRARY = "arbitrary"
+    ALMOST_ARBITRARY = "almost_arbitrary"
+    FULL_RANK = "full_rank"
+    RESTRICTED = "restricted"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """The findings about one pattern. `sparseplace.Report` presents them, and describes each field."""
+
+    problem: Problem
+    rank: int
+    evidence: Evidence | None
+    fixed_modes: ComplexArray
+    fixed_coefficients: dict[int, float]
+    relations: tuple[Relation, ...]
+    relation_count: int
+    modes: ComplexArray
+    margins: FloatArray
+    nearly_fixed_modes: ComplexArray
+    idle_entries: tuple[Entry, ...]
+    feedback_edges: dict[int, frozenset[Entry]]
+    structural_rank: int
+    structural_modes: StructuralModes
+    gate: Gate | None
+    error_bound: float
+    structural: bool
+    seed: int
+
+    @property
+    def verdict(self) -> Verdict:
+        """The strongest claim that was established."""
+        if self.evidence:
+            return Verdict.ARBITRARY if self.evidence.arbitrary else Verdict.ALMOST_ARBITRARY
+        return Verdict.FULL_RANK if self.rank == self.problem.plant.n else Verdict.RESTRICTED
+
+    @cached_property
+    def lemmas(self) -> Lemmas:
+        """The witnesses of the paper's Lemmas 8 and 9, and the widths at which they fail."""
+        return check_lemmas(self.feedback_edges, len(self.problem.entries))
+
+    @property
+    def necessary(self) -> tuple[bool, bool]:
+        """Whether the graph meets Lemma 8: (i) at least n free entries, (ii) no empty F_k."""
+        return self.lemmas.enough_entries, not self.lemmas.empty_widths
+
+    @property
+    def sufficient(self) -> tuple[bool, bool]:
+        """Whether the graph meets Lemma 9: (i) an entry exclusive to each F_k, (ii) the F_k form a strict chain."""
+        return not self.lemmas.shared_widths, self.lemmas.chain_break is None
+
+    @cached_property
+    def essential_entries(self) -> tuple[Entry, ...]:
+        """The free entries without any one of which the rank would be lower, found when first asked for."""
+        field = ModularPlant(self.problem.plant, self.seed, self.structural)
+        return essential_entries(field, self.problem.entries, self.rank)
+
+    @cached_property
+    def repair_entries(self) -> tuple[Entry, ...] | None:
+        """Entries to add for full rank, found when first asked for; None if no pattern has full rank."""
+        if self.rank == self.problem.plant.n:
+            return ()
+        return repair_entries(self.problem, structural=self.structural, seed=self.seed)
