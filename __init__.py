@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         InfeasibleError,
         InputError,
         Problem,
+        Region,
         SparseplaceError,
         SparseplaceWarning,
     )
@@ -31,6 +32,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Problem",
+    "Region",
     "Report",
     "Solution",
     "SparseplaceError",
@@ -53,7 +55,8 @@ __all__ = [
 
 # Each name is imported when first used, so that a script pays only for the libraries that it needs.
 _HOMES = {
-    ".model": "Problem SparseplaceError InputError InfeasibleError ConvergenceError AccuracyError SparseplaceWarning",
+    ".model": "Problem Region",
+    ".model.errors": "SparseplaceError InputError InfeasibleError ConvergenceError AccuracyError SparseplaceWarning",
     ".feasibility": "Verdict",
     ".api.report": "Report",
     ".api.solution": "Solution",

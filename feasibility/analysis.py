@@ -48,7 +48,7 @@ def analyze_problem(
     else:
         margins = mode_margins(balanced(plant), problem.pattern, limits.fixed_modes, seed)
     gate = None
-    if problem.poles is not None and plant.is_numeric:
+    if (problem.poles is not None or problem.region is not None) and plant.is_numeric:
         gate = decide(Restrictions(problem, ModularPlant(plant, seed)) if structural else limits, seed, tol)
     # Only the gate may use the poles, so that they change nothing else: the later steps draw from a fresh copy.
     field = shared.given.fork()

@@ -1,6 +1,6 @@
 """What an analysis finds, as frozen data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from .evidence import Evidence
 from .gate import Gate
 from .influence import essential_entries
 from .modular import ModularPlant
+from .proofs.result import Proofs
 from .relations import Relation
 
 
@@ -64,10 +65,13 @@ class Analysis:
     error_bound: float
     structural: bool
     seed: int
+    proofs: Proofs = field(default_factory=Proofs)
 
     @property
     def verdict(self) -> Verdict:
         """The strongest claim that was established."""
+        if self.proofs.arbitrary:
+            return Verdict.ARBITRARY
         if self.evidence:
             return Verdict.ARBITRARY if self.evidence.arbitrary else Verdict.ALMOST_ARBITRARY
         return Verdict.FULL_RANK if self.rank == self.problem.plant.n else Verdict.RESTRICTED
@@ -90,8 +94,8 @@ class Analysis:
     @cached_property
     def essential_entries(self) -> tuple[Entry, ...]:
         """The free entries without any one of which the rank would be lower, found when first asked for."""
-        field = ModularPlant(self.problem.plant, self.seed, self.structural)
-        return essential_entries(field, self.problem.entries, self.rank)
+        modular = ModularPlant(self.problem.plant, self.seed, self.structural)
+        return essential_entries(modular, self.problem.entries, self.rank)
 
     @cached_property
     def repair_entries(self) -> tuple[Entry, ...] | None:

@@ -11,6 +11,7 @@ from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, Problem, count, 
 from .contradictions import broken_relations, clashing, may_be_rounded, may_serve, pair_up
 from .margins import mode_margins
 from .modular import ModularPlant
+from .region_gate import region_obstacle
 from .relations import DIGITS, demand, rounded
 from .restrictions import ExactRelation, Restrictions
 from .units import Scaled, unit_free
@@ -51,6 +52,15 @@ def check_gate(problem: Problem, *, seed: int = 0, tol: float = DEFAULT_TOLERANC
 
 def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
     """Run the gate on restrictions that are already at hand."""
+    region, targets, modes = limits.problem.region, targets_of(limits.problem), limits.fixed_modes
+    message = "No fixed mode or coefficient rules the region out."
+    gate = _decide_poles(limits, seed, tol) if len(targets) else Gate(True, False, message, 0, modes)
+    if region is not None and not gate.proved and (obstacle := region_obstacle(limits, region, targets, tol)):
+        return Gate(False, True, obstacle, gate.rank, modes)
+    return gate
+
+
+def _decide_poles(limits: Restrictions, seed: int, tol: float) -> Gate:
     problem, n, modes = limits.problem, limits.n, limits.fixed_modes
     targets = targets_of(problem)
     if limits.rank == n:

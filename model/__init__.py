@@ -49,3 +49,5 @@ from .problem import (
     shift_arguments,
     targets_of,
 )
+from .region import Region, dampings_of, excesses, rates_of
+from .stages import announce

@@ -11,6 +11,7 @@ import numpy as np
 from .errors import InputError
 from .matrix import ComplexArray, Matrix
 from .problem import Problem
+from .region import Region, stated_limits
 
 _NAME_KEYS = ("state_names", "input_names", "output_names")
 _FRACTION = re.compile(r"-?[0-9]{1,1000}/[1-9][0-9]{0,999}")
@@ -33,19 +34,23 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
     data: dict[str, Any] = {"A": _encode_matrix(plant.a), "B": _encode_matrix(plant.b)}
     if plant.output_feedback:
         data["C"] = _encode_matrix(plant.c)
+    data |= {key: _encode_matrix(matrix) for key, matrix in (("D", plant.d), ("E", plant.e)) if matrix is not None}
     data["pattern"] = problem.pattern.astype(int).tolist()
     if problem.poles is not None:
         data["poles"] = encode_poles(problem.poles)
+    if problem.region is not None:
+        data["region"] = stated_limits(problem.region)
     data["dt"] = plant.dt
     return data | {key: list(getattr(plant, key)) for key in _NAME_KEYS if getattr(plant, key)}
 
 
 def decode_problem(data: Mapping[str, Any]) -> Problem:
     """Undo `encode_problem`."""
-    matrices = {key: [[decode_entry(item) for item in row] for row in data[key]] for key in "ABC" if key in data}
+    matrices = {key: [[decode_entry(item) for item in row] for row in data[key]] for key in "ABCDE" if key in data}
     poles = decode_poles(data["poles"]) if "poles" in data else None
     names = {key: data.get(key) for key in _NAME_KEYS}
-    return Problem(pattern=data["pattern"], poles=poles, dt=data["dt"], **matrices, **names)
+    region = Region(**data["region"]) if "region" in data else None
+    return Problem(pattern=data["pattern"], poles=poles, region=region, dt=data["dt"], **matrices, **names)
 
 
 def _encode_matrix(matrix: Matrix) -> list[list[Any]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .descriptor import as_descriptor, divided
+from .errors import InputError, SparseplaceWarning
 from .matrix import FloatArray, Matrix, as_matrix, shape_text
 
 Names = tuple[str, ...] | None
@@ -23,7 +25,9 @@ class Plant:
     Attributes
     ----------
     a, b, c : Matrix
-        The matrices with their exact entries; `c` is the identity under state feedback.
+        The matrices as given, with their exact entries; `c` is the identity under state feedback.
+    d, e : Matrix or None
+        The feedthrough of y = C x + D u, and the nonsingular E of E x' = A x + B u. None stands for 0 and for I.
     output_feedback : bool
         Whether the user gave C.
     dt : float or True
@@ -40,16 +44,26 @@ class Plant:
     state_names: Names = None
     input_names: Names = None
     output_names: Names = None
+    d: Matrix | None = None
+    e: Matrix | None = None
 
-    @property
+    @cached_property
     def A(self) -> FloatArray:
-        """The state matrix, n by n."""
-        return self.a.values
+        """The state matrix of x' = A x + B u, n by n: the given one divided by E."""
+        return self._divided(self.a)
+
+    @cached_property
+    def B(self) -> FloatArray:
+        """The input matrix of x' = A x + B u, n by m: the given one divided by E."""
+        return self._divided(self.b)
 
     @property
-    def B(self) -> FloatArray:
-        """The input matrix, n by m."""
-        return self.b.values
+    def D(self) -> FloatArray | None:
+        """The feedthrough, p by m, or None if it is zero."""
+        return None if self.d is None else self.d.values
+
+    def _divided(self, matrix: Matrix) -> FloatArray:
+        return matrix.values if self.e is None else divided(self.e.values, matrix.values)
 
     @property
     def C(self) -> FloatArray:
@@ -59,12 +73,12 @@ class Plant:
     @property
     def n(self) -> int:
         """The number of states."""
-        return self.A.shape[0]
+        return self.a.values.shape[0]
 
     @property
     def m(self) -> int:
         """The number of inputs."""
-        return self.B.shape[1]
+        return self.b.values.shape[1]
 
     @property
     def p(self) -> int:
@@ -74,7 +88,7 @@ class Plant:
     @cached_property
     def is_numeric(self) -> bool:
         """Whether the plant has no symbols and no "*" entries."""
-        return self.a.is_numeric and self.b.is_numeric and self.c.is_numeric
+        return all(matrix is None or matrix.is_numeric for matrix in (self.a, self.b, self.c, self.d, self.e))
 
     @cached_property
     def state_labels(self) -> tuple[str, ...]:
@@ -92,7 +106,12 @@ class Plant:
         return (self.output_names or _numbered("y", self.p)) if self.output_feedback else self.state_labels
 
     def closed_loop(self, F: FloatArray) -> FloatArray:
-        """Return A + B F C."""
+        """Return A + B (I - F D)⁻¹ F C, which is NaN if u = F y has no unique solution."""
+        if self.D is not None:
+            try:
+                F = np.linalg.solve(np.eye(self.m) - F @ self.D, F).astype(float)
+            except np.linalg.LinAlgError:
+                F = np.full(F.shape, np.nan)
         return self.A + self.B @ (F @ self.C if self.output_feedback else F)
 
     def is_stable(self, pole: complex) -> bool:
@@ -108,6 +127,8 @@ def as_plant(
     state_names: Any = None,
     input_names: Any = None,
     output_names: Any = None,
+    D: Any = None,
+    E: Any = None,
 ) -> Plant:
     """Check and copy the parts of a plant."""
     a = as_matrix(A, "A")
@@ -120,6 +141,11 @@ def as_plant(
     _check_side(c, "C", 1, n)
     if C is None and output_names is not None:
         raise InputError("output_names needs C: under state feedback the gain's columns take the state names.")
+    states = _frame_labels(A, "columns") or _frame_labels(A, "index") or _frame_labels(B, "index")
+    state_names = states if state_names is None else state_names
+    input_names = _frame_labels(B, "columns") if input_names is None else input_names
+    output_names = _frame_labels(C, "index") if output_names is None else output_names
+    _check_order(states, {"A": (A, "index"), "B": (B, "index"), "C": (C, "columns")})
     return Plant(
         a,
         b,
@@ -129,7 +155,33 @@ def as_plant(
         _as_names(state_names, "state_names", n),
         _as_names(input_names, "input_names", b.values.shape[1]),
         _as_names(output_names, "output_names", c.values.shape[0]),
+        _as_feedthrough(D, None if C is None else (len(c.values), b.values.shape[1])),
+        as_descriptor(E, n),
     )
+
+
+def _frame_labels(value: Any, axis: str) -> Names:
+    """Return a data frame's labels along an axis, if they are distinct texts and not merely numbers."""
+    labels = tuple(getattr(value, axis)) if hasattr(value, "columns") and hasattr(value, "index") else ()
+    named = all(isinstance(label, str) and label.strip() and not label.strip().isdigit() for label in labels)
+    return labels if labels and named and len(set(labels)) == len(labels) else None
+
+
+def _check_order(states: Names, sides: dict[str, tuple[Any, str]]) -> None:
+    for name, side in sides.items():
+        if states and (own := _frame_labels(*side)) and own != states and set(own) == set(states):
+            message = f"{name} lists the states in another order than the rest of the plant, and is read by position."
+            warnings.warn(message, SparseplaceWarning, stacklevel=2)
+
+
+def _as_feedthrough(D: Any, shape: tuple[int, int] | None) -> Matrix | None:
+    if D is None or not (d := as_matrix(D, "D", flat_as_column=bool(shape and shape[1] == 1))).support.any():
+        return None
+    if shape is None:
+        raise InputError("D needs C: under state feedback the states are measured, without feedthrough.")
+    if d.values.shape != shape:
+        raise InputError(f"D must be {shape_text(shape)} (outputs by inputs); got {shape_text(d.values.shape)}.")
+    return d
 
 
 def _numbered(letter: str, count: int) -> tuple[str, ...]:

@@ -7,9 +7,17 @@ from . import newton
 from .clock import Clock
 from .method import Attempt, Batch, Method, Options, Plan, cost_of
 from .paper import methods as paper
+from .search import Findings
 from .verify import gain_error
 
 METHODS = ("newton", *paper.METHODS)
+
+
+def open_loop_findings(problem: Problem, tol: float) -> Findings:
+    """Begin with the zero gain, which may meet the request already."""
+    findings, zero = Findings(tol, stopped="settled"), np.zeros(problem.pattern.shape)
+    findings.add(Attempt(zero, 0.0, gain_error(problem, zero, tol), is_minimum=True))
+    return findings
 
 
 def prepare(problem: Problem, fixed_modes: ComplexArray, options: Options) -> Method | None:

@@ -14,10 +14,9 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (its own BLAS must be loaded for the controller to find it)
 from threadpoolctl import ThreadpoolController
 
-from ..model import FloatArray, Problem
+from ..model import FloatArray
 from .clock import Clock
 from .method import SAME_COST, Attempt, Batch, Method
-from .verify import gain_error
 
 _AS_GOOD = 1.001  # a gain this close to the best is a recurrence of it, not an improvement on it
 _RECURRENCES = 6
@@ -33,13 +32,6 @@ class Findings:
     misses: list[Attempt] = field(default_factory=list)  # the few that came closest; closest first
     starts: int = 0
     stopped: str = "starts"
-
-    @classmethod
-    def of_open_loop(cls, problem: Problem, tol: float) -> "Findings":
-        """Begin with the zero gain, which may meet the request already."""
-        findings, zero = cls(tol, stopped="settled"), np.zeros(problem.pattern.shape)
-        findings.add(Attempt(zero, 0.0, gain_error(problem, zero, tol), is_minimum=True))
-        return findings
 
     @property
     def best_cost(self) -> float:

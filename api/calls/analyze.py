@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...feasibility import analyze_problem
-from ...model import DEFAULT_TOLERANCE, as_flag, as_positive, as_problem, as_seed, shift_arguments
+from ...model import DEFAULT_TOLERANCE, Region, as_flag, as_positive, as_problem, as_seed, shift_arguments
 from ..report import Report
 
 
@@ -13,6 +13,9 @@ def analyze(
     pattern: Any = None,
     *,
     C: Any = None,
+    D: Any = None,
+    E: Any = None,
+    region: Region | None = None,
     poles: Any = None,
     structural: bool = False,
     dt: Any = None,
@@ -30,6 +33,10 @@ def analyze(
         Inputs by measurements; the gain is zero wherever this is. By default every entry is free.
     C : array_like, optional
         The output matrix, for output feedback.
+    D, E : array_like, optional
+        The feedthrough of y = C x + D u, and the nonsingular matrix of E x' = A x + B u.
+    region : Region, optional
+        The decay and damping wanted of the poles without a target.
     poles : array_like, optional
         Targets. The report's ``gate`` then says what `solve` would do with them.
     structural : bool
@@ -74,6 +81,6 @@ def analyze(
     'Whatever the gain, the poles must sum to -6. These poles sum to -3.'
     """
     B, pattern = shift_arguments(A, B, pattern)
-    problem = as_problem(A, B, pattern, poles, C, dt)
+    problem = as_problem(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
     structural = as_flag(structural, "structural")
     return Report._of(analyze_problem(problem, structural=structural, seed=as_seed(rng), tol=as_positive(tol, "tol")))

@@ -10,6 +10,7 @@ from ...model import (
     DEFAULT_TOLERANCE,
     FloatArray,
     InputError,
+    Region,
     SparseplaceWarning,
     as_count,
     as_flag,
@@ -30,8 +31,8 @@ from ...model import (
 from ...numeric.clock import Clock
 from ...numeric.design import design_of
 from ...numeric.method import Options
-from ...numeric.methods import METHODS, prepare
-from ...numeric.search import Findings, Search, one_blas_thread
+from ...numeric.methods import METHODS, open_loop_findings, prepare
+from ...numeric.search import Search, one_blas_thread
 from ..progress import progress_bar
 from ..solution import Solution
 from ..solution.doubts import design_warnings, search_warnings
@@ -45,6 +46,9 @@ def solve(
     pattern: Any = None,
     *,
     C: Any = None,
+    D: Any = None,
+    E: Any = None,
+    region: Region | None = None,
     method: str = "newton",
     minimize: bool = True,
     weights: Any = None,
@@ -71,6 +75,10 @@ def solve(
         Inputs by measurements; the gain is exactly zero wherever this is. By default every entry is free.
     C : array_like, optional
         The output matrix, for output feedback.
+    D, E : array_like, optional
+        The feedthrough of y = C x + D u, and the nonsingular matrix of E x' = A x + B u.
+    region : Region, optional
+        The decay and damping wanted of the poles without a target.
     method : {"newton", "sylvester", "range_projection", "alternating_projection", "projected_gradient"}
         The default, or one of the paper's Algorithms 1, 3, 4 and 5.
     minimize : bool
@@ -138,7 +146,7 @@ def solve(
     (0.0, 0.0)
     """
     B, poles, pattern = shift_arguments(A, B, poles, pattern)
-    problem = as_problem(A, B, pattern, poles, C, dt)
+    problem = as_problem(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
     targets_of(problem)
     options = Options(
         method=_as_method(method),
@@ -154,7 +162,7 @@ def solve(
 
     with one_blas_thread(), progress_bar(as_flag(progress, "progress")) as on_progress:
         gate = check_gate(problem, seed=options.seed, tol=options.tol)
-        findings = Findings.of_open_loop(problem, options.tol)
+        findings = open_loop_findings(problem, options.tol)
         if not findings.gains:
             if gate.proved or not (gate.runs or force):
                 raise refusal(problem, options, gate.message, gate.proved)

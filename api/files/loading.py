@@ -107,7 +107,7 @@ def assemble(sources: Sources, given: Mapping[str, Any], feedback: str | None) -
     _check_decimal_marks(sources)
     names = signal_names(parts.tables, listed)
     try:
-        return Problem(**values, **names)
+        return Problem(**values | names)
     except InputError as error:
         raise InputError(f"{error}{_advice(str(error).split()[0], parts)}") from None
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..report import Report
     from ..solution import Solution
 
-VERSION = 1
+VERSION = 2  # it only adds keys to version 1, and the decoders give each absent one its meaning there
 _KINDS = ("problem", "report", "solution")
 _HEADER = ("format", "version", "kind")
 

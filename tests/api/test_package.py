@@ -59,7 +59,7 @@ def test_the_public_names_are_these():
     """A released name stays for good, so this list only grows."""
     functions = "analyze solve place place_observer certify check_optimality load save suggest_pattern screen"
     patterns = "block_pattern banded_pattern neighborhood_pattern"
-    classes = "Problem Report Solution Verdict SparseplaceWarning SparseplaceError"
+    classes = "Problem Region Report Solution Verdict SparseplaceWarning SparseplaceError"
     errors = "InputError InfeasibleError ConvergenceError AccuracyError"
     assert sorted(getattr(spl, name).__name__ for name in spl.__all__) == sorted(
         f"{functions} {patterns} {classes} {errors}".split()

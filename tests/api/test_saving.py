@@ -36,7 +36,8 @@ def test_files_of_version_1_open_whole(name, tmp_path):
     original = json.loads((VERSION_1 / f"{name}.json").read_text())
     spl.save(spl.load(VERSION_1 / f"{name}.json"), tmp_path / "again.json")
     assert original["version"] == 1
-    assert json.loads((tmp_path / "again.json").read_text()) == original
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert {key: again[key] for key in original} == original | {"version": 2}
 
 
 def test_files_of_version_1_mean_what_they_did():

@@ -72,8 +72,8 @@ def test_a_scipy_system_keeps_its_time_base(period, dt):
     assert_places(solution.F, A, B, [0.5, 0.6])
 
 
-def test_feedthrough_and_transfer_functions_are_refused():
-    with pytest.raises(spl.InputError, match="D must be zero"):
-        spl.solve(control.ss(A, B, C, [[1], [0]]), [-1, -2], C=C)
+def test_an_unknown_feedthrough_and_transfer_functions_are_refused():
+    with pytest.raises(spl.InputError, match="D must be given"):
+        spl.solve(control.ss(A, B, C, [[1], [0]]), [-1, -2], C=2 * np.array(C))
     with pytest.raises(spl.InputError, match="Convert it first"):
         spl.analyze(control.tf(1, [1, 1]))

@@ -1,0 +1,1 @@
+"""Proofs that decide what the rank leaves open."""
