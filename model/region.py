@@ -94,7 +94,7 @@ def as_region(value: Any) -> Region | None:
 
 def rates_of(poles: ComplexArray, dt: float) -> ComplexArray:
     """Return the poles in the s plane."""
-    return np.log(poles + 1e-300, dtype=complex) / float(dt) if dt else poles
+    return np.asarray(np.log(poles + 1e-300 + 0j) / float(dt), complex) if dt else poles
 
 
 def dampings_of(rates: ComplexArray) -> FloatArray:

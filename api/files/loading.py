@@ -105,9 +105,9 @@ def assemble(sources: Sources, given: Mapping[str, Any], feedback: str | None) -
         elif values["dt"] is None and "dt" not in given:
             warn_of_missing_period(state_matrix)
     _check_decimal_marks(sources)
-    names = signal_names(parts.tables, listed)
+    names: dict[str, Any] = signal_names(parts.tables, listed)
     try:
-        return Problem(**values | names)
+        return Problem(**values, **names)
     except InputError as error:
         raise InputError(f"{error}{_advice(str(error).split()[0], parts)}") from None
 
