@@ -22,6 +22,7 @@ from .matrix import (
     shape_text,
     subscript,
 )
+from .measure import RESPONSE_ALLOWANCE, View, target_error, views_of
 from .options import as_count, as_flag, as_jobs, as_positive, as_seed
 from .pattern import as_gain_matrix, as_pattern, as_weights
 from .plant import Plant, as_plant

@@ -1,4 +1,4 @@
-"""Target poles: their check, and the measure of how far a spectrum is from them."""
+"""Target poles: their check, and the relative distance of a spectrum from them."""
 
 from collections.abc import Iterable, Set
 from typing import Any
@@ -104,11 +104,11 @@ def is_slow_repeat(targets: ComplexArray, cluster: NDArray[np.intp]) -> bool:
     return bool(_SLOWEST_REPEAT < abs(value) / (abs(targets).max() or 1) < _SMALLEST_CLUSTER_SCALE)
 
 
-def match_poles(found: ComplexArray, targets: ComplexArray) -> NDArray[np.intp]:
-    """Return, for each target, the index of the found pole that serves it."""
+def match_poles(found: ComplexArray, targets: ComplexArray, scales: FloatArray | None = None) -> NDArray[np.intp]:
+    """Return, for each target, the index of the found pole that serves it; distances count in units of `scales`."""
     from scipy.optimize import linear_sum_assignment
 
-    distances = abs(targets[:, None] - found) / pole_scales(targets)[:, None]
+    distances = abs(targets[:, None] - found) / (pole_scales(targets) if scales is None else scales)[:, None]
     return linear_sum_assignment(np.minimum(distances, 1e150) ** 2)[1]
 
 
@@ -120,11 +120,13 @@ def pole_error(found: ComplexArray, targets: ComplexArray) -> float:
     """
     if not np.isfinite(found).all():
         return np.inf
-    matched = found[match_poles(found, targets)]
-    errors = abs(matched - targets) / pole_scales(targets)
+    scales = pole_scales(targets)
+    matched = found[match_poles(found, targets, scales)]
+    errors = abs(matched - targets) / scales
     for cluster in pole_clusters(targets):
         if len(cluster) > 1:
             centre, unit = targets[cluster].mean(), cluster_scale(targets, cluster)
             achieved, wanted = (np.poly((roots[cluster] - centre) / unit) for roots in (matched, targets))
             errors[cluster] = abs(achieved - wanted).max()
-    return float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())
+    worst = float(errors.max())
+    return np.inf if np.isnan(worst) else worst

@@ -1,48 +1,38 @@
-"""The check that decides success: the closed loop is recomputed from the gain, trusting nothing from the search."""
+"""The check that decides success: the closed loop is recomputed from the gain, trusting nothing from the search.
 
+It judges the target poles only. The true poles decide: where rounding could explain a pass or a failure, they are found
+in exact arithmetic.
+"""
+
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from flint import fmpq_mat
 
-from ..feasibility.rational import rational_matrix
+from ..feasibility.rational import rational, rational_matrix
 from ..model import (
     DEFAULT_TOLERANCE,
     ComplexArray,
     FloatArray,
+    InputError,
+    Matrix,
     Plant,
     Problem,
-    is_slow_repeat,
-    pole_clusters,
     pole_error,
+    target_error,
     targets_of,
 )
 
+MAX_EXACT_STATES = 60  # the time for exact poles grows as n⁴
 _MARGIN = 30.0  # two differently rounded spectra must be this far inside tol for double precision to be believed
-_NEAR_ONE = 0.01
-CLOSE_LENIENCY = 1e3  # in the closer look fewer digits are left, of typed fixed modes and of rounding alike
-
-
-def is_fast_sampled(problem: Problem) -> bool:
-    """Tell whether targets crowd around z = 1, where only their distance from 1 says how the loop behaves.
-
-    Callers of `place` give no sampling period, so targets that all lie in the unit disc count as discrete too.
-    """
-    targets = targets_of(problem)
-    discrete = problem.dt or abs(targets).max() <= 1
-    return bool(discrete and np.count_nonzero(abs(targets - 1) < _NEAR_ONE) > 1)
+_AGREEMENT = 300.0  # and a miss must be this many times their difference
+_ROUNDINGS = 4  # beyond the exact sizes, a doubtful gain must pass under this many other roundings
 
 
 def spectrum_error(problem: Problem, poles: ComplexArray) -> float:
-    """Return `pole_error`, and take a closer look where its units are far larger than the poles' own."""
-    targets = targets_of(problem)
-    error, closer = pole_error(poles, targets), []
-    if is_fast_sampled(problem):
-        poles, targets = poles - 1, targets - 1
-        closer.append(pole_error(poles, targets))
-    if len(set(targets.tolist())) < len(targets):
-        slow = (cluster for cluster in pole_clusters(targets) if is_slow_repeat(targets, cluster))
-        closer += [pole_error(poles, targets[cluster]) for cluster in slow]
-    return max(error, max(closer, default=0) / CLOSE_LENIENCY)
+    """Return the least `tol` within which these poles hold the problem's targets."""
+    return target_error(poles, targets_of(problem), problem.dt)
 
 
 def closed_loop_poles(plant: Plant, F: FloatArray) -> ComplexArray:
@@ -53,33 +43,99 @@ def closed_loop_poles(plant: Plant, F: FloatArray) -> ComplexArray:
 
 def computed_error(problem: Problem, F: FloatArray) -> float:
     """Return the pole error of a gain as double precision shows it."""
-    return spectrum_error(problem, closed_loop_poles(problem.plant, F))
+    return spectrum_error(problem, closed_loop_poles(problem.plant, F)) if len(targets_of(problem)) else 0.0
 
 
 def gain_error(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) -> float:
-    """Return the pole error of a gain. It is within `tol` only if the computed and the true poles both are.
+    """Return the pole error of a gain, accurately enough to tell whether it is within `tol`."""
+    return checked_poles(problem, F, tol)[1] if len(targets_of(problem)) else 0.0
 
-    A sensitive closed loop can pass in double precision by luck, so a result that rounding might explain is checked
-    again in exact arithmetic.
+
+def checked_poles(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANCE) -> tuple[ComplexArray, float]:
+    """Return the closed loop's poles and their error: exact ones where rounding could decide the check."""
+    plant = problem.plant
+    poles = closed_loop_poles(plant, F)
+    error, is_small = spectrum_error(problem, poles), plant.n <= MAX_EXACT_STATES
+    if not len(targets_of(problem)) or not np.isfinite(poles).all() or (error > tol and not is_small):
+        return poles, error
+    other = spectrum_error(problem, _rounded_otherwise(plant, F, 0))
+    if _MARGIN * max(error, other) <= tol or error - tol > _AGREEMENT * abs(error - other):
+        return poles, error
+    if is_small:
+        poles = exact_poles(plant, F)
+        return poles, spectrum_error(problem, poles)
+    for trial in range(1, _ROUNDINGS):
+        if other <= tol:
+            other = max(other, spectrum_error(problem, _rounded_otherwise(plant, F, trial)))
+    return poles, max(error, other)
+
+
+def saved_gain_doubt(problem: Problem, F: FloatArray, tol: float) -> str | None:
+    """Refuse a saved gain that was edited, and return a warning for one that passes only the first of the two tests.
+
+    Version 1 of the format was written without the second. Another machine may round a sound gain worse than the one
+    that saved it, so a large plant's gain passes if any rounding does.
     """
-    plant, error = problem.plant, computed_error(problem, F)
-    if error > tol or _MARGIN * max(error, spectrum_error(problem, _rounded_otherwise(plant, F))) <= tol:
-        return error
-    return max(error, spectrum_error(problem, exact_poles(plant, F)))
+    if F[~problem.pattern].any():
+        raise InputError("A saved solution's F must be zero wherever its pattern is; got a nonzero entry there.")
+    plant, targets = problem.plant, targets_of(problem)
+    if not len(targets):
+        return None
+    spectra = [closed_loop_poles(plant, F)]
+    if spectrum_error(problem, spectra[0]) > tol and np.isfinite(spectra[0]).all():
+        if plant.n <= MAX_EXACT_STATES:
+            spectra.append(exact_poles(plant, F))
+        else:
+            spectra += [_rounded_otherwise(plant, F, trial) for trial in range(_ROUNDINGS)]
+    if (error := min(spectrum_error(problem, poles) for poles in spectra)) <= tol:
+        return None
+    if min(pole_error(poles, targets) for poles in spectra) > tol:
+        raise InputError(f"A saved solution's F must place its poles within {tol:g}; got a miss of {error:.2g}.")
+    return (
+        f"This saved gain does not hold its slow or repeated poles: its error is {error:.2g}, and tol is {tol:g}. "
+        "It passes only the weaker check of earlier releases. Solve the problem again."
+    )
 
 
 def exact_poles(plant: Plant, F: FloatArray) -> ComplexArray:
-    """Return the poles of A + B F C with no rounding but the last."""
-    closed = rational_matrix(plant.A) + rational_matrix(plant.B) * rational_matrix(F) * rational_matrix(plant.C)
+    """Return the poles of E⁻¹ (A + B (I - F D)⁻¹ F C) with no rounding but the last; NaN if there is no such loop."""
+    gain = rational_matrix(F)
+    try:
+        if plant.d is not None:
+            gain = (rational_matrix(np.eye(plant.m)) - gain * _exactly(plant.d)).solve(gain)
+        closed = _exactly(plant.a) + _exactly(plant.b) * (gain * _exactly(plant.c) if plant.output_feedback else gain)
+        if plant.e is not None:
+            closed = _exactly(plant.e).solve(closed)
+    except ZeroDivisionError:
+        return np.full(plant.n, np.nan, complex)
     roots: Any = closed.charpoly().complex_roots()  # pairs with their multiplicity, whatever the stubs say
     return np.array([complex(root) for root, count in roots for _ in range(count)])
 
 
-def _rounded_otherwise(plant: Plant, F: FloatArray) -> ComplexArray:
+def _exactly(matrix: Matrix) -> fmpq_mat:
+    """Return the numbers that the floats hold, and the fractions where those were given."""
+    exact = rational_matrix(matrix.values)
+    for entry, value in matrix.exact.items():
+        if isinstance(value, Fraction):
+            exact[entry] = rational(value)
+    return exact
+
+
+def _rounded_otherwise(plant: Plant, F: FloatArray, trial: int) -> ComplexArray:
     """Compute the poles again, with other rounding errors in both the closed loop and the eigenvalue routine."""
-    noise = np.finfo(float).eps * np.cos(np.arange(plant.n**2) ** 2).reshape(plant.n, -1)
-    terms = abs(plant.A) + abs(plant.B) @ abs(F) @ abs(plant.C)
-    return _eigenvalues((plant.closed_loop(F) + noise * terms)[::-1, ::-1].T)
+    noise = np.finfo(float).eps * np.cos(np.arange(trial, trial + plant.n**2) ** 2).reshape(plant.n, -1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return _eigenvalues((plant.closed_loop(F) + noise * _rounding_sizes(plant, F))[::-1, ::-1].T)
+
+
+def _rounding_sizes(plant: Plant, F: FloatArray) -> FloatArray:
+    """Return the rounding error of each entry of the closed loop, in units of the precision."""
+    gain = abs(F)
+    if plant.D is not None:
+        inverse = np.linalg.inv(np.eye(plant.m) - F @ plant.D)
+        gain = abs(inverse) @ (np.eye(plant.m) + gain @ abs(plant.D)) @ abs(inverse @ F)
+    sizes = abs(plant.A) + abs(plant.B) @ (gain @ abs(plant.C) if plant.output_feedback else gain)
+    return sizes if plant.e is None else abs(np.linalg.inv(plant.e.values)) @ (abs(plant.e.values) @ sizes)
 
 
 def _eigenvalues(matrix: FloatArray) -> ComplexArray:

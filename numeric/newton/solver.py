@@ -5,7 +5,7 @@ import numpy as np
 from ...model import BoolArray, ComplexArray, FloatArray, Problem, pole_clusters, targets_of
 from ..clock import Clock
 from ..method import SAME_COST, Attempt, Batch, Plan, cost_of
-from ..verify import CLOSE_LENIENCY, gain_error, is_fast_sampled
+from ..verify import gain_error
 from .batched import norms
 from .constraint import Constraint, ModalConstraint, TransferConstraint
 from .descend import Descent, settle_on
@@ -32,7 +32,7 @@ def prepare(
     if not problem.pattern.any():
         return None
     with np.errstate(all="ignore"):
-        origin, leniency = (1.0, CLOSE_LENIENCY) if is_fast_sampled(problem) else (0.0, 1.0)
+        origin, leniency = (1.0, 1e3) if _is_fast_sampled(problem) else (0.0, 1.0)
         loop, targets = Loop.of(problem, weights, origin), targets_of(problem) - origin
         open_loop = np.linalg.eigvals(loop.A).astype(complex)
         nodes = place_nodes(targets, fixed_modes - origin, open_loop, leniency * tol)
@@ -191,3 +191,8 @@ def _plan(iteration_time: float, minimize: bool) -> Plan:
 def _history(trail: Trail, start: int, attempt: Attempt) -> FloatArray:
     points, errors = trail.of(start)
     return np.column_stack([np.r_[norms(points), attempt.cost], np.r_[errors, attempt.error]])
+
+
+def _is_fast_sampled(problem: Problem) -> bool:
+    targets = targets_of(problem)
+    return bool((problem.dt or abs(targets).max() <= 1) and np.count_nonzero(abs(targets - 1) < 0.01) > 1)
