@@ -9,6 +9,7 @@ import typer
 
 from ...model import Problem
 from ..files.contents import Role
+from ..files.keys import LIMITS
 from ..files.labels import signal_names
 from ..files.loading import assemble
 from ..files.saving import check_suffix
@@ -36,9 +37,14 @@ class Inputs:
     a: Annotated[str | None, option("-A --A", "PART", "State matrix.")] = None
     b: Annotated[str | None, option("-B --B", "PART", "Input matrix.")] = None
     c: Annotated[str | None, option("-C --C", "PART", "Output matrix, for output feedback.")] = None
-    d: Annotated[str | None, option("-D --D", "PART", "Feedthrough; must be zero under output feedback.")] = None
+    d: Annotated[str | None, option("-D --D", "PART", "Feedthrough of y = C x + D u.")] = None
+    e: Annotated[str | None, option("-E --E", "PART", "The nonsingular E of E x' = A x + B u.")] = None
     pattern: Annotated[str | None, option("--pattern", "PART", "1 where F is free; a row for each input.")] = None
     poles: Annotated[str | None, option("--poles", "PART", 'Target poles, as in "-2, -1, -0.5±1j".')] = None
+    min_decay: Annotated[float | None, option("--min-decay", "X", "Region: least decay rate -Re s, in 1/s.")] = None
+    min_damping: Annotated[float | None, option("--min-damping", "X", "Region: least damping ratio, 0 to 1.")] = None
+    max_frequency: Annotated[float | None, option("--max-frequency", "X", "Region: largest |s|, in rad/s.")] = None
+    ignore_below: Annotated[float | None, option("--ignore-below", "X", "Region: exempt modes of smaller |s|.")] = None
     dt: Annotated[str | None, option("--dt", "PART", "Sampling period; 0 for continuous time.")] = None
     state_feedback: Annotated[bool | None, option("--state-feedback/--output-feedback", None, _FEEDBACK)] = None
     decimal: Annotated[str | None, option("--decimal", "MARK", 'Decimal mark of tables: "." or ",".')] = None
@@ -51,10 +57,11 @@ class Inputs:
 
     @functools.cached_property
     def _loaded(self) -> Any:
-        given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d}
+        given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d, "E": self.e}
         given |= {"pattern": self.pattern, "poles": self.poles, "dt": self.dt}
         feedback = None if self.state_feedback is None else "state" if self.state_feedback else "output"
-        return assemble(self.sources, given, feedback)
+        limits = {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
+        return assemble(self.sources, given, feedback, limits)
 
     def load(self) -> Any:
         """Return the problem, or the saved report or solution if none of its parts is replaced."""

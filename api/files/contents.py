@@ -15,6 +15,8 @@ from .limits import check_shape
 Role = Literal["matrix", "pattern", "poles", "dt", "names"]
 Labels = tuple[str, ...] | None
 
+UNKNOWN = "not computed"  # the summary of a script's variable whose value, and so whose shape, is not known
+
 
 @dataclass(frozen=True)
 class Table:
@@ -55,11 +57,17 @@ class Variable:
         Returns its entries; the role decides, for instance, whether an x is an entry or a label.
     shape : tuple of int, optional
         The shape of a numeric array, if that is known without reading it.
+    made_from : frozenset of str
+        In a script, the variables that it was computed from.
+    context : str
+        In a script, the lines that mention it.
     """
 
     summary: str
     read: Callable[[Role], Table]
     shape: tuple[int, ...] | None = None
+    made_from: frozenset[str] = frozenset()
+    context: str = ""
 
 
 @dataclass(frozen=True)

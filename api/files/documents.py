@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError
-from .contents import Contents, Role, Table, Variable, warn
+from .contents import Contents, Role, Table, Variable, unreadable_variable, warn
 from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, MAX_LINES, MAX_NESTING, MAX_VARIABLES, check_shape, over_limit
 from .notation import notation_variable
@@ -111,6 +111,8 @@ def add_members(contents: Contents, members: dict[str, Any], prefix: str = "") -
 def _variable(value: Any, place: str) -> Variable:
     if isinstance(value, str):
         return notation_variable(value, place)
+    if value == {}:
+        return unreadable_variable("empty", f"{place} must have at least one entry; got none.")
     items = value if isinstance(value, list) else [value]
 
     def read(role: Role) -> Table:

@@ -5,7 +5,8 @@ import functools
 import re
 
 NAME_KEYS = ("state_names", "input_names", "output_names")
-KEYS = ("A", "B", "C", "D", "pattern", "poles", "dt", *NAME_KEYS)
+KEYS = ("A", "B", "C", "D", "E", "pattern", "poles", "dt", *NAME_KEYS)
+LIMITS = ("min_decay", "min_damping", "max_frequency", "ignore_below")
 
 _SPELLINGS = {key.lower().replace("_", ""): key for key in KEYS} | {
     "ts": "dt",
@@ -44,8 +45,19 @@ def misspelt_key(name: str) -> str | None:
     for key, words in _OTHER_WORDS.items():
         if squeezed in words.split():
             return key
-    close = difflib.get_close_matches(squeezed, [word for word in _SPELLINGS if len(word) > 2], 1, _LIKENESS)
-    return _SPELLINGS[close[0]] if close else None
+    words = [word for word in (*_SPELLINGS, "region") if len(word) > 2 and word != squeezed]
+    close = difflib.get_close_matches(squeezed, words, 1, _LIKENESS)
+    return _SPELLINGS.get(close[0], close[0]) if close else None
+
+
+def limit_of(name: str) -> str | None:
+    """Return the limit of a region that a name stands for: "minDecay" is min_decay."""
+    return next((limit for limit in LIMITS if _squeezed(limit) == _squeezed(name)), None)
+
+
+def is_of_region(name: str) -> bool:
+    """Tell whether a dotted name is a region or one of its members."""
+    return "region" in name.lower().split(".")[-2:]
 
 
 def is_descriptive(name: str) -> bool:

@@ -10,11 +10,12 @@ import numpy as np
 
 from ...model import InputError, Problem, shape_text
 from ...model.matrix import as_array
-from .contents import Role, Table
-from .doubts import is_own_period, warn_of_descriptor, warn_of_missing_period, warn_of_numbering
-from .keys import NAME_KEYS
+from .contents import Contents, Role, Table
+from .doubts import is_of_plant, is_own_period, warn_of_missing_period, warn_of_numbering
+from .keys import NAME_KEYS, key_of
 from .labels import signal_names
-from .lookup import find_part, missing_part, report_unused, sibling
+from .lookup import find_part, leaf, missing_part, report_unused, sibling
+from .regions import region_of
 from .saved import restore
 from .sources import Sources
 from .values import matrix_of, names_of, pattern_of, period_of, poles_of
@@ -34,8 +35,10 @@ def load(
     B: Any = None,
     C: Any = None,
     D: Any = None,
+    E: Any = None,
     pattern: Any = None,
     poles: Any = None,
+    region: Any = None,
     dt: Any = None,
     feedback: Literal["state", "output"] | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -46,11 +49,13 @@ def load(
     Parameters
     ----------
     path : path-like, optional
-        A JSON, TOML, .mat, .npz, .xlsx, CSV or text file with `A`, `B` and optionally `C`, `D`, `pattern`, `poles`,
-        `dt` and names.
-    A, B, C, D, pattern, poles, dt : str, path-like or array_like, optional
+        A JSON, TOML, .mat, .npz, .xlsx, CSV or text file, or a MATLAB script, with `A`, `B` and optionally `C`, `D`,
+        `E`, `pattern`, `poles`, `region`, `dt` and names.
+    A, B, C, D, E, pattern, poles, dt : str, path-like or array_like, optional
         Replaces that part of the file. A string is a variable of the file (``"Ad"``, ``"sys.A"``), another file
         (``"A.csv"``, ``"plant.mat:Ad"``), a matrix in MATLAB's notation, or ``"none"`` to leave the part out.
+    region : Region, dict, str or path-like, optional
+        Replaces the file's region: a `Region` or its limits by name, another file that holds one, or ``"none"``.
     feedback : {"state", "output"}, optional
         By default a `C` means output feedback, unless the pattern has a column for each state and not for each output.
     decimal : {".", ","}, optional
@@ -66,8 +71,7 @@ def load(
     Raises
     ------
     InputError
-        If a file is unreadable, ambiguous or too large, if a key is mistyped, or if `D` is not zero under output
-        feedback. The message names the place.
+        If a file is unreadable, ambiguous or too large, or if a key is mistyped. The message names the place.
 
     See Also
     --------
@@ -79,26 +83,30 @@ def load(
     >>> spl.load(A="[0 1; 2 0]", B="[0; 1]", poles="-1±2j")
     <Problem: 2 states, 1 input, state feedback, 2 free entries, 2 poles>
     """
-    given = {"A": A, "B": B, "C": C, "D": D, "pattern": pattern, "poles": poles, "dt": dt}
+    given = {"A": A, "B": B, "C": C, "D": D, "E": E, "pattern": pattern, "poles": poles, "region": region, "dt": dt}
     return assemble(Sources(path, decimal, encoding), given, feedback)
 
 
-def assemble(sources: Sources, given: Mapping[str, Any], feedback: str | None) -> Problem | Report | Solution:
-    """Build what `load` returns from opened sources and the parts that the user gave."""
+def assemble(
+    sources: Sources, given: Mapping[str, Any], feedback: str | None, limits: Mapping[str, float] | None = None
+) -> Problem | Report | Solution:
+    """Build what `load` returns from opened sources, and the parts and limits of the region that the user gave."""
     if feedback not in (None, "state", "output"):
         raise InputError(f'feedback must be "state" or "output"; got {feedback!r:.40}.')
     given = {key: source for key, source in given.items() if source is not None}
     main = sources.main
-    if main and main.saved and main.saved["kind"] != "problem" and not given and not feedback:
+    if main and main.saved and main.saved["kind"] != "problem" and not (given or feedback or limits):
         return restore(main)
     parts = _Parts(sources, given)
     values = {key: parts.get(key) for key in ("A", "B", "pattern", "poles", "dt")}
     values["C"] = _output_matrix(parts, values, feedback)
+    values["D"] = parts.get("D") if values["C"] is not None or "D" in given else None
+    values["E"] = parts.get("E")
+    values["region"] = region_of(sources, given.get("region"), limits or {})
     listed = {key: parts.get(key) for key in NAME_KEYS if key != "output_names" or "C" in sources.used}
     if main and (not main.saved or main.saved["kind"] == "problem"):
         report_unused(main, sources.used, given)
     if main and main.is_workspace and (state_matrix := sources.used.get("A")):
-        warn_of_descriptor(main, state_matrix, len(np.atleast_1d(values["A"])))
         if values["dt"] and "dt" not in given and not is_own_period(main, state_matrix, sources.used["dt"]):
             values["dt"] = None
             del sources.used["dt"]
@@ -122,6 +130,8 @@ def _advice(key: str, parts: _Parts) -> str:
         return f'{advice} If its commas are decimal marks, say so (--decimal ",").'
     if key == "C":
         return f"{advice} If it is not the output matrix, ask for state feedback (--state-feedback)."
+    if key == "D":
+        return f"{advice} If it is not the feedthrough, leave it out (--D none)."
     if key == "pattern" and "" in table.cells.ravel().tolist():
         return f"{advice} Empty rows and columns count only if they have labels; write out their zeros."
     return advice
@@ -133,8 +143,15 @@ class _Parts:
     def __init__(self, sources: Sources, given: Mapping[str, Any]) -> None:
         self.sources, self.given = sources, given
         self.tables: dict[str, Table] = {}
+        self.states = 0
 
     def get(self, key: str) -> Any:
+        value = self._read(key)
+        if key == "A":
+            self.states = len(np.atleast_1d(value))
+        return value
+
+    def _read(self, key: str) -> Any:
         role, source = _ROLES.get(key, "matrix"), self.given.get(key)
         if source is not None and not isinstance(source, str | os.PathLike):
             return source if key == "dt" else as_array(source, key) if key != "poles" else source
@@ -144,7 +161,7 @@ class _Parts:
             table = None if str(source).lower() == "none" else self.sources.read(key, source, role)
         if table is None and key in ("A", "B"):
             raise missing_part(self.sources.main, key)
-        if table is None or (key in ("C", "D") and not table.cells.size):
+        if table is None or (key in ("C", "D", "E") and not table.cells.size):
             return None
         self.tables[key] = table
         if key in ("B", "C"):
@@ -152,20 +169,29 @@ class _Parts:
         return _READERS[role](table)
 
     def _found(self, key: str, role: Role) -> Table | None:
-        sources, state_matrix = self.sources, self.sources.used.get("A")
-        if key == "D" and "C" in sources.origins:
-            contents, name = sources.origins["C"]
-            if found := sibling(contents, name, key):
-                return sources.take(key, contents, found).read(role)
-        if sources.main is None:
+        contents, name = self._beside_its_partner(key) or (self.sources.main, self._in_main(key))
+        if contents is None or name is None:
             return None
-        found = (
-            sibling(sources.main, state_matrix, key)
-            if state_matrix and key in ("B", "C") and "A" in self.given
-            else None
-        )
-        found = found or find_part(sources.main, key, state_matrix)
-        return None if found is None else sources.take(key, sources.main, found).read(role)
+        if key in ("C", "D", "E") and not is_of_plant(key, contents, name, self.sources.origins, self.states):
+            return None
+        return self.sources.take(key, contents, name).read(role)
+
+    def _beside_its_partner(self, key: str) -> tuple[Contents, str] | None:
+        """Find D in the file that C came from, and E in that of A, since neither may be lost in silence."""
+        if (partner := {"D": "C", "E": "A"}.get(key)) not in self.sources.origins:
+            return None
+        contents, name = self.sources.origins[partner]
+        found = sibling(contents, name, key)
+        if not found and contents is not self.sources.main and key_of(leaf(name)) == partner:
+            found = find_part(contents, key, name)
+        return (contents, found) if found else None
+
+    def _in_main(self, key: str) -> str | None:
+        main, state_matrix = self.sources.main, self.sources.used.get("A")
+        if main is None:
+            return None
+        is_named_alike = state_matrix and key in ("B", "C") and "A" in self.given
+        return (is_named_alike and sibling(main, state_matrix or "", key)) or find_part(main, key, state_matrix)
 
 
 def _output_matrix(parts: _Parts, values: Mapping[str, Any], feedback: str | None) -> Any:
@@ -181,13 +207,6 @@ def _output_matrix(parts: _Parts, values: Mapping[str, Any], feedback: str | Non
     if feedback is None and not named and values["pattern"] is not None and _spans_states(parts, values, C):
         del parts.tables["C"], parts.sources.used["C"]
         return None
-    D = parts.get("D")
-    if D is not None and np.any(D != 0):
-        raise InputError(
-            f"{parts.tables['D'].place if 'D' in parts.tables else 'D'} is not zero, but under output feedback the "
-            "closed loop is taken to be A + B F C. Ask for state feedback (--state-feedback), or, if the controller "
-            "will act on y - D u, leave D out (--D none)."
-        )
     return C
 
 

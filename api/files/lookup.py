@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from ...model import InputError
 from .contents import Contents, warn
-from .keys import KEYS, key_of, misspelt_key
+from .keys import KEYS, is_of_region, key_of, limit_of, misspelt_key
 
 _OBJECT_ADVICE = "[A, B, C, D] = ssdata({}); save('plant.mat', 'A', 'B', 'C', 'D')"
 
@@ -51,10 +51,10 @@ def find_part(contents: Contents, key: str, state_matrix: str | None = None) -> 
 
 def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str | None) -> list[str]:
     """Narrow the choice in a workspace, where a, b, c and d are as often coefficients as matrices."""
-    if key in ("A", "B", "C", "D"):
+    if len(key) == 1:
         names = [name for name in names if leaf(name) != key.lower() or _is_matrix(contents, name, state_matrix)]
     scopes = [""] if state_matrix is None else [scope(state_matrix), ""]
-    if state_matrix and scope(state_matrix) and key in ("B", "C", "D", "dt"):
+    if state_matrix and scope(state_matrix) and key in ("B", "C", "D", "E", "dt"):
         scopes.pop()  # a struct is a whole plant, and does not borrow from another
     nearby = next((found for home in scopes if (found := [name for name in names if scope(name) == home])), [])
     names = nearby or (names if state_matrix is None else [])
@@ -63,14 +63,14 @@ def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str
 
 
 def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
-    """Tell whether a lower-case a, b, c or d belongs to the plant."""
+    """Tell whether a lower-case a, b, c, d or e belongs to the plant."""
     if state_matrix and leaf(state_matrix) == "a":
         return True
     shape = contents.variables[name].shape or ()
     if leaf(name) == "a":
         return max(shape, default=1) > 1 or scope(name) + "b" in contents.variables
     states = (contents.variables[state_matrix].shape or ())[:1] if state_matrix else ()
-    return max(shape, default=1) > 1 and (not states or leaf(name) == "d" or states[0] in shape)
+    return leaf(name) in "bc" and max(shape, default=1) > 1 and (not states or states[0] in shape)
 
 
 def sibling(contents: Contents, name: str, key: str) -> str | None:
@@ -114,13 +114,20 @@ def report_unused(contents: Contents, used: Mapping[str, str], given: Collection
     """Refuse a name that looks like a slip for a part that was neither `used` nor `given`; warn of other names."""
     unknown, settled = [], {*used, *given}
     for name in contents.variables:
-        if name in used.values() or not name:
+        if name in used.values() or not name or is_of_region(name):
             continue
         key = key_of(leaf(name))
         meant = misspelt_key(leaf(name)) or key_of(scope(name).rstrip("."))
         if contents.is_workspace:
             if (wanted := key or meant) in ("pattern", "poles") and wanted not in settled:
                 warn(f"{name} in {contents.place} was not used. If it holds the {wanted}, name it: --{wanted} {name}.")
+            elif limit_of(leaf(name)) and "region" not in settled:
+                warn(f"{name} in {contents.place} was not used. To ask for it, call it region.{limit_of(leaf(name))}.")
+        elif limit := limit_of(leaf(name)):
+            raise InputError(
+                f"{contents.place} holds {name!r:.60}, which must stand under the key region, "
+                f'as in "region": {{"{limit}": 0.5}}.'
+            )
         elif meant and meant not in settled:
             raise InputError(
                 f"{contents.place} holds {name!r:.60}, which is not a known key. Did you mean {meant!r}? "
@@ -131,4 +138,5 @@ def report_unused(contents: Contents, used: Mapping[str, str], given: Collection
         elif key in used and key not in given and scope(name) + "A" not in contents.variables:
             warn(f"{name} in {contents.place} was not used, since {used[key]} was.")
     if unknown:
-        warn(f"{contents.place}: {', '.join(map(repr, unknown)):.200} not used. The known keys are {', '.join(KEYS)}.")
+        known = ", ".join((*KEYS, "region"))
+        warn(f"{contents.place}: {', '.join(map(repr, unknown)):.200} not used. The known keys are {known}.")

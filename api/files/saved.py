@@ -71,7 +71,7 @@ def restore(contents: Contents) -> Report | Solution:
     from ..report import Report
 
     document = {key: value for key, value in (contents.saved or {}).items() if key not in _HEADER}
-    for key in {"A", "B", "C"} & contents.variables.keys():
+    for key in set("ABCDE") & contents.variables.keys():
         matrix_of(contents.variables[key].read("matrix"))  # applies the limits
     kind = (contents.saved or {})["kind"]
     with damage_reported(contents.place, f"a saved {kind}"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import io
 import json
 import os
@@ -35,7 +36,7 @@ def save(item: Problem | Report | Solution, path: str | os.PathLike[str], *, ove
         What to save.
     path : path-like
         With ``.json``, everything is kept and `load` gives it back exactly. A solution can also go to ``.mat`` or
-        ``.npz`` (`F`, `K` and the plant) and to ``.csv`` (`F`, with the names of the signals).
+        ``.npz`` (`F`, `K` and the problem) and to ``.csv`` (`F`, with the names of the signals).
     overwrite_input : bool, optional
         Allow replacing a file that `load` has read in this process. A saved file may always be replaced by a newer
         one of its own kind.
@@ -93,6 +94,7 @@ def _arrays(solution: Any) -> dict[str, Any]:
     problem = solution.problem
     arrays = {"F": solution.F, "K": solution.K, "gain": solution.gain, "closed_loop_poles": solution.poles}
     arrays |= {"A": problem.A, "B": problem.B, "C": problem.C, "pattern": problem.pattern, "poles": problem.poles}
+    arrays |= {"D": problem.D, "E": problem.E}
     arrays |= {"dt": -1.0 if problem.dt is True else problem.dt}
     arrays |= {key: getattr(problem.plant, key) for key in ("state_names", "input_names", "output_names")}
     return {key: value for key, value in arrays.items() if value is not None}
@@ -105,12 +107,16 @@ def _mat_bytes(solution: Any) -> bytes:
     arrays = {
         key: np.array(item, object) if isinstance(item, tuple) else item for key, item in _arrays(solution).items()
     }
+    if region := solution.problem.region:
+        arrays["region"] = dataclasses.asdict(region)
     savemat(stream := io.BytesIO(), arrays, oned_as="column")
     return stream.getvalue()
 
 
 def _npz_bytes(solution: Any) -> bytes:
-    np.savez(stream := io.BytesIO(), **_arrays(solution))
+    region = solution.problem.region
+    limits = {f"region.{name}": value for name, value in (dataclasses.asdict(region) if region else {}).items()}
+    np.savez(stream := io.BytesIO(), **_arrays(solution), **limits)
     return stream.getvalue()
 
 

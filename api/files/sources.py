@@ -40,10 +40,11 @@ class Sources:
         self.files: dict[Path, Contents] = {}
         self.used: dict[str, str] = {}
         self.origins: dict[str, tuple[Contents, str]] = {}
-        self.main = None if path is None else self._open(as_path(path))
+        self.main = None if path is None else self.open(path)
 
-    def _open(self, path: Path) -> Contents:
-        if path not in self.files:
+    def open(self, path: Any) -> Contents:
+        """Return the variables of a file."""
+        if (path := as_path(path)) not in self.files:
             self.files[path] = contents = unpacked(read_file(path, *self._options))
             protect(path, contents.saved["kind"] if contents.saved else None)
         return self.files[path]
@@ -70,14 +71,14 @@ class Sources:
                 return parse_matrix(text, key)
         path, colon, name = text.rpartition(":")
         if colon and not os.path.exists(text) and (os.path.exists(path) or _has_suffix(path)):
-            contents = self._open(as_path(path))
+            contents = self.open(path)
             if not (found := find_named(contents, name)):
                 raise InputError(f"{contents.place} has no {name!r:.60}. It holds {contents.listing()}.")
             return self.take(key, contents, found).read(role)
         if not os.path.exists(text) and _NAME.fullmatch(text) and not _has_suffix(text):
             held = f" {self.main.place} holds {self.main.listing()}." if self.main else ""
             raise InputError(f"{key} must be a variable, a file or a matrix; found no {text!r:.60}.{held}")
-        contents = self._open(as_path(text))
+        contents = self.open(text)
         return self.take(key, contents, _only_choice(contents, key)).read(role)
 
 

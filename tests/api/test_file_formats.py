@@ -121,15 +121,6 @@ def test_the_kind_of_feedback(extra, options, is_output):
     assert ("output feedback" if is_output else "state feedback") in repr(problem)
 
 
-def test_feedthrough_is_refused_wherever_c_comes_from():
-    with pytest.raises(spl.InputError, match=r"D in p\.json is not zero"):
-        from_text(PLANT | {"C": [[1, 0]], "D": 2})
-    with pytest.raises(spl.InputError, match=r"D in p\.json is not zero"):
-        spl.load(**PLANT, C="p.json")
-    with pytest.raises(spl.InputError, match=r"Dd in p\.mat is not zero"):
-        from_mat({"Ad": PLANT["A"], "Bd": PLANT["B"], "Cd": [[1, 0]], "Dd": 2, "Ts": 1}, A="Ad")
-
-
 def test_parts_from_several_places():
     np.save("B.npy", PAPER_B)
     np.savez("design.npz", mask=PAPER_PATTERN, other=[1])
@@ -179,7 +170,7 @@ def test_a_workspaces_period_belongs_to_the_discretised_plant():
 
 @pytest.mark.parametrize(
     ("extra", "message"),
-    [({"E": [[2, 0], [0, 1]]}, "E x'"), ({"Patern": [[1, 0]]}, "--pattern Patern"), ({"dt": 0.1, "t": 5}, "--dt 0")],
+    [({"Patern": [[1, 0]]}, "--pattern Patern"), ({"dt": 0.1, "t": 5}, "--dt 0")],
 )
 def test_doubts_about_a_workspace_are_voiced(extra, message):
     with pytest.warns(spl.SparseplaceWarning, match=message):
