@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
+from ..graphs.loops import has_algebraic_loop
 from ..model import Entry, FloatArray, InputError, Problem, subscript
 from .parameters import entry_value, exact_entries, named_matrices, plant_size
 from .rational import rational
@@ -38,11 +40,19 @@ def symbolic_jacobian(problem: Problem, structural: bool) -> Any:
 
 
 class Expansion:
-    """The Faddeev-LeVerrier recurrence over FLINT's polynomials, which estimates its work before each step."""
+    """The Faddeev-LeVerrier recurrence over FLINT's polynomials, which estimates its work before each step.
+
+    The coefficients are `coefficients` over `denominator`, which is 1 unless E has parameters.
+    """
 
     def __init__(self, problem: Problem, structural: bool, max_work: float = _MAX_WORK) -> None:
         plant, self.max_work, self.work = problem.plant, max_work, 0.0
         self.problem, self.structural, self.n = problem, structural, plant.n
+        if has_algebraic_loop(problem):
+            raise InputError(
+                "The coefficient map is polynomial only if no loop passes through D and F alone; got a pattern that "
+                "closes such a loop. The verdict, the rank and the fixed modes do not need it."
+            )
         self.bits = 0 if structural else plant_size(plant)[1] // 4
         terms = plant.a.support + plant.b.support.astype(float) @ problem.pattern @ plant.c.support
         self.variables: list[Any] = [("f", entry) for entry in problem.entries]
@@ -50,7 +60,10 @@ class Expansion:
         self.variables += self._parameters()
         self._check_work(terms, terms, 2)
         self.ring = fmpq_mpoly_ctx.get(tuple(f"v{index}" for index in range(len(self.variables) or 1)), "lex")
-        self.coefficients = self._characteristic(self._closed_loop())
+        self.denominator = self.ring.constant(1)
+        matrices = self._matrices()
+        closed = _closed_loop(matrices)
+        self.coefficients = self._characteristic(closed)[0] if plant.e is None else self._pencil(matrices["e"], closed)
 
     def check_terms(self, polynomials: list[fmpq_mpoly], what: str) -> None:
         """Refuse polynomials that are too long together."""
@@ -69,7 +82,8 @@ class Expansion:
             factors = (symbols[index] ** int(power) for index, power in enumerate(exponents) if power)
             return sympy.Mul(sympy.Rational(int(value.p), int(value.q)), *factors)
 
-        return [sympy.Add(*(term(*item) for item in polynomial.terms())) for polynomial in polynomials]
+        *above, below = (sympy.Add(*starmap(term, part.terms())) for part in (*polynomials, self.denominator))
+        return [expression / below for expression in above]
 
     def _parameters(self) -> list[Hashable]:
         """List the plant's variables: its free entries, its symbols, and the reciprocal of each denominator."""
@@ -79,7 +93,7 @@ class Expansion:
                 entry_value(value, (letter, entry), lambda _: 1, found.__getitem__, divide=False)
         return list(found)
 
-    def _closed_loop(self) -> Rows:
+    def _matrices(self) -> dict[str, Rows]:
         generators = dict(zip(self.variables, self.ring.gens(), strict=False))
         matrices = {}
         for letter, matrix in named_matrices(self.problem.plant).items():
@@ -90,16 +104,25 @@ class Expansion:
         F: Rows = [{} for _ in self.problem.pattern]
         for i, j in self.problem.entries:
             F[i][j] = generators["f", (i, j)]
-        feedback = _product(matrices["b"], _product(F, matrices["c"]) if "c" in matrices else F)
-        for row, plant_row in zip(feedback, matrices["a"], strict=True):
-            row.update({j: value + row.get(j, 0) for j, value in plant_row.items()})
-        return feedback
+        return matrices | {"f": F}
+
+    def _pencil(self, E: Rows, closed: Rows) -> list[fmpq_mpoly]:
+        """Expand det(sE - closed) / det E, through the adjugate of E, and set the denominator."""
+        (*_, last), adjugate = self._characteristic(E)
+        scale = -last  # E times that adjugate is this multiple of the identity
+        self.work += self._check_work(self._lengths(adjugate), self._lengths(closed), 1)
+        scaled = self._characteristic(_product(adjugate, closed))[0]
+        if not scale.is_constant():
+            self.denominator = scale
+        return [coefficient * self.denominator / scale**power for power, coefficient in enumerate(scaled, 1)]
 
     def _constant(self, value: Any) -> fmpq_mpoly:
         return self.ring.constant(rational(value))
 
-    def _characteristic(self, closed: Rows) -> list[fmpq_mpoly]:
+    def _characteristic(self, closed: Rows) -> tuple[list[fmpq_mpoly], Rows]:
+        """Return c_1, ..., c_n of a matrix, and its adjugate up to sign."""
         zero, coefficients = self.ring.constant(0), list[fmpq_mpoly]()
+        adjugate: Rows = [{0: zero + 1}]
         power, lengths = [dict(row) for row in closed], self._lengths(closed)
         for step in range(1, self.n + 1):
             coefficients.append(sum((row.get(i, zero) for i, row in enumerate(power)), zero) / -step)
@@ -108,8 +131,8 @@ class Expansion:
                 for i, row in enumerate(power):
                     row[i] = row.get(i, zero) + coefficients[-1]
                 self.work += self._check_work(lengths, self._lengths(power), step + 1)
-                power = _product(closed, power, diagonal_only=step + 1 == self.n)
-        return coefficients
+                adjugate, power = power, _product(closed, power, diagonal_only=step + 1 == self.n)
+        return coefficients, adjugate
 
     def _lengths(self, rows: Rows) -> FloatArray:
         return np.array([[len(row[j]) if j in row else 0 for j in range(self.n)] for row in rows], float)
@@ -129,6 +152,19 @@ class Expansion:
             f"{reason}, which is the limit for writing it out; got {self.n} states and {len(self.problem.entries)} "
             "free entries. The verdict, the rank and the fixed modes do not need it."
         )
+
+
+def _closed_loop(matrices: dict[str, Rows]) -> Rows:
+    """Return A + B (F + F D F + ...) C. The series ends, since no loop passes through D and F alone."""
+    gain = term = matrices["f"]
+    while "d" in matrices and any(term := _product(_product(term, matrices["d"]), matrices["f"])):
+        gain = _sum(gain, term)
+    return _sum(matrices["a"], _product(matrices["b"], _product(gain, matrices["c"]) if "c" in matrices else gain))
+
+
+def _sum(left: Rows, right: Rows) -> Rows:
+    pairs = zip(left, right, strict=True)
+    return [first | {j: value + first.get(j, 0) for j, value in second.items()} for first, second in pairs]
 
 
 def _product(left: Rows, right: Rows, diagonal_only: bool = False) -> Rows:

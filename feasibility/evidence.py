@@ -47,6 +47,8 @@ def find_evidence(problem: Problem, field: ModularPlant, loop: Loop | None = Non
     """Search for the strongest evidence. `loop` is one closed with a random gain on the pattern, if at hand."""
     entries, best = problem.entries, None
     loop = loop or field.random_loop(entries)
+    if loop.algebraic_loop:
+        return None
     seen: set[frozenset[Entry]] = set()
     for chosen in _candidates(field, loop, entries):
         if len(chosen) < field.n or (key := frozenset(chosen)) in seen:
@@ -69,9 +71,14 @@ def examine(
     Let J be the Jacobian in these entries at one point. In the coordinates J⁻¹ c, the Jacobian at a second, random
     point shows which coordinate depends on which entry. The map is affine in any one row or column of the gain, so it
     can be solved in stages if that matrix is block triangular with each block inside a row or a column.
+
+    With feedthrough that holds only if det(I - F D) is constant. Otherwise the map is a ratio, and nothing is claimed.
     """
     rest = field.random_gain(held)
-    first, second = (field.close(rest | field.random_gain(chosen)).jacobian(chosen) for _ in range(2))
+    loops = [field.close(rest | field.random_gain(chosen)) for _ in range(2)]
+    if loops[0].algebraic_loop:
+        return None
+    first, second = (loop.jacobian(chosen) for loop in loops)
     determinant = first.det()
     if determinant == 0:
         return None

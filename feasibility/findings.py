@@ -5,7 +5,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from ..graphs.lemmas import Lemmas, check_lemmas
-from ..graphs.loops import StructuralModes
+from ..graphs.loops import StructuralModes, has_algebraic_loop
 from ..model import ComplexArray, Entry, FloatArray, Problem
 from .design.search import repair_entries
 from .evidence import Evidence
@@ -79,7 +79,7 @@ class Analysis:
     @cached_property
     def lemmas(self) -> Lemmas:
         """The witnesses of the paper's Lemmas 8 and 9, and the widths at which they fail."""
-        return check_lemmas(self.feedback_edges, len(self.problem.entries))
+        return check_lemmas(self.feedback_edges, len(self.problem.entries), not has_algebraic_loop(self.problem))
 
     @property
     def necessary(self) -> tuple[bool, bool]:

@@ -52,13 +52,16 @@ def mode_margins(plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, s
 
 def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> list[ComplexArray]:
     """Return the computed eigenvalues of A, then of closed loops whose feedback is about as large as A."""
-    A, B, C, size = plant
+    A, B, C, size, D = plant
     rng = np.random.default_rng(seed)
     spectra = [np.linalg.eigvals(A).astype(complex)]
     # Dividing by the gain's norm, not the feedback's, keeps a feedback that cancels itself small.
     for factor in _GAIN_SIZES:
         F = rng.standard_normal(pattern.shape) * pattern
-        spectra.append(np.linalg.eigvals(A / size + factor / norm_bound(F) * B @ F @ C).astype(complex) * size)
+        F *= factor / norm_bound(F)
+        if D is not None:
+            F = np.linalg.solve(np.eye(len(F)) - size * F @ D, F).astype(float)
+        spectra.append(np.linalg.eigvals(A / size + B @ F @ C).astype(complex) * size)
     return spectra
 
 

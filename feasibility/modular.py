@@ -18,18 +18,22 @@ from typing import Any
 import numpy as np
 from flint import fmpz, nmod, nmod_mat, nmod_poly
 
-from ..model import BoolArray, Entry, Matrix, Plant
-from .parameters import entry_value, named_matrices, plant_size
+from ..graphs.graph import graph_matrices
+from ..model import BoolArray, Entry, InputError, Matrix, Plant
+from .parameters import entry_value, explicit, from_identity, named_matrices, plant_size
 
 Gain = Mapping[Entry, int]
 
 _BITS = 61  # random values have this many bits, and the prime one more
 _PRIME_COUNT = 5e16  # there are more primes than this between 2^61 and 2^62
+_PRIMES_TRIED = 8
 _KRYLOV_FROM = 32  # states; below, the plain recurrence is faster
 
 
 class ModularPlant:
     """A plant modulo a prime, with its parameters at random values. It serves any number of patterns.
+
+    Its `A` and `B` are already divided by E. `C` is None under state feedback, and `D` without feedthrough.
 
     Parameters
     ----------
@@ -40,20 +44,23 @@ class ModularPlant:
     structural : bool
         Make each nonzero number a parameter. Symbols stay as they are.
     independent : bool
-        Make each nonzero entry a parameter of its own, symbols included: the plant of the graph.
+        Make each edge of the graph a parameter of its own, symbols included.
     """
 
     def __init__(self, plant: Plant, seed: int = 0, structural: bool = False, independent: bool = False) -> None:
         self.plant, self.n, self.structural, self._independent = plant, plant.n, structural or independent, independent
         self.random = random.Random(seed)
-        attempt = 0
-        while True:
+        for attempt in range(_PRIMES_TRIED):
             self.prime = _random_prime(seed, attempt)
             try:
                 self.redraw()
                 return
-            except ZeroDivisionError:  # the prime divides a denominator
-                attempt += 1
+            except ZeroDivisionError:  # the prime divides a denominator, or the determinant of E
+                pass
+        raise InputError(
+            "E must be nonsingular, since algebraic constraints are not supported; got one that is singular whatever "
+            "its parameters are. If E is a disturbance input, leave it out (--E none)."
+        )
 
     @property
     def has_parameters(self) -> bool:
@@ -63,8 +70,9 @@ class ModularPlant:
     def redraw(self) -> None:
         """Give the parameters new random values. Loops closed earlier keep the old ones."""
         values: dict[Hashable, nmod] = defaultdict(lambda: nmod(self.draw(), self.prime))
-        self.A, self.B, *C = (self._reduced(*item, values) for item in named_matrices(self.plant).items())
-        self.C = C[0] if C else None
+        given = graph_matrices(self.plant) if self._independent else named_matrices(self.plant)
+        reduced = {letter: self._reduced(letter, matrix, values) for letter, matrix in given.items()}
+        self.A, self.B, self.C, self.D = explicit(reduced)
         self.__dict__.pop("open_loop", None)
 
     def fork(self) -> ModularPlant:
@@ -110,9 +118,12 @@ class ModularPlant:
         """Bound the probability, over the seed, that any of so many minors or resultants is wrongly found zero.
 
         Each has degree at most 2n(n + 1) in the entries of the closed loop. Either the random point is one of its
-        roots (Schwartz and Zippel), or the prime is one of the few that divide all its coefficients.
+        roots (Schwartz and Zippel), or the prime is one of the few that divide all its coefficients. With E or D the
+        coefficients are ratios of minors of a matrix of order n + m, which doubles the degree of a derivative.
         """
         plant, order = self.plant, 2 * self.n * (self.n + 1)
+        if plant.d is not None or plant.e is not None:
+            order = 4 * self.n * (self.n + plant.m + 1)
         degree, bits = plant_size(plant)
         bits += (degree + 1) * _BITS + 2 * math.ceil(math.log2(plant.n * plant.m * plant.p + 1)) + 2
         return min(1.0, tests * order * ((degree + 1) / 2**_BITS + bits / _BITS / _PRIME_COUNT))
@@ -131,7 +142,10 @@ class ModularPlant:
 
 
 class Loop:
-    """One closed loop M = A + B F C, with det(sI - M) = s^n + c_1 s^(n-1) + ... + c_n and its derivatives."""
+    """One closed loop M = A + B (I - F D)⁻¹ F C, with det(sI - M) = s^n + c_1 s^(n-1) + ... + c_n and its derivatives.
+
+    A change dF of the gain changes M by B (I - F D)⁻¹ dF (I - D F)⁻¹ C, so the loop keeps those factors as its B and C.
+    """
 
     def __init__(self, plant: ModularPlant, gain: Gain) -> None:
         self.gain, self.n, self.prime = gain, plant.n, plant.prime
@@ -139,7 +153,12 @@ class Loop:
         F = nmod_mat(plant.plant.m, plant.plant.p, plant.prime)
         for entry, value in gain.items():
             F[entry] = value
-        self.matrix = plant.A + plant.B * (F if plant.C is None else F * plant.C)
+        self.algebraic_loop = False  # whether det(I - F D) depends on the gain
+        if plant.D is not None:
+            difference = from_identity(F * plant.D)
+            self.algebraic_loop = difference.det() != 1
+            self._B, self._C = plant.B * difference.inv(), from_identity(plant.D * F).solve(plant.C)
+        self.matrix = plant.A + self._B * (F if plant.C is None else F * plant.C)
 
     @cached_property
     def polynomial(self) -> nmod_poly:

@@ -1,7 +1,7 @@
 """The entries of a plant as exact numbers and parameters, in whichever ring the caller works."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +12,22 @@ from ..model import FREE, Entry, Matrix, Plant
 
 def named_matrices(plant: Plant) -> dict[str, Matrix]:
     """Return the matrices that the user gave, by the letter of their entries."""
-    return {"a": plant.a, "b": plant.b} | ({"c": plant.c} if plant.output_feedback else {})
+    given = {"a": plant.a, "b": plant.b, "c": plant.c if plant.output_feedback else None, "d": plant.d, "e": plant.e}
+    return {letter: matrix for letter, matrix in given.items() if matrix is not None}
+
+
+def explicit(matrices: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
+    """Return E⁻¹ A, E⁻¹ B, C and D from FLINT matrices by letter; None for an absent C or D."""
+    A, B, E = matrices["a"], matrices["b"], matrices.get("e")
+    return *((A, B) if E is None else (E.solve(A), E.solve(B))), matrices.get("c"), matrices.get("d")
+
+
+def from_identity(matrix: Any) -> Any:
+    """Return the identity minus a square FLINT matrix."""
+    difference = -matrix
+    for index in range(matrix.nrows()):
+        difference[index, index] += 1
+    return difference
 
 
 def exact_entries(matrix: Matrix, structural: bool) -> Iterator[tuple[Entry, Any]]:

@@ -12,7 +12,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_poly
 
 from ..model import ComplexArray, Entry, FloatArray, Plant
-from .parameters import entry_value, exact_entries, named_matrices
+from .parameters import entry_value, exact_entries, explicit, from_identity, named_matrices
 
 _ROOT_BITS = 80
 _SAMPLE_RANGE = 1000  # small values keep the numbers short; callers draw again if a sample is not generic
@@ -50,17 +50,16 @@ def reconstruct(images: Sequence[nmod_poly]) -> fmpq_poly:
 
 
 class RationalPlant:
-    """A plant in exact numbers, with its parameters at random whole values."""
+    """A plant in exact numbers, with its parameters at random whole values. `A` and `B` are divided by E."""
 
     def __init__(self, plant: Plant, source: random.Random, structural: bool = False) -> None:
         self.plant, self._source, self._spread = plant, source, _SAMPLE_RANGE
         while True:
             try:
-                self.A, self.B, *C = self._matrices(structural)
+                self.A, self.B, self.C, self.D = explicit(self._matrices(structural))
                 break
-            except ZeroDivisionError:  # the values are a root of a denominator
+            except ZeroDivisionError:  # the values are a root of a denominator, or of the determinant of E
                 self._spread *= 2
-        self.C = C[0] if C else None
 
     def open_loop(self, states: Sequence[int] | None = None) -> fmpq_poly:
         """Return the characteristic polynomial of A, or of its part on some states."""
@@ -73,22 +72,32 @@ class RationalPlant:
         F = fmpq_mat(self.plant.m, self.plant.p)
         for entry in entries:
             F[entry] = self._draw()
-        return (self.A + self.B * (F if self.C is None else F * self.C)).charpoly()
+        try:
+            return self.closed_loop(F).charpoly()
+        except ZeroDivisionError:
+            return self.random_closed_loop(entries)
+
+    def closed_loop(self, F: fmpq_mat) -> fmpq_mat:
+        """Return A + B (I - F D)⁻¹ F C; raises ZeroDivisionError if u = F y has no unique solution."""
+        if self.D is not None:
+            F = from_identity(F * self.D).solve(F)
+        return self.A + self.B * (F if self.C is None else F * self.C)
 
     def bits(self) -> int:
         """Return the length of a closed loop's entries over their common denominator, roughly."""
         parts = [matrix.numer_denom() for matrix in (self.A, self.B, self.C) if matrix is not None]
         a, *loop = (int(max(scale, *map(abs, whole.entries()))).bit_length() for whole, scale in parts)
-        return max(a, sum(loop)) + self._spread.bit_length()
+        bits = max(a, sum(loop)) + self._spread.bit_length()
+        return bits if self.D is None else bits * (self.plant.m + 1)
 
     def _draw(self) -> fmpq:
         return fmpq(self._source.randint(-self._spread, self._spread))
 
-    def _matrices(self, structural: bool) -> list[fmpq_mat]:
+    def _matrices(self, structural: bool) -> dict[str, fmpq_mat]:
         values: dict[Hashable, fmpq] = defaultdict(self._draw)
-        matrices = []
+        matrices = {}
         for letter, matrix in named_matrices(self.plant).items():
-            matrices.append(exact := fmpq_mat(*matrix.values.shape))
+            exact = matrices[letter] = fmpq_mat(*matrix.values.shape)
             for entry, value in exact_entries(matrix, structural):
                 exact[entry] = entry_value(value, (letter, entry), rational, values.__getitem__)
         return matrices

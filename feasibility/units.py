@@ -18,12 +18,13 @@ class Scaled(NamedTuple):
     B: FloatArray
     C: FloatArray
     size: float
+    D: FloatArray | None = None
 
 
 def balanced(plant: Plant) -> Scaled:
     """Take out the units of the inputs and outputs. A weak coupling between states stays weak."""
-    A, B, C = _balanced(plant.A, plant.B, plant.C)
-    return Scaled(A, B, C, norm_bound(A))
+    A, B, C, D = _balanced(plant.A, plant.B, plant.C, plant.D)
+    return Scaled(A, B, C, norm_bound(A), D)
 
 
 def unit_free(plant: Plant, targets: ComplexArray) -> Scaled:
@@ -33,9 +34,12 @@ def unit_free(plant: Plant, targets: ComplexArray) -> Scaled:
     n, m = plant.n, plant.m
     edges = np.zeros((n + m + plant.p,) * 2)
     edges[:n, :n], edges[:n, n : n + m], edges[n + m :, :n] = plant.A / rate, plant.B, plant.C
+    if plant.D is not None:
+        edges[n + m :, n : n + m] = plant.D * rate
     edges = _evened(edges)
-    A, B, C = _balanced(edges[:n, :n], edges[:n, n : n + m], edges[n + m :, :n])
-    return Scaled(A * rate, B, C, float(max(largest, rate)))
+    D = None if plant.D is None else edges[n + m :, n : n + m] / rate
+    A, B, C, D = _balanced(edges[:n, :n], edges[:n, n : n + m], edges[n + m :, :n], D)
+    return Scaled(A * rate, B, C, float(max(largest, rate)), D)
 
 
 def norm_bound(matrix: FloatArray) -> float:
@@ -52,12 +56,23 @@ def _evened(matrix: FloatArray) -> FloatArray:
     return np.sign(matrix) * np.exp(np.minimum(logs - shifts[:, None] + shifts, _LARGEST_LOG))
 
 
-def _balanced(A: FloatArray, B: FloatArray, C: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _balanced(
+    A: FloatArray, B: FloatArray, C: FloatArray, D: FloatArray | None
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray | None]:
     # Balancing would shrink a one-way coupling without end, so it sees only the strong components.
     _, labels = connected_components(A != 0, connection="strong")
     scales = dgebal(A * (labels[:, None] == labels), scale=1, permute=0)[3]
-    B, C = _unit_columns(B) / scales[:, None], _unit_columns(C.T) * scales[:, None]
-    return A / scales[:, None] * scales, _unit_columns(B), _unit_columns(C).T
+    new_B = _unit_columns(_unit_columns(B) / scales[:, None])
+    new_C = _unit_columns(_unit_columns(C.T) * scales[:, None])
+    if D is not None:
+        D = D * _ratios(new_B * scales[:, None], B) * _ratios(new_C / scales[:, None], C.T)[:, None]
+    return A / scales[:, None] * scales, new_B, new_C.T, D
+
+
+def _ratios(new: FloatArray, old: FloatArray) -> FloatArray:
+    """Return the factor by which each column was scaled, or 1 for a zero column."""
+    peaks = abs(old).argmax(axis=0), np.arange(old.shape[1])
+    return np.divide(new[peaks], old[peaks], out=np.ones(old.shape[1]), where=old[peaks] != 0)
 
 
 def _unit_columns(matrix: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from ..model import InputError, Problem, as_count
 from .graph import Vertex, adjacency, vertices
+from .loops import has_algebraic_loop
 
 Cycle = tuple[Vertex, ...]
 Family = tuple[Cycle, ...]
@@ -35,6 +36,11 @@ def cycle_families(problem: Problem, width: int) -> Iterator[Family]:
     """
     if as_count(width, "width") > problem.plant.n:
         raise InputError(f"width must be at most {problem.plant.n}, the number of states; got {width}.")
+    if has_algebraic_loop(problem):
+        raise InputError(
+            "Cycle families describe the coefficients only if no loop passes through D and F alone; got a pattern "
+            "that closes such a loop. The verdict, the rank and the fixed modes do not need them."
+        )
     names = vertices(problem.plant)
     found = _Search(problem, int(width)).families()
     return (tuple(tuple(names[vertex] for vertex in cycle) for cycle in family) for family in found)

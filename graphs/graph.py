@@ -1,4 +1,7 @@
-"""The graph G_H of a plant under a pattern."""
+"""The graph G_H of a plant under a pattern.
+
+With E it is the graph of x' = E⁻¹ A x + E⁻¹ B u. With D it has edges from inputs to outputs too.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model import BoolArray, Matrix, Plant, Problem, subscript
+from ..model import FREE, BoolArray, Matrix, Plant, Problem, subscript
+from ..model.descriptor import divided
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -15,6 +19,7 @@ if TYPE_CHECKING:
 Vertex = tuple[str, int]
 
 _KINDS = {"x": "state", "u": "input", "y": "output"}
+_ENDS = {"a": "xx", "b": "ux", "c": "xy", "d": "uy"}  # the tail and the head of a matrix's edges
 
 
 def vertices(plant: Plant) -> list[Vertex]:
@@ -29,16 +34,31 @@ def vertex_name(plant: Plant, vertex: Vertex) -> str:
     return {"x": plant.state_labels, "u": plant.input_labels, "y": plant.measurement_labels}[letter][index]
 
 
+def graph_matrices(plant: Plant) -> dict[str, Matrix]:
+    """Return the matrices whose nonzero entries are the plant's edges, by letter."""
+    a, b = (matrix if plant.e is None else _quotient(plant.e, matrix) for matrix in (plant.a, plant.b))
+    matrices = {"a": a, "b": b, "c": plant.c if plant.output_feedback else None, "d": plant.d}
+    return {letter: matrix for letter, matrix in matrices.items() if matrix is not None}
+
+
+def _quotient(e: Matrix, matrix: Matrix) -> Matrix:
+    """Return E⁻¹ times a matrix. A zero that rounding or cancellation made keeps its edge, as a parameter."""
+    values = divided(e.values, matrix.values)
+    generic = divided(e.values, np.where(matrix.support, np.nan, 0))
+    values = np.where((values == 0) & np.isnan(generic), np.nan, values)
+    return Matrix(values, {(int(row), int(column)): FREE for row, column in np.argwhere(np.isnan(values))})
+
+
 def adjacency(problem: Problem) -> BoolArray:
     """Return where H is not zero: entry (i, j) is the edge from vertex j to vertex i, in the order of `vertices`."""
     plant = problem.plant
     n, m, size = plant.n, plant.m, len(vertices(plant))
     support = np.zeros((size, size), bool)
-    support[:n, :n], support[:n, n : n + m] = plant.a.support, plant.b.support
-    if plant.output_feedback:
-        support[n + m :, :n], support[n : n + m, n + m :] = plant.c.support, problem.pattern
-    else:
-        support[n:, :n] = problem.pattern
+    places = {"x": slice(n), "u": slice(n, n + m), "y": slice(n + m, size) if plant.output_feedback else slice(n)}
+    for letter, matrix in graph_matrices(plant).items():
+        tail, head = _ENDS[letter][0], _ENDS[letter][1]
+        support[places[head], places[tail]] = matrix.support
+    support[places["u"], places["y"]] = problem.pattern
     return support
 
 
@@ -54,7 +74,7 @@ def build_graph(problem: Problem) -> nx.DiGraph:
     Edges have:
 
     - ``kind``: "plant" or "feedback";
-    - ``matrix``: "A", "B", "C" or "F";
+    - ``matrix``: "A", "B", "C", "D" or "F", where A and B are divided by E;
     - ``entry``: the 0-based (row, column) in that matrix;
     - ``name``: the paper's 1-based name, such as a12 or f23;
     - ``value``: a float, a sympy expression, "*" for a parameter of its own, or None for a feedback edge.
@@ -65,10 +85,8 @@ def build_graph(problem: Problem) -> nx.DiGraph:
     graph = nx.DiGraph()
     for vertex in vertices(plant):
         graph.add_node(vertex, kind=_KINDS[vertex[0]], index=vertex[1], name=vertex_name(plant, vertex))
-    _add_edges(graph, "A", "x", "x", plant.a.support, plant.a)
-    _add_edges(graph, "B", "u", "x", plant.b.support, plant.b)
-    if plant.output_feedback:
-        _add_edges(graph, "C", "x", "y", plant.c.support, plant.c)
+    for letter, matrix in graph_matrices(plant).items():
+        _add_edges(graph, letter.upper(), _ENDS[letter][0], _ENDS[letter][1], matrix.support, matrix)
     _add_edges(graph, "F", "y" if plant.output_feedback else "x", "u", problem.pattern, None)
     return graph
 

@@ -38,20 +38,22 @@ class Lemmas:
     chain_break: int | None
 
 
-def check_lemmas(feedback_edges: FeedbackEdges, entry_count: int) -> Lemmas:
-    """Decide the four conditions for a pattern with this many free entries."""
+def check_lemmas(feedback_edges: FeedbackEdges, entry_count: int, polynomial: bool = True) -> Lemmas:
+    """Decide the four conditions for a pattern with this many free entries.
+
+    Lemma 9 needs coefficients that are `polynomial` in the gain; otherwise it is given no witnesses.
+    """
+    enough = entry_count >= len(feedback_edges)
+    empty = tuple(width for width, edges in feedback_edges.items() if not edges)
+    if not polynomial:
+        return Lemmas(enough, empty, {}, tuple(feedback_edges), {}, 1)
     widths_of: Counter[Entry] = Counter()
     for edges, repeats in Counter(feedback_edges.values()).items():
         widths_of.update(dict.fromkeys(edges, repeats))
     lone = {entry for entry, widths in widths_of.items() if widths == 1}
     exclusive = {width: min(own) for width, edges in feedback_edges.items() if (own := edges & lone)}
-    return Lemmas(
-        entry_count >= len(feedback_edges),
-        tuple(width for width, edges in feedback_edges.items() if not edges),
-        exclusive,
-        tuple(width for width in feedback_edges if width not in exclusive),
-        *_chain(feedback_edges),
-    )
+    shared = tuple(width for width in feedback_edges if width not in exclusive)
+    return Lemmas(enough, empty, exclusive, shared, *_chain(feedback_edges))
 
 
 def _chain(feedback_edges: FeedbackEdges) -> tuple[dict[int, Entry], int | None]:

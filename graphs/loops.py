@@ -37,6 +37,14 @@ def in_feedback_loops(problem: Problem) -> BoolArray:
     return np.isin(labels, inputs) & (np.bincount(labels)[labels] > 1)
 
 
+def has_algebraic_loop(problem: Problem) -> bool:
+    """Tell whether a cycle passes through D and F alone, so that the coefficients are ratios and not polynomials."""
+    if (d := problem.plant.d) is None:
+        return False
+    links = problem.pattern @ d.support
+    return bool(links.diagonal().any() or connected_components(links, connection="strong")[0] < len(links))
+
+
 def structural_modes(problem: Problem) -> StructuralModes:
     """Find both kinds of structurally fixed mode."""
     n, looped = problem.plant.n, in_feedback_loops(problem)

@@ -57,9 +57,13 @@ def _mode_sensitivities(plant: Plant, sizes: FloatArray, rng: np.random.Generato
     A, B, C = (np.where(np.isnan(part), rng.uniform(1, 2, part.shape), part) for part in (plant.A, plant.B, plant.C))
     units = np.outer(np.linalg.norm(B, axis=0), np.linalg.norm(C, axis=1))
     speed = np.median(abs(np.linalg.eigvals(A))) or 1.0
-    gain = rng.standard_normal(sizes.shape) * sizes * speed
-    modes, vectors = np.linalg.eig(A + B @ (gain / np.where(units > 0, units, 1)) @ C)
-    driven, seen = np.linalg.solve(vectors, B), (C @ vectors).T
+    gain = rng.standard_normal(sizes.shape) * sizes * speed / np.where(units > 0, units, 1)
+    measured = C
+    if plant.D is not None:  # a change of the gain passes through the loop of D on either side
+        D = np.nan_to_num(plant.D, nan=1)
+        B, measured = B @ np.linalg.inv(np.eye(plant.m) - gain @ D), np.linalg.inv(np.eye(plant.p) - D @ gain) @ C
+    modes, vectors = np.linalg.eig(A + B @ gain @ C)
+    driven, seen = np.linalg.solve(vectors, B), (measured @ vectors).T
     rows = np.empty((plant.n, sizes.size))
     for index, mode in enumerate(modes):
         row = (np.outer(driven[index], seen[index]) * (sizes > 0)).ravel()
