@@ -46,7 +46,7 @@ def analyze_problem(
     if field.has_parameters:
         margins = Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
     else:
-        margins = mode_margins(balanced(plant), problem.pattern, limits.fixed_modes, seed)
+        margins = mode_margins(balanced(plant, problem.pattern), problem.pattern, limits.fixed_modes, seed)
     gate = None
     if (problem.poles is not None or problem.region is not None) and plant.is_numeric:
         gate = decide(Restrictions(problem, ModularPlant(plant, seed)) if structural else limits, seed, tol)

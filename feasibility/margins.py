@@ -1,6 +1,6 @@
 """How far gains of moderate size move each mode, in floating point."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,11 @@ from ..model import BoolArray, ComplexArray, FloatArray, connected_groups, pole_
 from .units import Scaled, norm_bound
 
 NEARLY_FIXED = 1e-6  # a margin below the default accuracy of a solve
-_GAIN_SIZES = (0.3, 1.0, 3.0)  # of the norm of A
+_GAIN_SIZES = (3.0, 1.0, 0.3)  # of the norm of A
 _LARGEST_SPLIT = 0.05  # rounding is not suspected of moving a mode further than this part of the largest
 _ROUNDING = 100 * np.finfo(float).eps
 _ROUNDING_SAMPLES = 3
+_LARGE = 300  # states; from here on each eigenvalue problem counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,41 +29,75 @@ class Margins:
 
 def mode_margins(plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, seed: int) -> Margins:
     """Measure the largest relative move of each mode under a few random gains, up to 1. A fixed mode has margin 0."""
-    modes, *closed = sample_spectra(plant, pattern, seed)
-    modes = np.sort_complex(modes)
+    spectra = sample_spectra(plant, pattern, seed)
+    modes = np.sort_complex(next(spectra))
     scales = pole_scales(modes)
     if abs(modes).max() <= NEARLY_FIXED * plant.size:
         scales = np.full(len(modes), plant.size)
-    moves = np.array([_moves(modes, spectrum) / scales for spectrum in closed])
+    moves, blur = _relative_moves(modes, scales, spectra, len(fixed_modes)), NEARLY_FIXED * scales
+    if (moves * scales < (widest_split := _LARGEST_SPLIT * scales.max())).any():
+        blur = np.maximum(blur, np.minimum(widest_split, 3 * _rounding_moves(plant.natural, modes, seed)))
     # Which copy of a repeated mode stays is arbitrary, so let it be the first in every sample.
-    for copies in connected_groups(abs(modes[:, None] - modes) <= NEARLY_FIXED * scales[:, None]):
-        moves[:, copies] = np.sort(moves[:, copies], axis=1)
-    margins, widest_split = moves.max(axis=0), _LARGEST_SPLIT * scales.max() / scales
-    small = margins < NEARLY_FIXED
-    if (margins < widest_split).any():
-        small |= margins < np.minimum(widest_split, 3 * _rounding_moves(plant.A, modes, seed) / scales)
+    mirror = _conjugates(modes)
+    for group in connected_groups(abs(modes[:, None] - modes) <= blur[:, None]):
+        copies = group[np.argsort(np.minimum(group, mirror[group]), kind="stable")]
+        moves[:, copies], blur[copies] = np.sort(moves[:, copies], axis=1), blur[copies].max()
+    margins = moves.max(axis=0)
+    small = margins * scales < blur
     fixed = _positions(fixed_modes, modes, np.minimum(margins, 1) * scales)
-    small[fixed] = True
-    # When a complex pair turns real, which of the two goes where is arbitrary too.
-    mirror = np.lexsort((-modes.imag, modes.real))
-    margins = np.where(small | small[mirror], margins, np.minimum(moves, moves[:, mirror]).max(axis=0))
-    modes[fixed], margins[fixed], small[fixed] = fixed_modes, 0, False
-    return Margins(modes, np.minimum(margins, 1), small)
+    small[fixed] = False
+    # When a complex pair turns real, which of the two goes where is arbitrary.
+    staying = small | np.isin(np.arange(len(modes)), fixed)
+    margins = np.where(staying | staying[mirror], margins, np.minimum(moves, moves[:, mirror]).max(axis=0))
+    # A pair of which only one stays, and on the real axis, is a double real mode that rounding has split.
+    real = small & (abs(modes.imag) <= blur) & ~small[mirror]
+    real[fixed] = fixed_modes.imag == 0
+    modes.imag[real | real[mirror]] = 0
+    modes[fixed], margins[fixed] = fixed_modes, 0
+    free = np.setdiff1d(np.arange(len(modes)), fixed)
+    return _paired(modes, np.minimum(margins, 1), small, free)
 
 
-def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> list[ComplexArray]:
-    """Return the computed eigenvalues of A, then of closed loops whose feedback is about as large as A."""
-    A, B, C, size, D = plant
+def _relative_moves(modes: ComplexArray, scales: FloatArray, spectra: Iterable[ComplexArray], fixed: int) -> FloatArray:
+    """Return a row of moves for each spectrum. A large plant takes no more once all its movable modes have moved."""
+    rows = []
+    for spectrum in spectra:
+        rows.append(_moves(modes, spectrum) / scales)
+        if len(modes) >= _LARGE and (np.max(rows, axis=0) < NEARLY_FIXED).sum() <= fixed:
+            break
+    return np.array(rows)
+
+
+def _paired(modes: ComplexArray, margins: FloatArray, small: BoolArray, free: NDArray[np.intp]) -> Margins:
+    """Give the modes that are not fixed the same margins and flags as their conjugates."""
+    mirror = free[_conjugates(modes[free])]
+    modes[free] = (modes[free] + modes[mirror].conj()) / 2
+    margins[free] = np.minimum(margins[free], margins[mirror])
+    small[free] |= small[mirror]
+    return Margins(modes, margins, small)
+
+
+def _conjugates(modes: ComplexArray) -> NDArray[np.intp]:
+    """Return the index of each mode's conjugate, or of the nearest to it; its own if it is real or left over."""
+    upper, lower = np.flatnonzero(modes.imag > 0), np.flatnonzero(modes.imag < 0)
+    rows, columns = linear_sum_assignment(abs(modes[upper, None] - modes[lower].conj()))
+    mirror = np.arange(len(modes))
+    mirror[upper[rows]], mirror[lower[columns]] = lower[columns], upper[rows]
+    return mirror
+
+
+def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> Iterator[ComplexArray]:
+    """Yield the computed eigenvalues of A, then of closed loops whose feedback is about as large as A."""
+    A, B, C, size, D, natural = plant
     rng = np.random.default_rng(seed)
-    spectra = [np.linalg.eigvals(A).astype(complex)]
+    yield np.linalg.eigvals(natural).astype(complex)
     # Dividing by the gain's norm, not the feedback's, keeps a feedback that cancels itself small.
     for factor in _GAIN_SIZES:
         F = rng.standard_normal(pattern.shape) * pattern
         F *= factor / norm_bound(F)
         if D is not None:
             F = np.linalg.solve(np.eye(len(F)) - size * F @ D, F).astype(float)
-        spectra.append(np.linalg.eigvals(A / size + B @ F @ C).astype(complex) * size)
-    return spectra
+        yield np.linalg.eigvals(A / size + B @ F @ C).astype(complex) * size
 
 
 def largest_moves(modes: ComplexArray, spectra: Iterable[ComplexArray]) -> FloatArray:
@@ -86,5 +121,5 @@ def _assignment(costs: NDArray[np.floating]) -> NDArray[np.intp]:
 
 def _rounding_moves(A: FloatArray, modes: ComplexArray, seed: int) -> FloatArray:
     """Return how far the last digits of A move each mode, which is far if the mode is defective."""
-    noise = np.random.default_rng(seed).standard_normal((_ROUNDING_SAMPLES, *A.shape))
+    noise = np.random.default_rng(seed).standard_normal((1 if len(A) >= _LARGE else _ROUNDING_SAMPLES, *A.shape))
     return largest_moves(modes, np.linalg.eigvals(A * (1 + _ROUNDING * noise)).astype(complex))

@@ -3,43 +3,77 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 from scipy.linalg.lapack import dgebal
 from scipy.sparse.csgraph import connected_components
 
-from ..model import ComplexArray, FloatArray, Plant, pole_scales
+from ..model import BoolArray, ComplexArray, FloatArray, Plant, pole_scales
 
 _LARGEST_LOG = 200.0  # keeps products of rescaled entries finite
+_PROBE = 1.5  # the responses are taken at this multiple of the fastest rate
+_WEAKEST = 1e-100  # the response of a state that no input reaches
+_POWER_STEPS = 40
 
 
 class Scaled(NamedTuple):
-    """A balanced plant whose inputs and outputs have length 1, and the size of a moderate feedback B F C on it."""
+    """A plant whose inputs and outputs have size 1, and the size of a moderate feedback B F C on it.
+
+    `natural` is similar to `A`, in units that suit its own eigenvalues where those of `A` suit the closed loop's.
+    """
 
     A: FloatArray
     B: FloatArray
     C: FloatArray
     size: float
-    D: FloatArray | None = None
+    D: FloatArray | None
+    natural: FloatArray
 
 
-def balanced(plant: Plant) -> Scaled:
-    """Take out the units of the inputs and outputs. A weak coupling between states stays weak."""
-    A, B, C, D = _balanced(plant.A, plant.B, plant.C, plant.D)
-    return Scaled(A, B, C, norm_bound(A), D)
+class _Parts(NamedTuple):
+    A: FloatArray
+    B: FloatArray
+    C: FloatArray
+    D: FloatArray
+
+    def in_units(self, states: FloatArray, inputs: FloatArray, outputs: FloatArray) -> "_Parts":
+        """Measure each signal in a unit of its own."""
+        x, y = states[:, None], outputs[:, None]
+        return _Parts(self.A / x * states, self.B / x * inputs, self.C / y * states, self.D / y * inputs)
+
+
+def balanced(plant: Plant, pattern: BoolArray | None = None) -> Scaled:
+    """Take out the units of the states, inputs and outputs, by measuring each signal against its own response.
+
+    The response adds up the sizes of all paths from the inputs, so a signal that is small by cancellation stays small.
+    Inputs that the pattern leaves unused do not count.
+    """
+    links = np.sqrt(abs(plant.A)) * np.sqrt(abs(plant.A.T))
+    rate = float(links.max()) or _cycle_rate(plant.A) or 1.0
+    even, natural = _evened(plant, rate, np.ones(plant.m, bool) if pattern is None else pattern.any(axis=1))
+    weights, fastest = _dominance(abs(even.A))
+    parts = even.in_units(weights, np.ones(plant.m), np.ones(plant.p))
+    # The transpose is dominant by columns, so no rows are exchanged and even the smallest response is accurate.
+    factors = lu_factor(_PROBE * np.eye(plant.n) - abs(parts.A.T) / fastest, check_finite=False)
+    responses = lu_solve(factors, abs(parts.B), trans=1, check_finite=False)
+    inputs = 1 / _or_one((responses / _or_one(responses.max(axis=1))[:, None]).max(axis=0))
+    states = responses @ inputs
+    states += (states.max() or 1) * _WEAKEST * lu_solve(factors, np.ones(plant.n), trans=1, check_finite=False)
+    outputs = _or_one(abs(parts.C) @ states + fastest * abs(parts.D) @ inputs)
+    A, B, C, D = parts.in_units(states, inputs * _signs(plant.B), outputs * _signs(plant.C.T))
+    return Scaled(A * rate, B, C, fastest * rate, None if plant.D is None else D / rate, natural)
 
 
 def unit_free(plant: Plant, targets: ComplexArray) -> Scaled:
-    """Take out the units of the states too, so that the result changes only by the unit of time that it is given in."""
-    largest = max(abs(targets).max(), abs(np.linalg.eigvals(abs(plant.A))).max())
+    """Take out the units, but for that of time. The targets decide the size of a moderate feedback."""
+    largest = max(abs(targets).max(), _cycle_rate(plant.A))
     rate = np.exp(np.log(pole_scales(targets)).mean()) if targets.any() else largest or 1.0
-    n, m = plant.n, plant.m
-    edges = np.zeros((n + m + plant.p,) * 2)
-    edges[:n, :n], edges[:n, n : n + m], edges[n + m :, :n] = plant.A / rate, plant.B, plant.C
-    if plant.D is not None:
-        edges[n + m :, n : n + m] = plant.D * rate
-    edges = _evened(edges)
-    D = None if plant.D is None else edges[n + m :, n : n + m] / rate
-    A, B, C, D = _balanced(edges[:n, :n], edges[:n, n : n + m], edges[n + m :, :n], D)
-    return Scaled(A * rate, B, C, float(max(largest, rate)), D)
+    parts, _ = _evened(plant, rate, np.ones(plant.m, bool))
+    # Balancing would shrink a one-way coupling without end, so it sees only the strong components.
+    _, labels = connected_components(parts.A != 0, connection="strong")
+    states = dgebal(parts.A * (labels[:, None] == labels), scale=1, permute=0)[3]
+    inputs, outputs = _lengths(parts.B / states[:, None]), _lengths((parts.C * states).T)
+    A, B, C, D = parts.in_units(states, _signs(plant.B) / inputs, _signs(plant.C.T) * outputs)
+    return Scaled(A * rate, B, C, float(max(largest, rate)), None if plant.D is None else D / rate, A * rate)
 
 
 def norm_bound(matrix: FloatArray) -> float:
@@ -47,37 +81,54 @@ def norm_bound(matrix: FloatArray) -> float:
     return float(np.sqrt(abs(matrix).sum(axis=0).max()) * np.sqrt(abs(matrix).sum(axis=1).max())) or 1.0
 
 
-def _evened(matrix: FloatArray) -> FloatArray:
-    """Return the one diagonal similarity of a matrix whose entries have the least sum of squared logarithms."""
-    present = matrix != 0
-    logs = np.log(abs(matrix), where=present, out=np.zeros(matrix.shape))
-    links = present.astype(float) + present.T
-    shifts = np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, logs.sum(axis=1) - logs.sum(axis=0))[0]
-    return np.sign(matrix) * np.exp(np.minimum(logs - shifts[:, None] + shifts, _LARGEST_LOG))
+def _cycle_rate(A: FloatArray) -> float:
+    """Return the least norm that any units of the states give A."""
+    return float(abs(np.linalg.eigvals(abs(A))).max())
 
 
-def _balanced(
-    A: FloatArray, B: FloatArray, C: FloatArray, D: FloatArray | None
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray | None]:
-    # Balancing would shrink a one-way coupling without end, so it sees only the strong components.
-    _, labels = connected_components(A != 0, connection="strong")
-    scales = dgebal(A * (labels[:, None] == labels), scale=1, permute=0)[3]
-    new_B = _unit_columns(_unit_columns(B) / scales[:, None])
-    new_C = _unit_columns(_unit_columns(C.T) * scales[:, None])
-    if D is not None:
-        D = D * _ratios(new_B * scales[:, None], B) * _ratios(new_C / scales[:, None], C.T)[:, None]
-    return A / scales[:, None] * scales, new_B, new_C.T, D
+def _dominance(sizes: FloatArray) -> tuple[FloatArray, float]:
+    """Return units in which a nonnegative matrix has small row sums, and the largest of these (Perron's vector)."""
+    weights = np.ones(len(sizes))
+    for _ in range(_POWER_STEPS):
+        weights = np.sqrt(weights * (sizes @ weights + weights))
+        weights = np.maximum(weights / weights.max(), _WEAKEST)
+    return weights, max(float((sizes @ weights / weights).max()), 1.0)
 
 
-def _ratios(new: FloatArray, old: FloatArray) -> FloatArray:
-    """Return the factor by which each column was scaled, or 1 for a zero column."""
-    peaks = abs(old).argmax(axis=0), np.arange(old.shape[1])
-    return np.divide(new[peaks], old[peaks], out=np.ones(old.shape[1]), where=old[peaks] != 0)
+def _evened(plant: Plant, rate: float, used: BoolArray) -> tuple[_Parts, FloatArray]:
+    """Return the plant in the unit of time 1 / rate, and in the units that bring its entries' logarithms nearest 0.
+
+    Also returns A in the nearest units that are powers of two, which costs no rounding.
+    """
+    n, m, p = plant.n, plant.m, plant.p if plant.output_feedback else 0
+    edges = np.zeros((n + m + p,) * 2)
+    edges[:n, :n], edges[:n, n : n + m], edges[n + m :, :n] = plant.A / rate, plant.B * used, plant.C[:p]
+    if plant.D is not None:
+        edges[n + m :, n : n + m] = plant.D * used * rate
+    heads, tails = np.nonzero(edges)
+    logs, size = np.log(abs(edges[heads, tails])), len(edges)
+    laplacian = -((edges != 0).astype(float) + (edges.T != 0))
+    # One signal in each connected part keeps its unit, which makes the least squares solution unique.
+    anchors = np.unique(connected_components(edges != 0, directed=False)[1], return_index=True)[1]
+    laplacian[np.diag_indices(size)] += np.isin(np.arange(size), anchors) - laplacian.sum(axis=1)
+    shifts = np.linalg.solve(laplacian, np.bincount(heads, logs, size) - np.bincount(tails, logs, size))
+    evened = np.exp(np.minimum(logs - shifts[heads] + shifts[tails], _LARGEST_LOG))
+    edges[heads, tails] = np.sign(edges[heads, tails]) * evened
+    C, D = (edges[n + m :, :n], edges[n + m :, n : n + m]) if p else (plant.C, np.zeros((n, m)))
+    powers = np.rint(shifts[:n] / np.log(2)).astype(int)
+    return _Parts(edges[:n, :n], edges[:n, n : n + m], C, D), np.ldexp(plant.A, powers - powers[:, None])
 
 
-def _unit_columns(matrix: FloatArray) -> FloatArray:
-    """Scale each nonzero column to length 1, with its first nonzero entry positive."""
-    peaks = abs(matrix).max(axis=0)
-    first = matrix[(matrix != 0).argmax(axis=0), np.arange(matrix.shape[1])]
-    matrix = matrix / np.where(peaks > 0, peaks, 1) * np.sign(first)
-    return matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1)
+def _or_one(sizes: FloatArray) -> FloatArray:
+    return np.where(sizes > 0, sizes, 1)
+
+
+def _lengths(matrix: FloatArray) -> FloatArray:
+    """Return the length of each column, or 1 for a zero column."""
+    peaks = _or_one(abs(matrix).max(axis=0))
+    return _or_one(peaks * np.linalg.norm(matrix / peaks, axis=0))
+
+
+def _signs(matrix: FloatArray) -> FloatArray:
+    """Return the sign of the first nonzero entry of each column."""
+    return np.where(matrix[(matrix != 0).argmax(axis=0), np.arange(matrix.shape[1])] < 0, -1.0, 1.0)

@@ -56,8 +56,46 @@ def test_margins_do_not_depend_on_the_units_of_inputs_and_outputs(seed):
     assert plain.nearly_fixed_modes.size == 0
 
 
+def in_other_units(A, B, C, seed):
+    states = 10 ** np.random.default_rng(seed).uniform(-9, 9, len(A))
+    return states[:, None] * A / states, states[:, None] * B, None if C is None else C / states
+
+
+@given(seeds)
+def test_nearly_fixed_modes_do_not_depend_on_the_units_of_the_states(seed):
+    rng = np.random.default_rng(seed)
+    A, B, C = (rng.standard_normal(shape) * (rng.random(shape) < 0.5) for shape in ((6, 6), (6, 2), (3, 6)))
+    A += np.diag(rng.standard_normal(6))
+    if seed % 2:  # hide a complex pair from the inputs
+        A[4:], B[4:] = [[0, 0, 0, 0, -1, 2], [0, 0, 0, 0, -2, -1]], 0
+        A, B, C = rotated(A, B, C, seed)
+    C = C if seed % 3 else None
+    plain, other = (spl.analyze(a, b, C=c) for a, b, c in ((A, B, C), in_other_units(A, B, C, seed)))
+    assert other.nearly_fixed_modes == pytest.approx(plain.nearly_fixed_modes)
+    np.testing.assert_allclose(other.margins, plain.margins, rtol=1e-3, atol=1e-9)
+    if seed % 2:
+        assert {-1 - 2j, -1 + 2j} <= set(np.r_[other.nearly_fixed_modes, other.fixed_modes].round(6).tolist())
+
+
+def test_a_state_in_large_units_is_not_weakly_coupled():
+    assert spl.analyze(np.diag([-1, -2]), [1, 1e-12]).margins.min() > 0.01
+    assert spl.analyze([[-1, 0], [1e-12, -2]], [1, 0]).margins.min() > 0.01
+
+
+@given(seeds)
+def test_conjugates_are_listed_together(seed):
+    rng = np.random.default_rng(seed)
+    block = [[-1, 2], [-2, -1]] if seed % 2 else [[-1, 1], [0, -1]]
+    A = np.kron(np.eye(3), block) + np.eye(6, k=2) * rng.integers(2)
+    A, B, _ = rotated(A, np.eye(6, 1, -rng.integers(5)), A, seed)
+    report = spl.analyze(A, B)
+    modes, reached = report.nearly_fixed_modes, np.hstack([np.linalg.matrix_power(A, r) @ B for r in range(6)])
+    assert len(modes) + len(report.fixed_modes) == 6 - np.linalg.matrix_rank(reached, 1e-8)
+    assert np.sort_complex(modes.conj()).tolist() == np.sort_complex(modes).tolist()
+
+
 def test_the_margin_follows_the_coupling():
-    weak, weaker = (spl.analyze(np.diag([-1, -2]), [1, coupling]) for coupling in (1e-4, 1e-9))
+    weak, weaker = (spl.analyze(np.diag([-1, -2]), [1, coupling], C=[1, 1]) for coupling in (1e-4, 1e-9))
     assert weaker.margins.min() / weak.margins.min() == pytest.approx(1e-5, rel=0.01)
     assert (weak.nearly_fixed_modes.tolist(), weaker.nearly_fixed_modes.tolist()) == ([], [-2])
 
