@@ -1,17 +1,32 @@
 """Redraw the pictures of the README and the gallery: python docs/make_images.py."""
 
+import io
 import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from PIL import Image
 
 import sparseplace as spl
 
 DOCS = Path(__file__).resolve().parent
+DPI = 240  # the gallery shows each picture at half its pixels, which keeps it sharp on a dense screen
+COLORS = 64  # line drawings need no more, and stay small with them
+
+
+def script(name):
+    return runpy.run_path(str(DOCS.parent / "examples" / f"draw_{name}.py"))
 
 
 def example(name):
-    return spl.analyze(runpy.run_path(str(DOCS.parent / "examples" / f"draw_{name}.py"))["PROBLEM"])
+    return spl.analyze(script(name)["PROBLEM"])
+
+
+def save(figure, name):
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=DPI)
+    picture = Image.open(buffer).convert("RGB").quantize(COLORS, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    picture.save(DOCS / "images" / f"{name}.png", optimize=True)
 
 
 paper, dense = example("paper_graph"), example("dense_plant")
@@ -33,5 +48,6 @@ for name, drawing in {
     "platoon_incidence": platoon.plot_incidence(),
     "chain": example("chain").plot(annotate=False, width="page"),
     "solve": overview,
+    **script("subsystems")["figures"](),
 }.items():
-    drawing.figure.savefig(DOCS / "images" / f"{name}.png", dpi=120)
+    save(drawing.figure, name)

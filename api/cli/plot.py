@@ -1,9 +1,10 @@
 """The `plot` command."""
 
 import enum
-import io
+import functools
 import json
-from collections.abc import Callable
+import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,21 +20,29 @@ EXAMPLES = (
     "sparseplace plot examples/paper.json -o graph.pdf",
     "sparseplace plot examples/paper.json -o graph.tex --annotate none --no-caption",
     "sparseplace plot examples/paper.json -o families.pdf --view families --width page",
+    "sparseplace plot examples/paper.json -o parts.pdf --groups arm,arm,base,base",
     "sparseplace plot solution.json -o poles.png --view poles",
 )
 
 _PICTURES = (".pdf", ".svg", ".png", ".eps")
+_FLAGS = {"widths": "family-widths", "damping": "mark-damping", "view": "full"}
 _TIKZ = (".tex", ".tikz")
 _FIGURE = ("labels", "names", "legend", "pos", "width")
+_GRAPH = (*_FIGURE, "view", "groups", "damping")
+_OVERVIEW = (*_FIGURE, "groups", "damping")
 
 # For each view, and each group of extensions that it can be written in: the method, and the options that it takes.
 _Ways = dict[tuple[str, ...], tuple[str, tuple[str, ...]]]
 _OF_REPORT: dict[str, _Ways] = {
     "graph": {
-        _PICTURES: ("plot", (*_FIGURE, "annotate", "caption")),
-        _TIKZ: ("to_tikz", (*_FIGURE, "annotate", "caption")),
+        _PICTURES: ("plot", (*_GRAPH, "annotate", "caption")),
+        _TIKZ: ("to_tikz", (*_GRAPH, "annotate", "caption")),
         (".dot", ".gv"): ("to_dot", ("annotate",)),
         (".graphml",): ("to_graphml", ("annotate",)),
+    },
+    "subsystems": {
+        _PICTURES: ("plot", (*_OVERVIEW, "annotate", "caption")),
+        _TIKZ: ("to_tikz", (*_OVERVIEW, "annotate", "caption")),
     },
     "families": {_PICTURES: ("plot_families", ("labels", "names", "pos", "width", "widths", "max_panels"))},
     "incidence": {_PICTURES: ("plot_incidence", ("width",))},
@@ -43,7 +52,8 @@ _OF_REPORT: dict[str, _Ways] = {
 _OF_SOLUTION: dict[str, _Ways] = {
     "poles": {_PICTURES: ("plot", ("width",))},
     "gain": {_PICTURES: ("plot_gain", ("width",))},
-    "gain-graph": {_PICTURES: ("plot_graph", _FIGURE), _TIKZ: ("to_tikz", _FIGURE)},
+    "gain-graph": {_PICTURES: ("plot_graph", _GRAPH), _TIKZ: ("to_tikz", _GRAPH)},
+    "gain-subsystems": {_PICTURES: ("plot_graph", _OVERVIEW), _TIKZ: ("to_tikz", _OVERVIEW)},
     "minima": {_PICTURES: ("plot_minima", ("width",))},
     "convergence": {_PICTURES: ("plot_convergence", ("width",))},
 }
@@ -56,11 +66,17 @@ def plot(
     inputs: Inputs,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="The file to write.")],
     view: Annotated[_View, option("--view", "VIEW", f"{', '.join(_VIEWS)}. Default: graph.")] = _View["graph"],
+    groups: Annotated[str | None, option("--groups", "GROUPS", "The subsystems; by default they are found.")] = None,
+    damping: Annotated[
+        float | None, option("--mark-damping", "X", "Mark subsystems below this ratio. Default: the region's, or 0.1.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="Draw every signal, even of a crowded graph.")] = False,
     labels: Annotated[
         str | None, option("--labels", "KIND", "Edge labels: auto, symbols, values, feedback or none.")
     ] = None,
     annotate: Annotated[
-        str | None, option("--annotate", "LIST", "all, none, or some of widths,witness,no_effect,fixed_modes,repair.")
+        str | None,
+        option("--annotate", "LIST", "all, none, or some of widths,witness,no_effect,fixed_modes,repair,damping."),
     ] = None,
     no_legend: Annotated[bool, typer.Option("--no-legend", help="Leave out the legend.")] = False,
     no_caption: Annotated[bool, typer.Option("--no-caption", help="Leave out the verdict.")] = False,
@@ -79,24 +95,33 @@ def plot(
     The extension of OUT sets the format: .pdf, .svg, .png or .eps; for a graph also .tex (a TikZ document), .tikz
     (the bare picture), .dot or .graphml. The view "algebra" writes the coefficient map and the sets F_k to .tex.
     The views from "poles" on take a saved solution, or else solve the problem first.
+
+    A graph that would not be legible is drawn by its subsystems. GROUPS is a label for each state, as in "a,a,b,b",
+    or JSON such as {"a": ["x1", "x2"], "b": ["x3", "x4"]}, or a file that holds either.
     """
     suffix = output.suffix.lower()
     method, accepted = _way(view, suffix)
     given = {"labels": labels, "annotate": _findings(annotate), "width": _width(width), "max_panels": max_panels}
     options: dict[str, Any] = given | {"pos": _positions(pos, output), "widths": _family_widths(widths)}
+    options |= {"groups": _groups(groups, output), "damping": damping, "view": "graph" if full else None}
     options |= {
         name: False for name, off in (("legend", no_legend), ("caption", no_caption), ("names", no_names)) if off
     }
     options = {name: value for name, value in options.items() if value is not None}
     for name in sorted(options.keys() - set(accepted)):
-        flag = {"widths": "family-widths"}.get(name, "no-" * (name in ("legend", "caption", "names")) + name)
+        flag = _FLAGS.get(name, "no-" * (name in ("legend", "caption", "names")) + name)
         raise InputError(f"--{flag.replace('_', '-')} does not apply to the view {view} as {suffix}.")
+    if full and groups is not None:
+        raise InputError("--full draws every signal, and --groups one vertex for each subsystem; got both.")
+    options |= {"view": "subsystems"} if view.endswith("subsystems") else {}
     options |= {"standalone": suffix == ".tex"} if method == "to_tikz" else {}
     inputs.load()
     inputs.check_output(output)
     result = _result(inputs, view in _OF_SOLUTION, structural, as_positive(tol, "tol"), seed)
-    draw = getattr(result, method)
-    content = _picture(draw, options, suffix, dpi) if suffix in _PICTURES else draw(**options).encode()
+    from ...graphs.drawing.canvas import picture_bytes
+
+    draw = functools.partial(getattr(result, method), **options)
+    content = picture_bytes(draw, suffix[1:], dpi) if suffix in _PICTURES else draw().encode()
     write_atomically(output, content)
     return Outcome(f"Wrote {output}.", {"output": str(output), "view": str(view), "format": suffix[1:]})
 
@@ -140,6 +165,37 @@ def _positions(path: Path | None, output: Path) -> Any:
         raise InputError(f"--pos must be a JSON file of positions; cannot read {path}: {error}.") from None
 
 
+def _groups(text: str | None, output: Path) -> Any:
+    """Read JSON or a list of labels, from the option itself or from the file that it names."""
+    if text is None:
+        return None
+    if not text.lstrip().startswith(("{", "[")) and ("," not in text or os.path.isfile(text)):
+        text = _groups_file(Path(text), output)
+    if not text.lstrip().startswith(("{", "[")):
+        return [label.strip() for label in re.split(r"[,;\t\n]", text.strip())]
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"--groups must be valid JSON if it starts with a bracket; got this fault: {error}.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if len(set(names)) < len(names):
+        raise InputError(f"--groups must have distinct names; got {max(names, key=names.count)!r} twice.")
+    return dict(pairs)
+
+
+def _groups_file(path: Path, output: Path) -> str:
+    try:
+        if path.resolve() == output.resolve():
+            raise InputError(f"{output} holds the groups, and would be lost; choose another output.")
+        return path.read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        forms = "labels with commas between them, JSON, or a UTF-8 file of either"
+        raise InputError(f"--groups must be {forms}; cannot read {path}: {error}.") from None
+
+
 def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: int) -> Any:
     """Return the solution or the report to draw: the saved one if there is one."""
     from ..calls.analyze import analyze
@@ -154,15 +210,3 @@ def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: in
     from ..calls.solve import solve
 
     return solve(inputs.problem(), tol=tol, rng=seed)
-
-
-def _picture(draw: Callable[..., Any], options: dict[str, Any], suffix: str, dpi: int) -> bytes:
-    import matplotlib.pyplot as plt
-
-    plt.switch_backend("agg")  # a file needs no display, and no window toolkit that may be broken
-    figure, buffer = draw(**options).figure, io.BytesIO()
-    try:
-        figure.savefig(buffer, format=suffix[1:], dpi=dpi)
-    finally:
-        plt.close(figure)
-    return buffer.getvalue()

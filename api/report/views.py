@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from ...feasibility import Analysis
 from ...feasibility import coefficients as algebra
-from ...graphs.drawing.style import as_width
 from ...model import Entry, InputError, as_count, count
 
 if TYPE_CHECKING:
@@ -19,9 +18,11 @@ if TYPE_CHECKING:
 
 Width = Literal["column", "page"] | float | None
 Findings = bool | Collection[str]
+View = Literal["auto", "graph", "subsystems"]
+Groups = Mapping[Any, Iterable[str | int]] | Iterable[Any] | None
 Positions = Mapping[Any, Sequence[float]] | None
 
-_FINDINGS = ("widths", "witness", "no_effect", "fixed_modes", "repair")
+_FINDINGS = ("widths", "witness", "no_effect", "fixed_modes", "repair", "damping")
 _CLAIMS = {
     "arbitrary": "Arbitrary: every set of poles can be placed",
     "almost_arbitrary": "Almost arbitrary: almost every set of poles can be placed",
@@ -37,6 +38,9 @@ class ReportViews(Analysis):
         self,
         ax: Axes | None = None,
         *,
+        view: View = "auto",
+        groups: Groups = None,
+        damping: float | None = None,
         labels: str = "auto",
         names: bool = True,
         annotate: Findings = True,
@@ -45,25 +49,35 @@ class ReportViews(Analysis):
         pos: Positions = None,
         width: Width = None,
     ) -> Axes:
-        """Draw the graph G_H with the findings of the analysis.
+        """Draw the graph G_H with the findings of the analysis, or its subsystems if the graph would not be legible.
 
         Parameters
         ----------
         ax : Axes, optional
             Where to draw. By default a new figure is made at its printed size, whose ``savefig`` embeds TrueType fonts.
+        view : {"auto", "graph", "subsystems"}
+            "subsystems" has one vertex for each subsystem, their physical coupling, and the number of free entries
+            within and between them. "auto" takes it if `groups` is given, or if the graph is large or crowded and falls
+            into subsystems, unless `pos` or `labels` ask for the graph.
+        groups : sequence or mapping, optional
+            The subsystems, as in `subsystems`. By default they are found.
+        damping : float, optional
+            Subsystems that hold a mode of a lower damping ratio are marked. By default the region's, or else 0.1.
         labels : {"auto", "symbols", "values", "feedback", "none"}
             What the edges carry: symbols such as a₁₂, the plant's numbers, or symbols on the feedback edges alone.
-            "auto" is "symbols" for up to 40 edges if they all find room, and otherwise "feedback".
+            "auto" is "symbols" for up to 40 edges if they all find room, and otherwise "feedback". Between
+            subsystems, only "none" makes a difference.
         names : bool
             Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁.
         annotate : bool or collection of str
-            All findings, none, or some of "widths", "witness", "no_effect", "fixed_modes" and "repair".
+            All findings, none, or some of "widths", "witness", "no_effect", "fixed_modes", "repair" and "damping".
+            Subsystems show "fixed_modes" and "damping"; the graph shows all but "damping".
         legend : bool
             Whether to explain the shapes and lines.
         caption : bool or str
             Whether to state the verdict, or a text to set in its place.
         pos : mapping, optional
-            A point for every vertex, at any scale, keyed by its name, by "x1", "u1", ... or as in `graph`.
+            A point for every vertex, at any scale, keyed by its name, by "x1", "u1", "s1", ... or as in `graph`.
         width : {"column", "page"} or float, optional
             The width to lay out for: 3.5 inches, 7.15 inches, or a number of inches. By default it suits the graph.
 
@@ -74,20 +88,53 @@ class ReportViews(Analysis):
         Warns
         -----
         SparseplaceWarning
-            If a label had to be left out, or the type shrunk to under 70%. Also if the graph has more than 100
-            vertices or 250 edges, when the picture of `plot_incidence` is drawn instead.
+            If a label had to be left out, or the type shrunk to under 70%. Also if a graph of more than 100
+            vertices or 250 edges is not shown by its subsystems, when the picture of `plot_incidence` is drawn instead.
 
         Examples
         --------
         >>> import sparseplace as spl
         >>> report = spl.analyze([[0, 1], [2, 0]], [0, 1])
         >>> report.plot(width="column", caption=False).figure.savefig("graph.pdf")
+        >>> report.plot(groups={"arm": ["x1"], "motor": ["x2"]}).figure.savefig("subsystems.pdf")
         """
         from ...graphs.drawing.views import fits_or_warn, plot_graph
 
-        if not fits_or_warn(self.problem, "plot_incidence"):
+        overview = self._overview(view, groups, damping, labels, names, annotate, caption, pos)
+        if not overview and not fits_or_warn(self.problem, "plot_incidence"):
             return self.plot_incidence(ax, width=width)
-        return plot_graph(self._diagram(labels, names, annotate, caption), ax, legend, pos, width)
+        return plot_graph(overview or self._diagram(labels, names, annotate, caption), ax, legend, pos, width)
+
+    def subsystems(self, groups: Groups = None) -> dict[str, list[str]]:
+        """List the signals of each subsystem that `plot` draws.
+
+        Parameters
+        ----------
+        groups : sequence or mapping, optional
+            A label for each state, or a mapping from each subsystem's name to its signals: their names, "x1", "u1",
+            "y1", ..., or 0-based indices of states. Inputs and outputs may be left out, and then go with the states
+            that they touch. By default the subsystems are found from the states' names, the blocks of the pattern and
+            the strength of the coupling; more than 50 are joined into 16.
+
+        Returns
+        -------
+        dict of str to list of str
+            It can be edited, and passed as `groups`.
+
+        Raises
+        ------
+        InputError
+            If a state is in no subsystem, a signal is unknown or in two, or a subsystem has no state.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.analyze([[0, 1], [2, 0]], [0, 1]).subsystems(["arm", "motor"])
+        {'arm': ['x1'], 'motor': ['x2', 'u1']}
+        """
+        from ...graphs.subsystems import as_subsystems
+
+        return as_subsystems(self.problem, groups).members()
 
     def plot_families(
         self,
@@ -127,6 +174,7 @@ class ReportViews(Analysis):
         3
         """
         from ...graphs.drawing.panels import plot_families
+        from ...graphs.drawing.style import as_width
         from ...graphs.drawing.views import check_size
 
         problem = self.problem
@@ -164,6 +212,9 @@ class ReportViews(Analysis):
         self,
         *,
         standalone: bool = False,
+        view: View = "auto",
+        groups: Groups = None,
+        damping: float | None = None,
         labels: str = "auto",
         names: bool = True,
         annotate: Findings = True,
@@ -178,13 +229,13 @@ class ReportViews(Analysis):
         ----------
         standalone : bool
             Whether to write a whole document, or the bare picture for ``\input``.
-        labels, names, annotate, legend, caption, pos, width
+        view, groups, damping, labels, names, annotate, legend, caption, pos, width
             As in `plot`.
 
         Raises
         ------
         InputError
-            If the graph has more than 100 vertices or 250 edges.
+            If a graph of more than 100 vertices or 250 edges is not shown by its subsystems.
 
         Examples
         --------
@@ -194,8 +245,10 @@ class ReportViews(Analysis):
         """
         from ...graphs.drawing.views import check_size, graph_tikz
 
-        check_size(self.problem)
-        return graph_tikz(self._diagram(labels, names, annotate, caption), standalone, legend, pos, width)
+        overview = self._overview(view, groups, damping, labels, names, annotate, caption, pos)
+        if not overview:
+            check_size(self.problem)
+        return graph_tikz(overview or self._diagram(labels, names, annotate, caption), standalone, legend, pos, width)
 
     def to_dot(self, *, annotate: Findings = True) -> str:
         """Write the graph for Graphviz, which lays it out itself. `annotate` is as in `plot`.
@@ -251,18 +304,54 @@ class ReportViews(Analysis):
     def _diagram(self, labels: str, names: bool, annotate: Findings, caption: bool | str) -> Diagram:
         from ...graphs.drawing.diagram import build_diagram
 
-        if not isinstance(caption, str):
-            facts = [f"rank {self.rank} of {self.problem.plant.n}"]
-            facts += [count(len(self.fixed_modes), "fixed mode")] if len(self.fixed_modes) else []
-            facts += ["for generic entries"] if self.structural or not self.problem.plant.is_numeric else []
-            caption = f"{_CLAIMS[self.verdict]} ({', '.join(facts)})." if caption else ""
-        return build_diagram(self.problem, self._marks(annotate), labels, names)._replace(caption=caption.strip())
+        diagram = build_diagram(self.problem, self._marks(annotate), labels, names)
+        return diagram._replace(caption=self._caption(caption))
+
+    def _overview(
+        self,
+        view: View,
+        groups: Groups,
+        damping: float | None,
+        labels: str,
+        names: bool,
+        annotate: Findings,
+        caption: bool | str,
+        pos: Positions,
+    ) -> Diagram | None:
+        """Return the diagram of the subsystems, if that is the view to draw."""
+        from ...graphs.drawing.overview import as_damping, overview_diagram
+        from ...graphs.drawing.views import chosen_subsystems
+        from ...graphs.participation import fixed_mode_holders, poor_dampings
+
+        problem, wanted, least = self.problem, _as_findings(annotate), as_damping(damping, self.problem)
+        parts = chosen_subsystems(problem, view, groups, pos is not None or labels not in ("auto", "none"), names)
+        if parts is None:
+            return None
+        fixed: Collection[int] = ()
+        if "fixed_modes" in wanted and self._is_generic:
+            fixed = parts.of_states[sorted(self._marks(["fixed_modes"]).fixed_states)].tolist()
+        elif "fixed_modes" in wanted:
+            fixed = fixed_mode_holders(parts, self.fixed_modes)
+        poor = poor_dampings(parts, problem.plant.A, least) if "damping" in wanted and not self._is_generic else {}
+        return overview_diagram(parts, None, fixed, poor, least, labels)._replace(caption=self._caption(caption))
+
+    @property
+    def _is_generic(self) -> bool:
+        return self.structural or not self.problem.plant.is_numeric
+
+    def _caption(self, caption: bool | str) -> str:
+        if isinstance(caption, str) or not caption:
+            return (caption or "").strip()
+        facts = [f"rank {self.rank} of {self.problem.plant.n}"]
+        facts += [count(len(self.fixed_modes), "fixed mode")] if len(self.fixed_modes) else []
+        facts += ["for generic entries"] if self._is_generic else []
+        return f"{_CLAIMS[self.verdict]} ({', '.join(facts)})."
 
     def _marks(self, annotate: Findings) -> Annotations:
         from ...graphs.drawing.diagram import Annotations
 
         wanted = _as_findings(annotate)
-        sets = self.feedback_edges
+        sets = self.feedback_edges if "widths" in wanted else {}
         widths = {entry: frozenset(k for k in sets if entry in sets[k]) for entry in self.problem.entries}
         modes = self.structural_modes
         return Annotations(

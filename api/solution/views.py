@@ -5,16 +5,23 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...numeric.design import Design
-from ..report.views import Positions, Width
+from ..report.views import Groups, Positions, View, Width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ...feasibility import Analysis
     from ...graphs.drawing.diagram import Diagram
 
 
 class SolutionViews(Design):
     """The drawing methods of `Solution`. They import matplotlib when first used, and never show a figure."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def report(self) -> Analysis:
+            """The analysis of the pattern, which `Solution` provides."""
 
     def plot(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
         """Draw the open-loop, target and closed-loop poles, with the boundary of the stable region.
@@ -85,6 +92,9 @@ class SolutionViews(Design):
         self,
         ax: Axes | None = None,
         *,
+        view: View = "auto",
+        groups: Groups = None,
+        damping: float | None = None,
         labels: str = "feedback",
         names: bool = True,
         legend: bool = True,
@@ -93,24 +103,30 @@ class SolutionViews(Design):
     ) -> Axes:
         """Draw the graph with the entries of F on its feedback edges. The arguments are those of `Report.plot`.
 
-        A graph too large to be read gives a warning and the picture of `plot_gain`.
+        Between subsystems, a link carries the Frobenius norm of its block of F, and the damping is the closed loop's.
+        A graph too large to be read, if not shown by its subsystems, gives a warning and the picture of `plot_gain`.
 
         Examples
         --------
         >>> import sparseplace as spl
         >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
         >>> solution.plot_graph(labels="values").figure.savefig("gain.pdf")
+        >>> solution.plot_graph(groups=["arm", "motor"]).figure.savefig("links.pdf")
         """
         from ...graphs.drawing.views import fits_or_warn, plot_graph
 
-        if not fits_or_warn(self.problem, "plot_gain"):
+        overview = self._overview(view, groups, damping, labels, names, pos)
+        if not overview and not fits_or_warn(self.problem, "plot_gain"):
             return self.plot_gain(ax, width=width)
-        return plot_graph(self._diagram(labels, names), ax, legend, pos, width)
+        return plot_graph(overview or self._diagram(labels, names), ax, legend, pos, width)
 
     def to_tikz(
         self,
         *,
         standalone: bool = False,
+        view: View = "auto",
+        groups: Groups = None,
+        damping: float | None = None,
         labels: str = "feedback",
         names: bool = True,
         legend: bool = True,
@@ -127,8 +143,27 @@ class SolutionViews(Design):
         """
         from ...graphs.drawing.views import check_size, graph_tikz
 
-        check_size(self.problem)
-        return graph_tikz(self._diagram(labels, names), standalone, legend, pos, width)
+        overview = self._overview(view, groups, damping, labels, names, pos)
+        if not overview:
+            check_size(self.problem)
+        return graph_tikz(overview or self._diagram(labels, names), standalone, legend, pos, width)
+
+    def _overview(
+        self, view: View, groups: Groups, damping: float | None, labels: str, names: bool, pos: Positions
+    ) -> Diagram | None:
+        """Return the diagram of the subsystems, if that is the view to draw."""
+        from ...graphs.drawing.overview import as_damping, overview_diagram
+        from ...graphs.drawing.views import chosen_subsystems
+        from ...graphs.participation import fixed_mode_holders, poor_dampings
+
+        problem, least = self.problem, as_damping(damping, self.problem)
+        tailored = pos is not None or labels not in ("auto", "feedback", "none")
+        parts = chosen_subsystems(problem, view, groups, tailored, names)
+        if parts is None:
+            return None
+        fixed = fixed_mode_holders(parts, self.report.fixed_modes)
+        poor = poor_dampings(parts, problem.plant.closed_loop(self.F), least)
+        return overview_diagram(parts, self.F, fixed, poor, least, labels)
 
     def _diagram(self, labels: str, names: bool) -> Diagram:
         from ...graphs.drawing.diagram import Annotations, build_diagram

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import io
+import os
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -12,6 +15,8 @@ from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 
 from ...model import InputError
+from ...model.stages import announce
+from .fonts import extra_families
 from .style import POINTS_PER_INCH
 
 _PRINT_DPI = 300
@@ -35,7 +40,33 @@ def new_figure(size: complex, **options: Any) -> Figure:
     import matplotlib.pyplot as plt
 
     inches = size / POINTS_PER_INCH
-    return plt.figure(figsize=(inches.real, inches.imag), FigureClass=PaperFigure, **options)
+    options |= {"figsize": (inches.real, inches.imag), "FigureClass": PaperFigure}
+    try:
+        return plt.figure(**options)
+    except ImportError:
+        if not os.environ.get("MPLBACKEND"):
+            raise
+    plt.switch_backend("agg")  # in place of a notebook's backend, in a program that the notebook started
+    return plt.figure(**options)
+
+
+def picture_bytes(draw: Callable[[], Any], file_format: str, dpi: int) -> bytes:
+    """Return the file of the figure that a function draws, and close it. This is for programs that show no figure."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")  # a file needs no display, and no window toolkit that may be broken
+    figure, buffer = draw().figure, io.BytesIO()
+    announce("writing the figure")
+    try:
+        figure.savefig(buffer, format=file_format, dpi=dpi)
+    finally:
+        plt.close(figure)
+    return buffer.getvalue()
+
+
+def outlines(text: str) -> list[Any]:
+    """Return the path effects for a text: outlines if it needs an installed font, as PDF embeds many of them badly."""
+    return [Normal()] if extra_families(text) else []
 
 
 def check_axes(ax: Any) -> None:

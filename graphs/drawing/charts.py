@@ -10,8 +10,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 
 from .canvas import check_axes, new_figure
+from .fonts import FAMILIES
 from .style import NOTE_TYPE
-from .text import FAMILIES
 
 _LOOK: Any = {
     "font.family": FAMILIES,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ...model import FREE, Entry, FloatArray, InputError, Problem
 from ..graph import Vertex, build_graph
+from .style import STROKES, Stroke
 from .text import Text, index_pair, math, number, runs, words
 
 LABELS = ("auto", "symbols", "values", "feedback", "none")
@@ -39,7 +40,7 @@ class Annotations:
 
 
 class Node(NamedTuple):
-    """A vertex with its label; `kind` is a key of `PAINTS`."""
+    """A vertex with its label, and perhaps a detail in smaller type below it; `kind` is a key of `PAINTS`."""
 
     key: Vertex
     kind: str
@@ -47,10 +48,11 @@ class Node(NamedTuple):
     label: Text
     ringed: bool = False
     faded: bool = False
+    detail: Text | None = None
 
     @property
     def identifier(self) -> str:
-        """x1, u1 or y1, whatever the user's name is."""
+        """x1, u1, y1 or, for a subsystem, s1, whatever the user's name is."""
         return f"{self.key[0]}{self.key[1] + 1}"
 
 
@@ -64,6 +66,13 @@ class Edge(NamedTuple):
     matrix: str
     entry: Entry
     value: Any
+    heads: int = 1  # of arrows: none, one at the head, or one at each end
+    weight: float = 1.0  # times the width of its role's line
+
+    @property
+    def stroke(self) -> Stroke:
+        """How the edge is drawn."""
+        return STROKES[self.role]._replace(width=STROKES[self.role].width * self.weight)
 
 
 class Diagram(NamedTuple):
@@ -74,12 +83,19 @@ class Diagram(NamedTuple):
     widths_key: Text | None = None
     spare_labels: bool = False  # whether the plant's labels may all go if some label finds no room
     caption: str = ""
+    meanings: tuple[tuple[str, Text], ...] = ()  # the legend's words for some of the kinds and roles
+    remark: str = ""  # what the legend adds about things that are not drawn one by one
+
+
+def check_labels(labels: Any) -> None:
+    """Refuse an unknown kind of edge label."""
+    if not isinstance(labels, str) or labels not in LABELS:
+        raise InputError(f"labels must be one of {', '.join(map(repr, LABELS))}; got {labels!r:.60}.")
 
 
 def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", names: bool = True) -> Diagram:
     """Label and style the graph of a problem."""
-    if not isinstance(labels, str) or labels not in LABELS:
-        raise InputError(f"labels must be one of {', '.join(map(repr, LABELS))}; got {labels!r:.60}.")
+    check_labels(labels)
     plant, graph = problem.plant, build_graph(problem)
     own = {"x": plant.state_names, "u": plant.input_names, "y": plant.output_names} if names else {}
     nodes = tuple(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model import ComplexArray
+from .style import CORNER
 
 _TIKZ_CONTROL = 0.3915  # TikZ puts the control points of a bent edge at this share of its chord
 
@@ -36,7 +37,7 @@ def distance_to_box(point: Any, centre: Any, half: Any) -> Any:
 
 
 class Shape(NamedTuple):
-    """The border of a vertex: "round" (a circle or a pill), "box" or "pointed" (a diamond or a hexagon)."""
+    """A vertex's border: "round" (circle or pill), "box", "card" (rounded box) or "pointed" (diamond or hexagon)."""
 
     form: str
     centre: complex
@@ -53,7 +54,7 @@ class Shape(NamedTuple):
         width, height = self.half.real, self.half.imag
         if self.form == "round":
             return np.hypot(np.maximum(x - (width - height), 0), y) - height
-        if self.form == "box":
+        if self.form in ("box", "card"):
             return np.maximum(x - width, y - height)
         return np.maximum((x + y - width) / math.sqrt(2), y - height)
 
@@ -74,6 +75,10 @@ class Shape(NamedTuple):
             side = width - height + height * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 33))
         elif self.form == "box":
             side = np.array([width - 1j * height, width + 1j * height])
+        elif self.form == "card":
+            corner = min(CORNER, height / 2)
+            arc = self.half - corner * (1 + 1j) + corner * np.exp(1j * np.linspace(0, np.pi / 2, 7))
+            side = np.r_[arc[::-1].conj(), arc]
         else:
             side = np.array([width - height - 1j * height, width, width - height + 1j * height])
         return self.centre + np.r_[side, -side]
@@ -107,6 +112,10 @@ class Curve(NamedTuple):
         """Return the piece between two parameters."""
         a, b, c, d = self.at(np.linspace(begin, stop, 4))
         return Curve(a, (-5 * a + 18 * b - 9 * c + 2 * d) / 6, (2 * a - 9 * b + 18 * c - 5 * d) / 6, d)
+
+    def reversed(self) -> Curve:
+        """Return the same curve from its end to its start."""
+        return Curve(self.end, self.second, self.first, self.start)
 
     def samples(self, spacing: float) -> ComplexArray:
         """Return points along the curve that are at most `spacing` apart."""

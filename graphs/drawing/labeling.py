@@ -10,7 +10,7 @@ import numpy as np
 from ...model import ComplexArray, FloatArray
 from .diagram import Edge
 from .geometry import Curve, Shape, arrowhead, distance_to_box
-from .style import EDGE_TYPE, STROKES
+from .style import EDGE_TYPE
 from .text import extent
 
 _STATIONS = np.linspace(0.14, 0.86, 25)
@@ -46,7 +46,8 @@ def place_labels(
 
     Labels stand beside their edges. With `inline`, which suits dense graphs, they interrupt them where they can.
     """
-    heads = [arrowhead(curve, *STROKES[edge.role].arrow)[1] for edge, curve in zip(edges, curves, strict=True)]
+    heads = [arrowhead(curve, *edge.stroke.arrow)[1] for edge, curve in zip(edges, curves, strict=True)]
+    heads += [arrowhead(c.reversed(), *e.stroke.arrow)[1] for e, c in zip(edges, curves, strict=True) if e.heads == 2]
     lines = [curve.samples(1.2) for curve in curves]
     options = {}
     for index, edge in enumerate(edges):

@@ -14,12 +14,13 @@ import numpy as np
 from ...model import ComplexArray, InputError
 from .diagram import Diagram
 from .lattice import Link, Placement, lattice
-from .regular import chain_layouts, repeated_layouts, serpentine
+from .regular import chain_layouts, repeated_layouts, ring, serpentine, state_path
 from .untangle import untangled
 
 # A layout that shows a chain or a repeated unit is worth longer edges than a free one, so its cost is discounted.
 _CHAIN_DISCOUNT, _REPEAT_DISCOUNT = 0.8, 0.62
 _MAX_RING = 7
+_FLATTENED = 0.55  # the height of a larger ring of subsystems, against its width
 _MAX_JUDGED_VERTICES, _JUDGED_LAYOUTS = 14, 2
 _MIN_UNTANGLED = 10  # fewer vertices look better in rows, with a few edges bent around them
 _TANGLED = 2.2  # the cost of a placement, for each link, beyond which it has more than a few crossings
@@ -28,7 +29,32 @@ _TANGLED = 2.2  # the cost of a placement, for each link, beyond which it has mo
 def layouts(diagram: Diagram, columns: int) -> list[ComplexArray]:
     """Propose layouts of at most this many columns. Small graphs get several, to be judged once their edges bend."""
     letters = "".join(node.key[0] for node in diagram.nodes)
+    if letters.startswith("s"):
+        return _subsystem_layouts(diagram, columns)
     return list(_layouts(letters, tuple(sorted((edge.tail, edge.head) for edge in diagram.edges)), columns))
+
+
+def has_hub(diagram: Diagram) -> bool:
+    """Tell whether the last vertex stands for a web of feedback links, and the others go round it."""
+    return diagram.nodes[-1].kind == "hub"
+
+
+def _subsystem_layouts(diagram: Diagram, columns: int) -> list[ComplexArray]:
+    """Lay subsystems out round their hub, or along their chain whatever links they have, or else like any graph."""
+    size = len(diagram.nodes) - has_hub(diagram)
+    graph = nx.empty_graph(size)
+    graph.add_edges_from((edge.tail, edge.head) for edge in diagram.edges if edge.role == "coupling")
+    if has_hub(diagram):
+        return [np.r_[ring(graph, _FLATTENED if size > _MAX_RING else 1), 0]]
+    if not state_path(graph, size):
+        graph.add_edges_from((edge.tail, edge.head) for edge in diagram.edges if edge.tail != edge.head)
+    if path := state_path(graph, size) if graph.number_of_edges() else range(size):
+        places = np.array(serpentine(size, math.ceil(size / math.ceil(size / columns))))
+        return [(places @ [1, -1j])[np.argsort(path)]]
+    arcs = tuple(sorted(graph.edges))
+    # Staggered rows are half a cell wider than their columns, which is much for vertices of this size.
+    fitting = [cells for cells in _layouts("x" * size, arcs, columns) if np.ptp(cells.real) < columns - 0.9]
+    return fitting or list(_layouts("x" * size, arcs, max(columns - 1, 2)))
 
 
 @functools.lru_cache(maxsize=32)

@@ -3,13 +3,14 @@
 from .diagram import Diagram
 from .geometry import Shape
 from .scene import FORMS, Key, Note, Scene
-from .style import MARGIN, NOTE_TYPE
+from .style import MARGIN, NOTE_TYPE, PAINTS
 from .text import Text, extent, paragraph
 
 VERTEX_KEY, EDGE_KEY = 8.0, 18.0  # widths of the samples
 _ROW, _AFTER_KEY, _BETWEEN = 11.5, 3.5, 7.0
 _EDGE_MEANINGS = {
     "plant": "plant",
+    "coupling": "physical coupling",
     "feedback": "feedback",
     "witness": "witness",
     "no effect": "no effect",
@@ -35,8 +36,8 @@ def with_notes(scene: Scene, width: float, legend: bool) -> Scene:
             notes.append(Note(meaning, complex(start, level - _ROW / 2), align))
             left += _row_width([item]) + _BETWEEN
         level -= _ROW
-    if scene.diagram.caption:
-        caption = paragraph(scene.diagram.caption, NOTE_TYPE, width - 2 * MARGIN)
+    for content in filter(None, (scene.diagram.remark * legend, scene.diagram.caption)):
+        caption = paragraph(content, NOTE_TYPE, width - 2 * MARGIN)
         height = extent(caption, NOTE_TYPE).imag
         notes.append(Note(caption, complex(middle, level - 4 - height / 2)))
         level -= height + 5
@@ -44,21 +45,23 @@ def with_notes(scene: Scene, width: float, legend: bool) -> Scene:
     return scene._replace(notes=notes, keys=keys, low=low, high=complex(middle + width / 2, scene.high.imag))
 
 
-def key_shape(key: Key) -> tuple[str, Shape]:
+def key_shape(diagram: Diagram, key: Key) -> tuple[str, Shape]:
     """Return the kind of vertex that a sample shows, and its shape."""
-    kind = "state" if key.style == "ring" else key.style
+    plain = "subsystem" if FORMS[diagram.nodes[0].kind] == "card" else "state"
+    kind = plain if key.style == "ring" else key.style
     return kind, Shape(FORMS[kind], key.point, {"output": 4.4, "ring": 2.4}.get(key.style, 3.5) * (1 + 1j))
 
 
 def _items(diagram: Diagram) -> list[_Item]:
-    kinds, roles = dict.fromkeys(node.kind for node in diagram.nodes), {edge.role for edge in diagram.edges}
-    items = [(kind, VERTEX_KEY, Text(kind)) for kind in kinds]
+    kinds, roles = {node.kind for node in diagram.nodes}, {edge.role for edge in diagram.edges}
+    items = [(kind, VERTEX_KEY, Text(kind)) for kind in PAINTS if kind in kinds and kind != "hub"]
     if any(node.ringed for node in diagram.nodes):
         items.append(("ring", VERTEX_KEY + 3, Text("fixed mode")))
     meanings = {role: meaning for role, meaning in _EDGE_MEANINGS.items() if role in roles}
     if "witness" in roles and "feedback" not in roles:
         meanings["witness"] = "feedback (witness)"
     items += [(role, EDGE_KEY, Text(meaning)) for role, meaning in meanings.items()]
+    items = [(style, sample, dict(diagram.meanings).get(style, meaning)) for style, sample, meaning in items]
     if diagram.widths_key:
         items.append(("", -_AFTER_KEY, diagram.widths_key))
     return items

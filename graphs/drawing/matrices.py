@@ -12,11 +12,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from ...model import Entry, FloatArray, Problem
-from .canvas import axes_size
+from .canvas import axes_size, outlines
 from .charts import chart, legend_above
 from .diagram import Annotations
+from .fonts import FAMILIES, drawable, extra_families, warn_of_missing
 from .style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, as_width
-from .text import FAMILIES, Text, extent, index_pair, math, number, words
+from .text import Text, extent, index_pair, math, number, words
 
 _CELL, _VALUE_CELL = 16.0, 36.0
 _MAX_HEIGHT = 0.55  # of the width
@@ -135,8 +136,10 @@ def _rule(ax: Axes, shape: tuple[int, ...]) -> None:
 def _ticks(ax: Axes, columns: Sequence[Text], rows: Sequence[Text]) -> None:
     """Label as many rows and columns as there is room for, upright if they fit so."""
     label = ax.xaxis.get_major_ticks(1)[0].label1
+    families = list(label.get_fontfamily())
+    warn_of_missing(text.content for text in (*columns, *rows))
     # A user's axes have their own type, and matplotlib's default is wider than ours.
-    points = float(label.get_fontsize()) * (1 if label.get_fontfamily() == FAMILIES else 1.25)
+    points = float(label.get_fontsize()) * (1 if families == FAMILIES else 1.25)
     cell, line = _cell_size(ax, (len(rows), len(columns))), 1.25 * points
     for axis, labels, room in ((ax.xaxis, columns, cell.real), (ax.yaxis, rows, cell.imag)):
         step = next(size * 10**power for power in count() for size in (1, 2, 5) if size * 10**power * room >= line)
@@ -145,5 +148,9 @@ def _ticks(ax: Axes, columns: Sequence[Text], rows: Sequence[Text]) -> None:
         turned = axis is ax.xaxis and max(extent(text, points).real for text in shown) > room * places.step
         # An escaped dollar sign is text to every tick, also to those that matplotlib makes later.
         texts = [text.content if text.markup else text.content.replace("$", r"\$") for text in shown]
-        axis.set_ticks(places, texts, rotation=90 * turned, usetex=False)
+        whole = "".join(texts)
+        look: dict[str, Any] = {"rotation": 90 * turned, "usetex": False}
+        if extra := extra_families(whole):
+            look |= {"fontfamily": [*families, *extra], "path_effects": outlines(whole)}
+        axis.set_ticks(places, [drawable(text) for text in texts], **look)
     ax.tick_params(length=0)

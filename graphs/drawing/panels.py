@@ -10,9 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...model import InputError, Problem
+from ...model.stages import announce
 from ..families import Family, cycle_families, family_edges
 from .canvas import new_figure
 from .diagram import Diagram
+from .fonts import warn_of_missing
 from .render import draw, frame, rule, write
 from .scene import Scene, compose, labelled, warn_of_faults
 from .style import COLUMN, INK, MARGIN, NOTE_TYPE, PAGE
@@ -42,6 +44,8 @@ def plot_families(
     problem: Problem, diagram: Diagram, widths: Sequence[int], max_panels: int | None, width: float | None, pos: Any
 ) -> Figure:
     """Draw a panel for each family of these widths, or for a stated sample of them."""
+    warn_of_missing(node.label.content for node in diagram.nodes)
+    announce("laying out the cycle families")
     base = compose(diagram._replace(edges=tuple(e._replace(label=None) for e in diagram.edges)), width, pos, True)
     for crowded in (False, True):
         limit = max_panels or _capacity(base, width or PAGE)

@@ -1,4 +1,4 @@
-"""Layouts for plants with a structure worth showing: a chain of states, or a unit that repeats."""
+"""Layouts for plants with a structure worth showing: a chain of states, a unit that repeats, or a ring."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ...model import ComplexArray
 from .lattice import Lattice, Link, Placement, lattice
 
 _MAX_UNIT = 12
+_RING_STARTS = 10
 _Places = list[tuple[int, int]]  # for each vertex, its unit and its slot there
 
 
@@ -24,7 +26,7 @@ def serpentine(count: int, columns: int) -> list[tuple[int, int]]:
     return [(columns - 1 - column if row % 2 else column, row) for row, column in places]
 
 
-def _state_path(graph: nx.Graph, n: int) -> list[int]:
+def state_path(graph: nx.Graph, n: int) -> list[int]:
     """Return the states from end to end if they form a path, and otherwise nothing."""
     states = graph.subgraph(range(n))
     if n < 4 or not nx.is_tree(states) or max(degree for _, degree in states.degree) > 2:
@@ -35,7 +37,7 @@ def _state_path(graph: nx.Graph, n: int) -> list[int]:
 def chain_layouts(graph: nx.Graph, letters: str, columns: int) -> Iterator[Placement]:
     """Lay states that form a path along a line, folded if it is long, and fit the other vertices around it."""
     n = letters.count("x")
-    path = _state_path(graph, n)
+    path = state_path(graph, n)
     if not path:
         return
     bands = math.ceil(n / columns)
@@ -55,9 +57,41 @@ def chain_layouts(graph: nx.Graph, letters: str, columns: int) -> Iterator[Place
             yield placement
 
 
+def ring(graph: nx.Graph, height: float) -> ComplexArray:
+    """Put the vertices round an ellipse, one cell apart and clockwise, in an order that keeps their edges short."""
+    size, links = len(graph), np.array(graph.edges, int).reshape(-1, 2)
+    angles = np.linspace(0, 2 * np.pi, 721)
+    ellipse = -np.cos(angles) + 1j * height * np.sin(angles)
+    way = np.r_[0, np.cumsum(abs(np.diff(ellipse)))]
+    places = np.interp(np.arange(size) * way[-1] / size, way, ellipse)
+    places /= abs(places - np.roll(places, 1)).max()
+
+    def length(order: list[int]) -> float:
+        steps = abs(np.diff(np.argsort(order)[links]))
+        return round(float((np.minimum(steps, size - steps) ** 1.5).sum()), 6)
+
+    def neighbours(order: list[int]) -> Iterator[list[int]]:
+        for a, b in itertools.combinations(range(size + 1), 2):
+            yield [*order[:a], *order[a:b][::-1], *order[b:]]
+            yield [*order[:a], *order[a + 1 : b], order[a], *order[b:]]
+
+    def improved(order: list[int]) -> list[int]:
+        while length(better := min(neighbours(order), key=length)) < length(order):
+            order = better
+        return order
+
+    walks = (list(nx.dfs_preorder_nodes(graph, start)) for start in range(0, size, -(-size // _RING_STARTS)))
+    starts = [list(range(size)), *([*walk, *(vertex for vertex in graph if vertex not in walk)] for walk in walks)]
+    order = min(map(improved, starts), key=length)
+    ranks = (np.argsort(order) - order.index(0)) % size
+    return np.asarray(places[ranks if ranks[1] < ranks[-1] else -ranks])
+
+
 def _units(directed: nx.DiGraph, letters: str) -> _Places | None:
     """Give each vertex a unit, that of the input which reaches it first, and a slot in it; None unless units repeat."""
     inputs = [vertex for vertex, letter in enumerate(letters) if letter == "u"]
+    if len(inputs) < 3:
+        return None
     plant = nx.subgraph_view(directed, filter_edge=lambda _, head: letters[head] != "u")
     steps = [nx.single_source_shortest_path_length(plant, vertex) for vertex in inputs]
     options = []
@@ -70,7 +104,7 @@ def _units(directed: nx.DiGraph, letters: str) -> _Places | None:
             seen[unit, letter, distance] += 1
         slots = sorted({slot for _, slot in places})
         kinds = {(places[a][1], places[b][1], places[a][0] - places[b][0]) for a, b in directed.edges}
-        if len(inputs) >= 3 and len(slots) <= _MAX_UNIT and 2 * len(kinds) <= directed.number_of_edges():
+        if len(slots) <= _MAX_UNIT and 2 * len(kinds) <= directed.number_of_edges():
             options.append((len(kinds), [(unit, slots.index(slot)) for unit, slot in places]))
     return min(options)[1] if options else None
 
@@ -82,7 +116,7 @@ def repeated_layouts(directed: nx.DiGraph, letters: str, columns: int) -> Iterat
         return
     units, slots = (1 + max(part) for part in zip(*places, strict=True))
     graph = directed.to_undirected()
-    spine = _spine(_state_path(graph, letters.count("x")), places)
+    spine = _spine(state_path(graph, letters.count("x")), places)
     widths = [len(spine)] if 0 < len(spine) <= columns else range(1, min(slots, columns, 3) + 1)
     for across, staggered in itertools.product(widths, (False, True)):
         bands = math.ceil(units / (columns // across))

@@ -11,12 +11,14 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ...model import ComplexArray
-from .canvas import SceneText, axes_size, new_figure, zoom
+from .canvas import SceneText, axes_size, new_figure, outlines, zoom
+from .fonts import drawable
 from .geometry import Curve, arrowhead, distance_to_box
 from .labeling import Spot
 from .legend import EDGE_KEY, key_shape
-from .scene import Key, Scene
+from .scene import Key, Scene, text_centres
 from .style import (
+    DETAIL_TYPE,
     EDGE_TYPE,
     INK,
     NOTE_TYPE,
@@ -52,8 +54,9 @@ def draw(scene: Scene, ax: Axes | None, width: float) -> Axes:
     frame(ax, middle - half, middle + half)
     nodes = scene.diagram.nodes
     for edge, route, spot in zip(scene.diagram.edges, scene.routes, scene.spots, strict=True):
-        name, stroke = f"{nodes[edge.tail].identifier}-{nodes[edge.head].identifier}", STROKES[edge.role]
-        _arrow(ax, route.curve, stroke, spot, name, 1 if edge.role == "faded" else 2)
+        name, stroke = f"{nodes[edge.tail].identifier}-{nodes[edge.head].identifier}", edge.stroke
+        name += "-coupling" * (edge.role == "coupling")
+        _arrow(ax, route.curve, stroke, spot, name, 1 if edge.role in ("faded", "coupling") else 2, edge.heads)
         if edge.label and spot:
             write(ax, edge.label, spot.centre, EDGE_TYPE, stroke.color, f"label-{name}")
     for node, shape in zip(nodes, scene.shapes, strict=True):
@@ -61,11 +64,14 @@ def draw(scene: Scene, ax: Axes | None, width: float) -> Axes:
         _polygon(ax, shape.outline(), paint.fill, paint.border, OUTLINE, f"vertex-{node.identifier}")
         if node.ringed:
             _polygon(ax, shape.grown(RING_GAP).outline(), "none", PURPLE, 1.1, f"ring-{node.identifier}")
-        write(ax, node.label, shape.centre, VERTEX_TYPE, paint.text, f"name-{node.identifier}")
+        above, below = text_centres(node, shape.centre)
+        write(ax, node.label, above, VERTEX_TYPE, paint.text, f"name-{node.identifier}")
+        if node.detail:
+            write(ax, node.detail, below, DETAIL_TYPE, paint.text, f"name-{node.identifier}-detail")
     for index, note in enumerate(scene.notes):
         write(ax, note.text, note.point, NOTE_TYPE, INK, f"note-{index}", note.align)
     for key in scene.keys:
-        _key(ax, key)
+        _key(ax, scene, key)
     return ax
 
 
@@ -83,7 +89,8 @@ def rule(ax: Axes, start: complex, end: complex) -> None:
 def write(ax: Axes, text: Text, point: complex, size: float, color: str, gid: str, align: str = "center") -> None:
     """Set a text around a point, line by line on fixed baselines."""
     for index, (line, rise) in enumerate(zip(text.lines, baselines(text, size), strict=True)):
-        artist = SceneText(point.real, point.imag + rise, line, color=color, fontproperties=font(size), usetex=False)
+        artist = SceneText(point.real, point.imag + rise, drawable(line), color=color, usetex=False)
+        artist.set(fontproperties=font(size, line), path_effects=outlines(line))
         artist.set(parse_math=text.markup, ha=align, va="baseline", clip_on=False, zorder=4)
         artist.set_gid(f"{gid}-{index}" if index else gid)
         artist.natural_size = size
@@ -103,28 +110,30 @@ def _polygon(ax: Axes, corners: ComplexArray, fill: str, border: str, width: flo
     _patch(ax, np.r_[corners, corners[0]], codes, width, facecolor=fill, edgecolor=border, gid=gid, zorder=layer)
 
 
-def _arrow(ax: Axes, curve: Curve, stroke: Stroke, spot: Spot | None, name: str, layer: int) -> None:
-    stop, head = arrowhead(curve, *stroke.arrow)
-    pieces = [curve.part(0, stop)]
+def _arrow(ax: Axes, curve: Curve, stroke: Stroke, spot: Spot | None, name: str, layer: int, heads: int) -> None:
+    (stop, head), (back, other_head) = arrowhead(curve, *stroke.arrow), arrowhead(curve.reversed(), *stroke.arrow)
+    begin, stop = 1 - back if heads == 2 else 0, stop if heads else 1
+    pieces = [curve.part(begin, stop)]
     if spot and spot.inline:
-        t = np.linspace(0, stop, 400)
+        t = np.linspace(begin, stop, 400)
         hidden = t[distance_to_box(curve.at(t), spot.centre, spot.half) < 1]
-        pieces = [curve.part(0, hidden[0]), curve.part(hidden[-1], stop)]
+        pieces = [curve.part(begin, hidden[0]), curve.part(hidden[-1], stop)]
     codes = [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4] * len(pieces)
     style = {"fill": False, "edgecolor": stroke.color, "capstyle": "butt", "gid": f"edge-{name}", "zorder": layer}
     line = _patch(ax, np.ravel(pieces), codes, stroke.width, **style)
     if stroke.dashes:
         line.set_linestyle((0, [length / stroke.width for length in stroke.dashes]))
-    _polygon(ax, head, stroke.color, "none", 0, f"head-{name}", layer)
+    for corners, gid in [(head, f"head-{name}"), (other_head, f"head-back-{name}")][:heads]:
+        _polygon(ax, corners, stroke.color, "none", 0, gid, layer)
 
 
-def _key(ax: Axes, key: Key) -> None:
+def _key(ax: Axes, scene: Scene, key: Key) -> None:
     name = f"key-{key.style.replace(' ', '-')}"
     if key.style in STROKES:
         line = Curve(*(key.point + EDGE_KEY * np.linspace(-0.5, 0.5, 4)))
-        _arrow(ax, line, STROKES[key.style], None, name, 2)
+        _arrow(ax, line, STROKES[key.style], None, name, 2, key.style != "coupling")
         return
-    kind, shape = key_shape(key)
+    kind, shape = key_shape(scene.diagram, key)
     _polygon(ax, shape.outline(), PAINTS[kind].fill, PAINTS[kind].border, OUTLINE, name)
     if key.style == "ring":
         _polygon(ax, shape.grown(RING_GAP).outline(), "none", PURPLE, 0.9, f"{name}-outer")

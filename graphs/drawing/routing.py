@@ -30,7 +30,7 @@ class Route(NamedTuple):
 
 
 class _Bundle(NamedTuple):
-    """An edge, or two opposite ones, with the ways it could run. `lines` is indexed by way, edge and station."""
+    """The edges between two vertices, with the ways it could run. `lines` is indexed by way, edge and station."""
 
     members: list[int]
     ways: list[list[Route]]
@@ -118,17 +118,17 @@ def _vertex_costs(ways: list[list[Route]], shapes: Sequence[Shape], ends: tuple[
 def _bundle(shapes: Sequence[Shape], edges: Sequence[Edge], members: list[int], stiffness: float) -> _Bundle:
     ends = edges[members[0]].tail, edges[members[0]].head
     tail, head = shapes[ends[0]], shapes[ends[1]]
-    if len(members) == 1:
-        ways = [[Route(bent_curve(tail, head, bend), (bend,))] for bend in _BENDS]
-    else:
-        spread = int(np.clip(np.degrees(_PAIR_BULGE / (0.29 * abs(head.centre - tail.centre))), 9, 18))
-        ways = [
-            [
-                Route(bent_curve(tail, head, bend + spread), (bend + spread,)),
-                Route(bent_curve(head, tail, spread - bend), (spread - bend,)),
-            ]
-            for bend in _BENDS
-        ]
+    spread = int(np.clip(np.degrees(_PAIR_BULGE / (0.29 * abs(head.centre - tail.centre))), 9, 18))
+    signs = [1 if edges[member].tail == ends[0] else -1 for member in members]
+    # Edges that share their ends each bulge to their left. Feedback between subsystems leaves their coupling straight.
+    beside_coupling = any(edges[member].role == "coupling" for member in members)
+    bulge = 0 if len(members) == 1 else spread + 6 * beside_coupling
+    bulges = [0 if edges[member].role == "coupling" else bulge for member in members]
+
+    def route(sign: int, bend: int) -> Route:
+        return Route(bent_curve(tail, head, bend) if sign > 0 else bent_curve(head, tail, bend), (bend,))
+
+    ways = [[route(sign, own + sign * bend) for sign, own in zip(signs, bulges, strict=True)] for bend in _BENDS]
     bends = np.abs(_BENDS)
     costs = len(members) * (0.6 * (bends > 0) + stiffness * (bends / 55) ** 2) + _vertex_costs(ways, shapes, ends)
     # Of two equal bends, the one away from the middle of the figure leaves more room.

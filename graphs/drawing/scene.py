@@ -13,19 +13,22 @@ from ...model import ComplexArray, SparseplaceWarning, count
 from .diagram import Diagram, Edge, Node
 from .geometry import Shape
 from .labeling import Spot, place_labels
-from .layout import given_layout, layouts
+from .layout import given_layout, has_hub, layouts
 from .routing import Route, route_edges
-from .style import COLUMN, MARGIN, OUTLINE, PAGE, RING_GAP, VERTEX_TYPE
+from .style import COLUMN, DETAIL_TYPE, MARGIN, OUTLINE, PAGE, RING_GAP, VERTEX_TYPE
 from .text import Text, extent
 
 FORMS = {"state": "round", "input": "box", "output": "pointed"}
+FORMS |= dict.fromkeys(("subsystem", "poorly damped", "hub"), "card")
 _RADIUS = 8.5
+_LEADING = 1.5  # between a label and its detail
 _ROOMY, _TIGHT = 42.0, 26.0  # points between the borders of neighbouring vertices
 _SPREADS = (1, 1.3, 1.7, 2.3, 3.2)
 _LEAST_SCALE = 0.85  # to which a figure may shrink to make room for its labels
 _COLUMN_EDGES = 44  # more edges than this are not tried in one column
 _PAGE_COST = 4.0  # the faults that are worth bearing to keep to one column
 _COLUMN_CAPACITY = 640.0  # the length of a row of vertices that can be folded into one column
+_COLUMN_RING = 8  # the vertices of a ring that fits one column, with its hub
 _RIM = 28.0  # what loops and labels add to the width of a layout
 
 
@@ -72,6 +75,8 @@ class Scene(NamedTuple):
 def node_shape(node: Node, centre: complex, label_size: complex) -> Shape:
     """Return the smallest shape of a node's kind around a label."""
     form = FORMS[node.kind]
+    if form == "card":
+        return Shape(form, centre, complex(max(label_size.real / 2 + 2.5, 11), label_size.imag / 2 + 3.5))
     if node.label.markup:
         radius = max(_RADIUS, label_size.real / 2 + 1.8)
         return Shape(form, centre, radius * {"round": 1, "box": 0.9, "pointed": 1.25}[form] * (1 + 1j))
@@ -85,9 +90,24 @@ def outer(node: Node, shape: Shape) -> Shape:
     return shape.grown(OUTLINE / 2 + RING_GAP * node.ringed)
 
 
+def _text_size(node: Node) -> complex:
+    label, detail = extent(node.label, VERTEX_TYPE), extent(node.detail, DETAIL_TYPE) if node.detail else -_LEADING * 1j
+    return complex(max(label.real, detail.real), label.imag + _LEADING + detail.imag)
+
+
+def text_centres(node: Node, centre: complex) -> tuple[complex, complex]:
+    """Return where a node's label and its detail are centred."""
+    whole, label = _text_size(node).imag, extent(node.label, VERTEX_TYPE).imag
+    return centre + 0.5j * (whole - label), centre - 0.5j * (label + _LEADING)
+
+
 def _shapes(nodes: Sequence[Node]) -> list[Shape]:
-    """Size the nodes; those labelled by symbols share one size."""
-    sizes = [extent(node.label, VERTEX_TYPE) for node in nodes]
+    """Size the nodes; those labelled by symbols share one size, and so do subsystems."""
+    sizes = [_text_size(node) for node in nodes]
+    if FORMS[nodes[0].kind] == "card":
+        alike = np.array([size for node, size in zip(nodes, sizes, strict=True) if node.kind != "hub"])
+        largest = complex(alike.real.max(), alike.imag.max())
+        sizes = [size if node.kind == "hub" else largest for node, size in zip(nodes, sizes, strict=True)]
     common = max((size for node, size in zip(nodes, sizes, strict=True) if node.label.markup), key=abs, default=0j)
     return [
         node_shape(node, 0j, common if node.label.markup else size) for node, size in zip(nodes, sizes, strict=True)
@@ -100,7 +120,7 @@ class _Spacing(NamedTuple):
     shapes: list[Shape]
     body: complex  # the size of a typical large vertex
     limit: float
-    uniform: bool  # a user's positions keep their proportions
+    uniform: bool  # a ring, and a user's positions, keep their proportions
 
     def spread(self, cells: ComplexArray, gap: float, rim: float | None = None, scale: float = 1) -> list[Shape]:
         """Place the vertices this far apart, as far as the figure's width and a height to match it allow."""
@@ -121,9 +141,10 @@ def compose(diagram: Diagram, width: float | None, pos: Any = None, compact: boo
     sizes = 2 * np.array([shape.half for shape in shapes])
     body = complex((sizes.real.max() + sizes.real.mean()) / 2, sizes.imag.max())
     small = len(shapes) * (body.real + _TIGHT) <= _COLUMN_CAPACITY and len(diagram.edges) <= _COLUMN_EDGES
+    small &= not has_hub(diagram) or len(shapes) <= _COLUMN_RING
     tries: list[tuple[float, Scene]] = []
     for limit in [width] if width else [COLUMN, PAGE] if small else [PAGE]:
-        spacing = _Spacing(shapes, body, limit, uniform=pos is not None)
+        spacing = _Spacing(shapes, body, limit, uniform=pos is not None or has_hub(diagram))
         cells = _clearest_layout(diagram, spacing) if pos is None else given_layout(diagram, pos)
         faults, scene = min(_spreads(diagram, spacing, cells, _TIGHT + 4 if compact else _ROOMY), key=itemgetter(0))
         tries.append((faults + _PAGE_COST * len(tries), scene))
@@ -187,7 +208,8 @@ def _doubt(edges: Sequence[Edge], spots: Sequence[Spot | None]) -> float:
 def figure_width(scene: Scene, width: float | None) -> float:
     """Return the width asked for, or else the first preset that about holds the scene, or else its own width."""
     natural = scene.size.real
-    return width or next((preset for preset in (COLUMN, PAGE) if natural <= 1.25 * preset), natural)
+    excess = 1.08 if scene.diagram.nodes[0].detail else 1.25  # details are in small type already
+    return width or next((preset for preset in (COLUMN, PAGE) if natural <= excess * preset), natural)
 
 
 def warn_of_faults(scenes: Sequence[Scene], scale: float) -> None:

@@ -8,9 +8,10 @@ POINTS_PER_INCH = 72.0
 COLUMN, PAGE = 252.0, 515.0  # the text widths of a two-column journal: 3.5 and 7.15 inches
 MARGIN = 3.0
 
-VERTEX_TYPE, EDGE_TYPE, NOTE_TYPE = 9.0, 8.0, 8.0
+VERTEX_TYPE, EDGE_TYPE, NOTE_TYPE, DETAIL_TYPE = 9.0, 8.0, 8.0, 7.5
 LINE_SPACING = 1.2
 OUTLINE = 0.7
+CORNER = 2.0  # the radius of a subsystem's corners
 RING_GAP = 2.2  # from the border of a vertex to the ring that marks it
 
 # Okabe and Ito's palette, which survives the common kinds of colour blindness. No meaning rests on colour alone.
@@ -46,11 +47,15 @@ STROKES = {
     "no effect": Stroke(GREY, 0.8, (0.9, 1.6)),
     "repair": Stroke(GREEN, 1.1, (5.0, 1.5, 1.1, 1.5)),
     "faded": Stroke(FAINT, 0.5),
+    "coupling": Stroke("#858585", 1.1),
 }
 PAINTS = {
     "state": Paint("#b9dcf5", BLUE),
     "input": Paint("#fbc56f", "#a96a00"),
     "output": Paint("#e4f4ea", GREEN),
+    "subsystem": Paint("#dcedfa", BLUE),
+    "poorly damped": Paint("#fbd58f", "#a96a00"),
+    "hub": Paint("#ffffff", VERMILION),
     "faded": Paint("#ffffff", FAINT, "#a5a5a5"),
 }
 

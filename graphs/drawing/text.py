@@ -4,15 +4,14 @@ import functools
 import textwrap
 import unicodedata
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from .fonts import FAMILIES, drawable, extra_families, upright
 from .style import LINE_SPACING
 
-# Both ship with matplotlib, so a figure looks the same everywhere. STIX matches the Times of most journals.
-FAMILIES = ["STIXGeneral", "DejaVu Sans"]
 _TEX_WIDENING, _FORMULA_WIDENING = 1.16, 1.22  # Computer Modern against STIX: a scene leaves room for either
 _OVERHANG = 0.15  # the tail of an italic f reaches left of its box
 _ASCENT, _DESCENT = 0.72, 0.22  # of the type size
@@ -81,16 +80,16 @@ def runs(numbers: Iterable[int]) -> str:
     return ",".join(f"{run[0]}–{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in groups)
 
 
-def font(size: float) -> FontProperties:
-    """Return the font of every figure."""
-    plain: Any = dict.fromkeys(("style", "variant", "weight", "stretch"), "normal")
-    return FontProperties(family=FAMILIES, size=size, math_fontfamily="stix", **plain)
+def font(size: float, content: str = "") -> FontProperties:
+    """Return the font of every figure, with what it takes to set this text."""
+    return upright([*FAMILIES, *extra_families(content)], size)
 
 
 @functools.lru_cache(maxsize=4096)
 def _line_width(line: str, markup: bool) -> float:
     """Return a line's width in units of the type size."""
-    return text_to_path.get_text_width_height_descent(line, font(100), markup and "$" in line)[0] / 100
+    width, *_ = text_to_path.get_text_width_height_descent(drawable(line), font(100, line), markup and "$" in line)
+    return width / 100
 
 
 def extent(text: Text, size: float) -> complex:

@@ -7,12 +7,27 @@ from .geometry import Shape
 from .labeling import Spot
 from .legend import EDGE_KEY, key_shape
 from .routing import LOOP_REACH, Route
-from .scene import Key, Note, Scene
-from .style import EDGE_TYPE, INK, LINE_SPACING, NOTE_TYPE, OUTLINE, PAINTS, PURPLE, RING_GAP, STROKES, VERTEX_TYPE
+from .scene import Key, Note, Scene, text_centres
+from .style import (
+    CORNER,
+    DETAIL_TYPE,
+    EDGE_TYPE,
+    INK,
+    LINE_SPACING,
+    NOTE_TYPE,
+    OUTLINE,
+    PAINTS,
+    PURPLE,
+    RING_GAP,
+    STROKES,
+    VERTEX_TYPE,
+    Stroke,
+)
 from .text import to_tex
 
 _LIBRARIES = r"\usetikzlibrary{arrows.meta, shapes.geometric, shapes.misc, shapes.symbols}"
 _SHAPES = {"state": "circle", "input": "rectangle", "output": "diamond"}
+_CARD = f"rectangle, rounded corners={CORNER:g}pt"
 _WIDE_SHAPES = {"state": "rounded rectangle", "input": "rectangle", "output": "signal, signal to=east and west"}
 
 
@@ -25,11 +40,11 @@ def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
         rf"\path {_point(scene.low + 1 + 1j)} rectangle {_point(scene.high - 1 - 1j)};",
         *(_node(node, shape) for node, shape in zip(diagram.nodes, scene.shapes, strict=True)),
         *(_edge(diagram.nodes, *parts) for parts in zip(diagram.edges, scene.routes, scene.spots, strict=True)),
-        *map(_key, scene.keys),
+        *(_key(scene, key) for key in scene.keys),
         *map(_note, scene.notes),
     ]
     picture = [
-        *(rf"\definecolor{{spl{name}}}{{HTML}}{{{code[1:].upper()}}}" for name, code in _colors(scene).items()),
+        *(rf"\definecolor{{{_color(name)}}}{{HTML}}{{{code[1:].upper()}}}" for name, code in _colors(scene).items()),
         r"\begin{tikzpicture}[",
         *(f"  {option}," for option in options),
         "]",
@@ -44,15 +59,20 @@ def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
 
 def _used(scene: Scene) -> tuple[list[str], list[str]]:
     kinds, roles = {node.kind for node in scene.diagram.nodes}, {edge.role for edge in scene.diagram.edges}
+    kinds |= {key_shape(scene.diagram, key)[0] for key in scene.keys if key.style == "ring"}
     return [kind for kind in PAINTS if kind in kinds], [role for role in STROKES if role in roles]
 
 
 def _colors(scene: Scene) -> dict[str, str]:
     kinds, roles = _used(scene)
-    colors = {"ink": INK, **{role.replace(" ", ""): STROKES[role].color for role in roles}}
+    colors = {"ink": INK, **{role: STROKES[role].color for role in roles}}
     for kind in kinds:
         colors |= {kind: PAINTS[kind].border, f"{kind}fill": PAINTS[kind].fill}
     return colors | ({"ring": PURPLE} if any(node.ringed for node in scene.diagram.nodes) else {})
+
+
+def _color(name: str) -> str:
+    return "spl" + name.replace(" ", "")
 
 
 def _type(size: float) -> str:
@@ -63,24 +83,32 @@ def _styles(scene: Scene) -> Iterator[str]:
     kinds, roles = _used(scene)
     yield f"vertex/.style={{line width={OUTLINE}pt, inner sep=0pt, align=center, text=splink, {_type(VERTEX_TYPE)}}}"
     for kind in kinds:
-        node, shape = next(pair for pair in zip(scene.diagram.nodes, scene.shapes, strict=True) if pair[0].kind == kind)
-        form = f"{_SHAPES[kind]}, minimum size={2 * shape.half.real:.1f}pt" if node.label.markup else _WIDE_SHAPES[kind]
-        yield f"{kind}/.style={{vertex, {form}, draw=spl{kind}, fill=spl{kind}fill}}"
+        pairs = zip(scene.diagram.nodes, scene.shapes, strict=True)
+        symbol = next((shape for node, shape in pairs if node.kind == kind and node.label.markup), None)
+        form = _WIDE_SHAPES.get(kind, _CARD)
+        form = f"{_SHAPES[kind]}, minimum size={2 * symbol.half.real:.1f}pt" if symbol else form
+        yield f"{kind}/.style={{vertex, {form}, draw={_color(kind)}, fill={_color(kind)}fill}}"
+    if any(node.detail for node in scene.diagram.nodes):
+        yield f"detail/.style={{vertex, {_type(DETAIL_TYPE)}}}"
     if any(node.ringed for node in scene.diagram.nodes):
         halo = f"preaction={{draw=splring, line width=1.1pt, double=white, double distance={2 * RING_GAP - 1.1:.1f}pt}}"
         yield f"fixed mode/.style={{outer sep={RING_GAP + OUTLINE / 2:.2f}pt, {halo}}}"
     # Edges are overlays, since their control points would add blank margins; the first path gives the picture's size.
     for role in roles:
         stroke = STROKES[role]
-        tip = "-{{Stealth[length={:.1f}pt, width={:.1f}pt]}}".format(*stroke.arrow)
         dashes = " ".join(f"{('on', 'off')[index % 2]} {length}pt" for index, length in enumerate(stroke.dashes))
         pattern = f", dash pattern={dashes}" if dashes else ""
-        yield f"{role}/.style={{spl{role.replace(' ', '')}, line width={stroke.width}pt, {tip}{pattern}, overlay}}"
+        yield f"{role}/.style={{{_color(role)}, line width={stroke.width}pt, {_tips(stroke, 1)}{pattern}, overlay}}"
     yield f"weight/.style={{inner sep=0.8pt, align=center, {_type(EDGE_TYPE)}}}"
     if any(spot and spot.inline for spot in scene.spots):
         yield "inline weight/.style={weight, fill=white}"
     if scene.notes:
         yield f"note/.style={{inner sep=0pt, align=center, text=splink, {_type(NOTE_TYPE)}}}"
+
+
+def _tips(stroke: Stroke, heads: int) -> str:
+    tip = "{{Stealth[length={:.1f}pt, width={:.1f}pt]}}".format(*stroke.arrow)
+    return ("-", f"-{tip}", f"{tip}-{tip}")[heads]
 
 
 def _point(point: complex, unit: str = "") -> str:
@@ -91,7 +119,18 @@ def _node(node: Node, shape: Shape) -> str:
     options = [node.kind, *["fixed mode"] * node.ringed]
     if not node.label.markup:
         options.append(f"minimum width={2 * shape.half.real:.1f}pt, minimum height={2 * shape.half.imag:.1f}pt")
-    return rf"\node[{', '.join(options)}] ({node.identifier}) at {_point(shape.centre)} {{{to_tex(node.label)}}};"
+    start = rf"\node[{', '.join(options)}] ({node.identifier}) at {_point(shape.centre)}"
+    if not node.detail:
+        return f"{start} {{{to_tex(node.label)}}};"
+    texts = zip(("vertex", "detail"), text_centres(node, 0j), (node.label, node.detail), strict=True)
+    return (
+        f"{start} {{}}"
+        + "".join(
+            rf" node[{style}, yshift={offset.imag:.1f}pt] at ({node.identifier}) {{{to_tex(text)}\strut}}"
+            for style, offset, text in texts
+        )
+        + ";"
+    )
 
 
 def _edge(nodes: tuple[Node, ...], edge: Edge, route: Route, spot: Spot | None) -> str:
@@ -104,7 +143,9 @@ def _edge(nodes: tuple[Node, ...], edge: Edge, route: Route, spot: Spot | None) 
         shift = _point(spot.centre - route.curve.at(spot.station), "pt")
         style = "inline weight" if spot.inline else f"weight, shift={{{shift}}}"
         way += f" node[{style}, pos={spot.station:.2f}] {{{to_tex(edge.label)}}}"
-    return rf"\draw[{edge.role}] ({nodes[edge.tail].identifier}) {way} ({nodes[edge.head].identifier});"
+    options = [edge.role, *[f"line width={edge.stroke.width:.2f}pt"] * (edge.weight != 1)]
+    options += [_tips(edge.stroke, edge.heads)] * (edge.weight != 1 or edge.heads != 1)
+    return rf"\draw[{', '.join(options)}] ({nodes[edge.tail].identifier}) {way} ({nodes[edge.head].identifier});"
 
 
 def _note(note: Note) -> str:
@@ -112,9 +153,11 @@ def _note(note: Note) -> str:
     return rf"\node[note{anchor}] at {_point(note.point)} {{{to_tex(note.text)}\strut}};"
 
 
-def _key(key: Key) -> str:
+def _key(scene: Scene, key: Key) -> str:
     if key.style in STROKES:
-        return rf"\draw[{key.style}] {_point(key.point - EDGE_KEY / 2)} -- +({EDGE_KEY:g}, 0);"
-    kind, shape = key_shape(key)
+        style = key.style + ", -" * (key.style == "coupling")
+        return rf"\draw[{style}] {_point(key.point - EDGE_KEY / 2)} -- +({EDGE_KEY:g}, 0);"
+    kind, shape = key_shape(scene.diagram, key)
     style = f"{kind}, fixed mode" if key.style == "ring" else kind
-    return rf"\node[{style}, {_SHAPES[kind]}, minimum size={2 * shape.half.real:.1f}pt] at {_point(key.point)} {{}};"
+    form = _SHAPES.get(kind, "rounded corners=1.5pt")
+    return rf"\node[{style}, {form}, minimum size={2 * shape.half.real:.1f}pt] at {_point(key.point)} {{}};"

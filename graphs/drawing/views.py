@@ -9,9 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...model import InputError, Problem, SparseplaceWarning
+from ...model.stages import announce
 from ..graph import adjacency
+from ..subsystems import Subsystems, as_subsystems
 from .canvas import check_axes
 from .diagram import Diagram
+from .fonts import warn_of_missing
 from .legend import with_notes
 from .render import draw
 from .scene import Scene, compose, figure_width, warn_of_faults
@@ -19,6 +22,31 @@ from .style import as_width
 from .tikz import to_tikz
 
 _MAX_VERTICES, _MAX_EDGES = 100, 250
+_FEW_LINES, _LINES_PER_VERTEX = 60, 2.2  # a graph with more lines than both allow is drawn mostly as crossings
+_VIEWS = ("auto", "graph", "subsystems")
+
+
+def chosen_subsystems(problem: Problem, view: Any, groups: Any, tailored: bool, names: bool) -> Subsystems | None:
+    """Return the subsystems if they are to be drawn in place of the graph. `tailored` options ask for the graph."""
+    if not isinstance(view, str) or view not in _VIEWS:
+        raise InputError(f"view must be one of {', '.join(map(repr, _VIEWS))}; got {view!r:.60}.")
+    if view == "graph" and groups is not None:
+        raise InputError('groups must be left out with view="graph", which draws every signal; got both.')
+    if view == "subsystems" or groups is not None:
+        subsystems = as_subsystems(problem, groups, names)
+        if (size := len(subsystems.names)) > _MAX_VERTICES:
+            raise InputError(f"groups must have at most {_MAX_VERTICES} subsystems to be drawn; got {size}.")
+        return subsystems
+    if view == "graph" or tailored or not _illegible(problem):
+        return None
+    subsystems = as_subsystems(problem, None, names)
+    return subsystems if subsystems.distinct else None
+
+
+def _illegible(problem: Problem) -> bool:
+    edges = adjacency(problem)
+    lines = int(np.triu(edges | edges.T, 1).sum())
+    return bool(_too_large(problem)) or lines > max(_FEW_LINES, _LINES_PER_VERTEX * len(edges))
 
 
 def _too_large(problem: Problem) -> str:
@@ -35,7 +63,7 @@ def _too_large(problem: Problem) -> str:
 def check_size(problem: Problem) -> None:
     """Refuse a graph that is too large to be read."""
     if reason := _too_large(problem):
-        raise InputError(f"{reason} The incidence and pattern pictures, DOT and GraphML have no limit.")
+        raise InputError(f"{reason} The views of subsystems, incidence and pattern, DOT and GraphML have no limit.")
 
 
 def fits_or_warn(problem: Problem, instead: str) -> bool:
@@ -49,6 +77,8 @@ def plot_graph(diagram: Diagram, ax: Axes | None, legend: bool, pos: Any, width:
     """Draw a diagram with matplotlib."""
     check_axes(ax)
     scene, points = _finished(diagram, legend, pos, width)
+    warn_of_missing([diagram.caption, *(node.label.content for node in diagram.nodes)])
+    announce("drawing the figure")
     return draw(scene, ax, points)
 
 
@@ -59,6 +89,7 @@ def graph_tikz(diagram: Diagram, standalone: bool, legend: bool, pos: Any, width
 
 def _finished(diagram: Diagram, legend: bool, pos: Any, width: Any) -> tuple[Scene, float]:
     asked = as_width(width)
+    announce("laying out the graph")
     scene = compose(diagram, asked, pos)
     points = figure_width(scene, asked)
     warn_of_faults([scene], points / scene.size.real)

@@ -24,7 +24,7 @@ needs_latex = pytest.mark.skipif(
     or subprocess.run(["kpsewhich", "standalone.cls", "tikz.sty"], capture_output=True).returncode != 0,
     reason="LaTeX with TikZ is not installed",
 )
-pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
+pytestmark = pytest.mark.filterwarnings("ignore:No installed font")
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +43,16 @@ def compile_latex(source, folder):
 @needs_latex
 def test_standalone_tikz_compiles_with_any_names(named, tmp_path):
     compile_latex(named.to_tikz(standalone=True, caption="100% of $5_a"), tmp_path)
+
+
+@needs_latex
+def test_the_subsystem_view_compiles_with_a_hub_marks_and_any_names(tmp_path):
+    A = np.eye(8) + np.eye(8, k=1)
+    A[7, 7] = -1
+    report = spl.analyze(A, np.eye(8)[:, :7])
+    picture = report.to_tikz(standalone=True, groups=[name for own in NAMES.values() for name in own] + ["last"])
+    assert all(style in picture for style in ("[hub", "[poorly damped", "subsystem, fixed mode", r"\draw[coupling"))
+    compile_latex(picture, tmp_path)
 
 
 @needs_latex
