@@ -33,7 +33,6 @@ from .poles import (
     connected_groups,
     format_pole,
     format_poles,
-    is_slow_repeat,
     match_poles,
     pole_clusters,
     pole_error,

@@ -14,7 +14,6 @@ _CONJUGATE_TOLERANCE = 1e-10  # relative; covers the rounding of computed poles,
 _SMALLEST_SCALE = 1e-3  # of the largest target, so that a pole at zero has a relative error
 _CLUSTER_GAP = 1e-4  # targets closer than this, relatively, are one repeated pole
 _SMALLEST_CLUSTER_SCALE = 0.1  # of the largest target
-_SLOWEST_REPEAT = 1e-6  # of the largest target; below it, rounding hides a double pole's own polynomial
 
 
 def as_poles(value: Any, n: int) -> ComplexArray:
@@ -94,14 +93,6 @@ def cluster_scale(targets: ComplexArray, cluster: NDArray[np.intp]) -> float:
     """Return the length that is the unit of a cluster's polynomial."""
     scale = pole_scales(targets)[cluster].max()
     return float(max(scale, _SMALLEST_CLUSTER_SCALE * abs(targets).max()) if len(cluster) > 1 else scale)
-
-
-def is_slow_repeat(targets: ComplexArray, cluster: NDArray[np.intp]) -> bool:
-    """Tell whether a cluster is one value, repeated on purpose, that is smaller than its unit and yet not zero."""
-    value, *others = targets[cluster]
-    if not others or any(other != value for other in others):
-        return False
-    return bool(_SLOWEST_REPEAT < abs(value) / (abs(targets).max() or 1) < _SMALLEST_CLUSTER_SCALE)
 
 
 def match_poles(found: ComplexArray, targets: ComplexArray, scales: FloatArray | None = None) -> NDArray[np.intp]:

@@ -1,9 +1,14 @@
 """What can end a search early: the time limit and Ctrl-C."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+
+class OutOfTimeError(Exception):
+    """The clock stopped during work that has no partial result. It never reaches the user."""
 
 
 @dataclass
@@ -22,6 +27,16 @@ class Clock:
     def stopped(self) -> bool:
         """Whether work must end now."""
         return self.interrupted or (self.deadline is not None and time.time() >= self.deadline)
+
+    @property
+    def seconds_left(self) -> float:
+        """How long work may go on."""
+        return 0.0 if self.interrupted else math.inf if self.deadline is None else self.deadline - time.time()
+
+    def check(self) -> None:
+        """Raise `OutOfTimeError` if work must end now."""
+        if self.stopped:
+            raise OutOfTimeError
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:

@@ -41,6 +41,7 @@ class Batch:
     given: FloatArray | None = None
     centre: FloatArray | None = None
     best_cost: float = np.inf  # of earlier rounds; costly repairs are spent only on gains that beat it
+    drops_losers: bool = False  # whether starts that are unlikely to win may be given up
 
     @property
     def rng(self) -> np.random.Generator:
@@ -59,6 +60,12 @@ class Attempt:
     hits: int = 1
     is_minimum: bool = False
     assignable: bool = False  # in higher precision, a gain nearby was shown to place the poles
+    is_global: bool = False  # it comes from a closed form, so no further start can beat it
+    is_reserve: bool = False  # I - F D is nearly singular, so it is returned only if nothing else is found
+
+    def counts(self, tol: float) -> bool:
+        """Tell whether it holds the poles, and is more than a last resort."""
+        return self.error <= tol and not self.is_reserve
 
 
 class Method(Protocol):

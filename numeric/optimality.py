@@ -9,7 +9,7 @@ import numpy as np
 from ..feasibility import check_gate
 from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Problem, count, subscript
 from .paper.conditions import FirstOrder, Landscape, curvature_range, first_order, is_steady
-from .verify import computed_error
+from .verify import gain_error
 
 _MAX_ENTRIES = 3000  # beyond this the Hessian, which is square in the free entries, takes too long for a report
 _LOOSEST_RESIDUAL = 0.03
@@ -41,7 +41,8 @@ class Optimality:
         scale where the cost alone has 1. None if there is no such direction, or the test was not reached.
     X, L : ndarray or None
         Right eigenvectors of unit length and left eigenvectors scaled by their multipliers, a column for each target.
-        For a repeated pole the columns span its invariant subspaces instead.
+        For a repeated pole the columns span its invariant subspaces instead. With E, they and B belong to the plant
+        divided by E; with D, B and C in `residual` stand for B (I - F D)⁻¹ and (I - D F)⁻¹ C.
 
     Examples
     --------
@@ -77,11 +78,13 @@ def check_gain(
     problem: Problem, F: FloatArray, *, weights: FloatArray | None = None, tol: float = DEFAULT_TOLERANCE
 ) -> Optimality:
     """Check the optimality conditions at a gain, claiming only what rounding and the gain's own error leave intact."""
-    error = computed_error(problem, F)
+    error = gain_error(problem, F, tol)
     for row, column in np.argwhere((F != 0) & ~problem.pattern)[:1]:
         return Optimality("infeasible", f"f{subscript(row, column)} is not zero, as the pattern requires", error)
     if not error <= tol:
         return Optimality("infeasible", f"the gain misses its poles by {error:.1e}, and tol is {tol:g}", error)
+    if problem.region is not None:
+        return Optimality("undecided", "the conditions are those for exact poles, and do not cover a region", error)
     if not F.any():
         return Optimality("minimum", "the gain is zero", error, residual=0.0)
     try:

@@ -30,6 +30,7 @@ class Findings:
     tol: float
     gains: list[Attempt] = field(default_factory=list)  # they hold the poles; cheapest first
     misses: list[Attempt] = field(default_factory=list)  # the few that came closest; closest first
+    reserve: Attempt | None = None  # the cheapest gain that holds the poles, but is a last resort
     starts: int = 0
     stopped: str = "starts"
 
@@ -43,10 +44,14 @@ class Findings:
         if not attempt.error <= self.tol:
             self.misses = sorted([*self.misses, attempt], key=lambda miss: (not miss.assignable, miss.error))[:3]
             return
+        if attempt.is_reserve:
+            self.reserve = min(self.reserve or attempt, attempt, key=lambda gain: gain.cost)
+            return
         for known in self.gains:
             if abs(known.cost - attempt.cost) <= SAME_COST * known.cost:
                 known.hits += attempt.hits
                 known.is_minimum |= attempt.is_minimum
+                known.is_global |= attempt.is_global
                 return
         self.gains = sorted([*self.gains, attempt], key=lambda gain: gain.cost)
 
@@ -80,13 +85,18 @@ class Search:
     @property
     def _limit(self) -> int:
         plan, findings = self.method.plan, self.findings
-        found = findings.gains or any(miss.assignable for miss in findings.misses)
+        found = findings.gains or findings.reserve or any(miss.assignable for miss in findings.misses)
         return self.starts or (plan.most if found else plan.give_up)
+
+    @property
+    def _is_answered(self) -> bool:
+        gains = self.findings.gains
+        return any(not self.method.minimizes or (gain.is_global and self.starts is None) for gain in gains)
 
     def _reason_to_stop(self, cost_before: float) -> str | None:
         findings, best = self.findings, self.findings.best_cost
-        if findings.gains and not self.method.minimizes:
-            return "first_gain"
+        if self._is_answered:
+            return "settled" if self.method.minimizes else "first_gain"
         if findings.starts and self.clock.stopped:
             return "time_limit"
         if (
@@ -113,7 +123,8 @@ class Search:
             (range(made + count - near, made + count), findings.gains[0].F if near else None),
         ):
             for index in range(0, len(numbers), size):
-                batches.append(Batch(self.seed, numbers[index : index + size], None, centre, findings.best_cost))
+                own = numbers[index : index + size]
+                batches.append(Batch(self.seed, own, None, centre, findings.best_cost, self.starts is None))
         return batches
 
     def _make(self, batches: list[Batch]) -> None:
@@ -124,11 +135,11 @@ class Search:
                 continue
             findings.starts += len(batch.numbers)
             for attempt in attempts:
-                if batch.centre is None and attempt.error <= findings.tol:
+                if batch.centre is None and attempt.counts(findings.tol):
                     self._fresh_costs += [attempt.cost] * attempt.hits
                 findings.add(attempt)
             self.on_progress(findings.starts, self._limit, findings.best_cost)
-            if self.clock.interrupted or (findings.gains and not self.method.minimizes):
+            if self.clock.interrupted or self._is_answered:
                 return
 
     def _results(self, batches: list[Batch]) -> Iterator[tuple[list[Attempt] | None, bool]]:

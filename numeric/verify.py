@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq_mat
+from flint import fmpq_mat, fmpq_poly
 
 from ..feasibility.rational import rational, rational_matrix
 from ..model import (
@@ -97,9 +97,9 @@ def saved_gain_doubt(problem: Problem, F: FloatArray, tol: float) -> str | None:
     )
 
 
-def exact_poles(plant: Plant, F: FloatArray) -> ComplexArray:
+def exact_poles(plant: Plant, F: FloatArray | fmpq_mat) -> ComplexArray:
     """Return the poles of E⁻¹ (A + B (I - F D)⁻¹ F C) with no rounding but the last; NaN if there is no such loop."""
-    gain = rational_matrix(F)
+    gain = F if isinstance(F, fmpq_mat) else rational_matrix(F)
     try:
         if plant.d is not None:
             gain = (rational_matrix(np.eye(plant.m)) - gain * _exactly(plant.d)).solve(gain)
@@ -108,8 +108,10 @@ def exact_poles(plant: Plant, F: FloatArray) -> ComplexArray:
             closed = _exactly(plant.e).solve(closed)
     except ZeroDivisionError:
         return np.full(plant.n, np.nan, complex)
-    roots: Any = closed.charpoly().complex_roots()  # pairs with their multiplicity, whatever the stubs say
-    return np.array([complex(root) for root, count in roots for _ in range(count)])
+    # Sampled poles crowd around 1, and are told apart much faster from there.
+    origin = int(abs(sum(closed[state, state] - 1 for state in range(plant.n))) * 2 < plant.n)
+    roots: Any = closed.charpoly()(fmpq_poly([origin, 1])).complex_roots()  # pairs with their multiplicity
+    return origin + np.array([complex(root) for root, count in roots for _ in range(count)])
 
 
 def _exactly(matrix: Matrix) -> fmpq_mat:

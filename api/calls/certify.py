@@ -45,7 +45,7 @@ def certify(
     Raises
     ------
     InputError
-        If `solution` is not a `Solution`, or an option is out of range.
+        If `solution` is not a `Solution`, has a region or a nonzero D, or an option is out of range.
 
     Examples
     --------
@@ -57,6 +57,10 @@ def certify(
     """
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a Solution, as solve returns it; got a {type(solution).__name__}.")
+    if solution.problem.region is not None:
+        raise InputError("certify bounds the gain for exact poles only; got a solution for a region.")
+    if solution.problem.D is not None:
+        raise InputError("certify needs D = 0, since its bounds hold for A + B F C only; got a plant with a nonzero D.")
     gap = _as_share(gap, "gap")
     tol = solution.tol if tol is None else _as_share(tol, "tol")
     deadline = None if time_limit is None else time.time() + as_positive(time_limit, "time_limit")

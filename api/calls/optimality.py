@@ -24,6 +24,8 @@ def check_optimality(
     F: Any = None,
     K: Any = None,
     C: Any = None,
+    D: Any = None,
+    E: Any = None,
     weights: Any = None,
     tol: float | None = None,
 ) -> Optimality:
@@ -45,6 +47,8 @@ def check_optimality(
         The gain, given once: `F` for A + B F C, or `K` for A - B K C.
     C : array_like, optional
         The output matrix, for output feedback.
+    D, E : array_like, optional
+        The feedthrough of y = C x + D u, and the nonsingular matrix of E x' = A x + B u.
     weights : array_like, optional
         W, if the cost is ‖W ∘ F‖.
     tol : float, optional
@@ -56,6 +60,7 @@ def check_optimality(
     Optimality
         Its `status` is "minimum", "maximum", "saddle", "stationary", "not_stationary", "infeasible" or "undecided",
         and its `reason` says why. It also holds `residual`, `regular`, `curvature` and the matrices `X` and `L`.
+        A problem with a region is "undecided".
 
     Raises
     ------
@@ -80,8 +85,8 @@ def check_optimality(
         given = "neither" if F is None else "both"
         raise InputError(f"The gain must be given once, as F= for A + B F C or as K= for A - B K C; got {given}.")
     B, poles, pattern = shift_arguments(A, B, poles, pattern)
-    problem = as_problem(A, B, pattern, poles, C)
-    if problem.poles is None:
+    problem = as_problem(A, B, pattern, poles, C, D=D, E=E)
+    if problem.poles is None and problem.region is None:
         raise InputError("poles must be given to check a gain; got none.")
     gain = as_gain_matrix(F, problem.plant, "F") if K is None else -as_gain_matrix(K, problem.plant, "K")
     return check_gain(

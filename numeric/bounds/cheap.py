@@ -21,8 +21,8 @@ _Group = tuple[list[int], list[float]]  # the places of the free entries in a ro
 
 
 def cheap_bound(problem: Problem, weights: FloatArray | None, tol: float) -> float:
-    """Return a cost below which no gain holds the poles within `tol`."""
-    if not problem.entries:
+    """Return a cost below which no gain holds the poles within `tol`; with D, nothing is claimed."""
+    if not problem.entries or problem.D is not None:
         return 0.0
     weights = np.ones(problem.pattern.shape) if weights is None else weights
     return max(trace_bound(problem, weights, tol), target_bound(problem, weights, tol))
@@ -37,18 +37,26 @@ def _balls(matrix: Matrix) -> arb_mat:
 def trace_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
     """Use that the gain must move the trace of the closed loop, which is linear in it, to the sum of all n poles."""
     plant, targets = problem.plant, targets_of(problem)
-    if len(targets) < plant.n:
+    if len(targets) < plant.n or (plant.e is not None and plant.n > _MAX_STATES):
         return 0.0
-    shift = arb(sum(typed(pole.real) - rational(plant.a.entry(i, i)) for i, pole in enumerate(targets)))
+    if plant.e is None:
+        trace, B = sum(rational(plant.a.entry(i, i)) for i in range(plant.n)), _balls(plant.b)
+    else:
+        try:
+            A, B = (_balls(plant.e).solve(_balls(matrix), algorithm="precond") for matrix in (plant.a, plant.b))
+        except ZeroDivisionError:
+            return 0.0
+        trace = A.trace()
+    shift = arb(sum(typed(pole.real) for pole in targets) - trace)
     slack = sum(arb(tol) * TOLERANCE_MARGIN * cluster.unit for cluster in clusters_of(problem))
-    effect = _balls(plant.c) * _balls(plant.b) if plant.output_feedback else _balls(plant.b)
+    effect = _balls(plant.c) * B if plant.output_feedback else B
     slopes = ((abs(effect[j, i]) / arb(typed(weights[i, j]))).upper() for i, j in problem.entries)
     reach = sum((slope**2 for slope in slopes), arb(0))
     return round_down((abs(shift) - slack) / reach.sqrt()) if reach > 0 else 0.0
 
 
 def target_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
-    """Use that s is a pole only if F G(s) has the eigenvalue 1, where G(s) = C (sI - A)⁻¹ B.
+    """Use that s is a pole only if F G(s) has the eigenvalue 1, where G(s) = C (sE - A)⁻¹ B.
 
     Floating point picks the most promising targets, and ball arithmetic covers a disc around each.
     """
@@ -99,9 +107,8 @@ def _checked(problem: Problem, cluster: Cluster, tol: float, groups: list[_Group
     size = cluster.deviation(tol, arb_poly([cluster.distances(cluster.centre)[0]]))(0)
     reach = size.upper().root(len(cluster.poles)).upper()
     disc = enclosed(pole) + acb(arb(0, reach), arb(0, reach))
-    shifted = -acb_mat(_balls(plant.a))
-    for i in range(plant.n):
-        shifted[i, i] += disc
+    E = arb_mat(np.eye(plant.n).tolist()) if plant.e is None else _balls(plant.e)
+    shifted = acb_mat(E) * disc - acb_mat(_balls(plant.a))
     try:
         response = shifted.solve(acb_mat(_balls(plant.b)), algorithm="precond")
     except ZeroDivisionError:  # the disc may hold an open-loop pole, which needs no gain at all

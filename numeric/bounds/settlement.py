@@ -54,8 +54,11 @@ class Settlement(NamedTuple):
 
 
 def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Settlement:
-    """Try to decide a small problem within a fixed amount of work; `deadline` is on `time.time`."""
-    if not 0 < len(problem.entries) <= _MAX_ENTRIES:
+    """Try to decide a small problem within a fixed amount of work; `deadline` is on `time.time`.
+
+    It claims nothing of a region, nor with D, which makes the equations rational.
+    """
+    if not 0 < len(problem.entries) <= _MAX_ENTRIES or problem.D is not None or problem.region is not None:
         return Settlement()
     budget = Budget(_RELAXATION_WORK, deadline)
     equations = affordable_equations(problem, None, budget)

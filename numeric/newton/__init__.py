@@ -4,9 +4,10 @@ from ...feasibility import check_gate
 from ...model import DEFAULT_TOLERANCE, FloatArray, Problem
 from ..clock import Clock
 from ..method import Attempt
+from .rounding import modes_in_the_way
 from .solver import Newton, prepare
 
-__all__ = ["Newton", "polish", "prepare"]
+__all__ = ["Newton", "modes_in_the_way", "polish", "prepare"]
 
 
 def polish(

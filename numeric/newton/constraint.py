@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ComplexArray, FloatArray
+from ..clock import Clock
 from .batched import Indices, inverse
 from .loop import Loop
 from .nodes import Nodes
@@ -61,14 +62,17 @@ def _bounded_exp(logs: ComplexArray) -> ComplexArray:
 
 
 class TransferConstraint(Constraint):
-    """Uses χ_F = χ_A det(I - F G) with G = C (zI - A)⁻¹ B computed once. Accurate, and fast for few inputs."""
+    """Uses χ_F = χ_A det(I - F G) with G = C (zI - A)⁻¹ B + D computed once. Accurate, and fast for few inputs.
 
-    def __init__(self, loop: Loop, nodes: Nodes) -> None:
+    With D, χ_F is that divided by det(I - F D), which is the same determinant at one more node, at infinity.
+    """
+
+    def __init__(self, loop: Loop, nodes: Nodes, clock: Clock | None = None) -> None:
         super().__init__(loop, nodes)
-        shifted = nodes.points[:, None, None] * np.eye(len(loop.A)) - loop.A
-        self.transfer = loop.C @ np.linalg.solve(shifted, loop.B[None])
-        sign, size = np.linalg.slogdet(shifted)
-        self._log_open_loop = size + 1j * np.angle(sign) - nodes.log_reference
+        self.transfer = loop.transfer(nodes.points, clock)
+        if loop.D is not None:
+            self.transfer = np.concatenate([self.transfer, loop.D[None]])
+        self._log_open_loop = loop.log_open_loop(nodes.points, clock) - nodes.log_reference
         # Real and imaginary parts side by side, so that F G at every node is one real matrix product.
         self._stacked = np.ascontiguousarray(-self.transfer.transpose(1, 0, 2)).reshape(len(loop.C), -1).view(float)
         m, p = loop.B.shape[1], len(loop.C)
@@ -83,6 +87,8 @@ class TransferConstraint(Constraint):
         starts, m, _ = F.shape
         returns = (F @ self._stacked).view(complex).reshape(starts, m, -1, m).transpose(0, 2, 1, 3) + self._identity
         sign, size = np.linalg.slogdet(returns)
+        if self.loop.D is not None:
+            sign, size = sign[:, :-1] / sign[:, -1:], size[:, :-1] - size[:, -1:]
         return _bounded_exp(size + self._log_open_loop) * sign, returns
 
     def linearize(self, x: FloatArray) -> Linearization:
@@ -110,11 +116,18 @@ class TransferConstraint(Constraint):
             return product
 
         traces = R[:, :, loop.columns, loop.rows] / loop.weights
-        return self._linearization(q, traces, dense if self._dense else by_products)
+        crossed = dense if self._dense else by_products
+        if loop.D is None:
+            return self._linearization(q, traces, crossed)
+        return self._linearization(
+            q,
+            traces[:, :-1] - traces[:, -1:],
+            lambda starts, mu: crossed(starts, np.hstack([mu, -mu.sum(axis=1, keepdims=True)])),
+        )
 
 
 class ModalConstraint(Constraint):
-    """Uses one eigendecomposition for all nodes. Fast for many inputs, but needs simple poles."""
+    """Uses one eigendecomposition for all nodes. Fast for many inputs, but needs simple poles, and no D."""
 
     def _samples(self, poles: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         gaps = self.nodes.points[:, None] - poles[:, None, :]

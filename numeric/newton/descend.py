@@ -11,9 +11,11 @@ from ...model import BoolArray, FloatArray
 from ..clock import Clock
 from .batched import Indices, RowSpace, dots, norms
 from .constraint import Constraint, Linearization, Product
+from .loop import LEAST_MARGIN
 from .trail import Trail
 
 _ITERATIONS, _PULLS, _INNER_ITERATIONS = 400, 8, 60
+_SETTLING_STEPS, _HURRIED_STEPS = 6, 2
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.7  # relative to the gain
 _SHRINKING = 0.35
 _LANDED = 0.005  # a pull this short, relative to its step, has brought the trial back to the constraint
@@ -21,7 +23,7 @@ _CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
 
 
 def _steihaug(
-    product: Product, gradient: FloatArray, radius: FloatArray, forcing: FloatArray
+    product: Product, gradient: FloatArray, radius: FloatArray, forcing: FloatArray, clock: Clock
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Minimise each quadratic model in its ball by conjugate gradients; return the step p, -g·p and p·Hp."""
     step, residual = np.zeros_like(gradient), -gradient
@@ -39,7 +41,7 @@ def _steihaug(
         residual -= length[:, None] * bent
         remaining = dots(residual, residual)
         live &= inside & (remaining > enough)
-        if not live.any():
+        if not live.any() or clock.stopped:
             break
         turn = np.where(live, remaining / size, 0)
         direction = residual + turn[:, None] * direction
@@ -66,10 +68,12 @@ class Descent:
         self.linear, self.quadratic = np.full(count, np.inf), np.zeros(count)
         self.length, self.last_pull = 0.1 * norms(x), np.full(count, np.inf)
         self.pulls, self.shortened = np.zeros(count, int), np.zeros(count, bool)
+        self.clock = Clock()
         self.converged, self.running = np.zeros(count, bool), np.ones(count, bool)
 
     def run(self, clock: Clock, trail: Trail, names: Indices) -> tuple[FloatArray, BoolArray]:
         """Return where each start ended, and whether that is a minimum. `names` are the starts' numbers in `trail`."""
+        self.clock = clock
         with clock.catching_interrupt():
             for _ in range(_ITERATIONS):
                 if clock.stopped or not self.running.any():
@@ -92,6 +96,7 @@ class Descent:
         landed = (distance < _LANDED * self.length[active]) & (left * np.sqrt(2 * level) < 0.3 * predicted)
         ratio = np.where(np.isinf(predicted), 0.5, (self.level[active] - level) / predicted)
         accepted = landed & (ratio > 0.05)
+        accepted &= self._keeps_margin(active) | np.isinf(predicted)
         self.last_pull[active] = distance
         self.pulls[active] += 1
         failed = ~accepted & (landed | ~(distance < 0.8 * last_pull) | (self.pulls[active] >= _PULLS))
@@ -103,6 +108,15 @@ class Descent:
             self._plan(active[which], point, which, space[which])
         return active[which], abs(point.residuals[which]).max(axis=1)
 
+    def _keeps_margin(self, starts: Indices) -> BoolArray | bool:
+        """Tell which trials keep I - F D clear of singular, and end the starts that are pressing against that limit."""
+        if (loop := self.constraint.loop).D is None:
+            return True
+        before, after = (loop.margins(points[starts, : self.k]) for points in (self.anchor, self.trial))
+        clear = after >= np.minimum(2 * LEAST_MARGIN, 0.999 * before)
+        self.running[starts[~clear & (before < 4 * LEAST_MARGIN) & np.isfinite(self.level[starts])]] = False
+        return clear
+
     def _shorten(self, starts: Indices) -> None:
         self.step[starts] *= _SHRINKING
         self.length[starts] *= _SHRINKING
@@ -111,7 +125,7 @@ class Descent:
         self._launch(starts, shortened=True)
         level = self.level[starts]
         # Rounding in the constraint hides a fall this small, so the anchor is as good a minimum as can be had.
-        self.running[starts] = (self.linear[starts] > _CONVERGED * level) & np.isfinite(level)
+        self.running[starts] &= (self.linear[starts] > _CONVERGED * level) & np.isfinite(level)
 
     def _launch(self, starts: Indices, shortened: bool) -> None:
         self.trial[starts] = self.anchor[starts] + self.step[starts]
@@ -140,7 +154,7 @@ class Descent:
 
         slope = norms(gradient) / size
         forcing = np.where(slope > 1e-12, np.clip(slope, 1e-4, 0.1), np.inf)
-        step, linear, quadratic = _steihaug(product, gradient, self.radius[starts] * size, forcing)
+        step, linear, quadratic = _steihaug(product, gradient, self.radius[starts] * size, forcing, self.clock)
         step[~(slope > 1e-12)] = 0
         self.step[starts], self.length[starts] = step, norms(step)
         self.linear[starts], self.quadratic[starts] = linear, quadratic
@@ -152,18 +166,18 @@ class Descent:
         self.running[starts[ended]] = False
 
 
-def settle_on(constraint: Constraint, x: FloatArray, slack: float, steps: int = 6) -> tuple[FloatArray, FloatArray]:
-    """Take Newton steps onto the constraint while they help; return the points and their largest residuals."""
+def settle_on(constraint: Constraint, x: FloatArray, slack: float, clock: Clock) -> FloatArray:
+    """Take Newton steps onto the constraint while they help; once the clock has stopped, only those that are needed."""
     closest, errors, active = x.copy(), np.full(len(x), np.inf), np.arange(len(x))
-    for _ in range(steps):
+    for step in range(_SETTLING_STEPS):
         point = constraint.linearize(x)
         error = abs(point.residuals).max(axis=1)
         better = error < errors[active]
-        going = (error < 0.5 * errors[active]) & (error > 1e-13)
+        going = (error < 0.5 * errors[active]) & (error > (slack if clock.stopped else 1e-13))
         closest[active[better]], errors[active[better]] = x[better], error[better]
-        if not going.any():
+        if not going.any() or (clock.stopped and step >= _HURRIED_STEPS):
             break
         active, x = active[going], x[going]
         space = RowSpace.of(point.jacobians[going], slack / norms(x))
         x = x + space.correction(point.residuals[going])[:, : x.shape[1]]
-    return closest, errors
+    return closest

@@ -45,7 +45,10 @@ def reach(
         here, units = x[active], scales[active]
         slopes = jacobians[active] * units[:, None, :]
         # The floor keeps the row of a pole that hardly moves from being blown up into noise.
-        rows = 1 / np.hypot(norms(slopes), 1 / np.maximum(norms(here / units), 1e-2)[:, None])
+        rows = 1 / np.hypot(
+            norms(slopes),
+            1 / np.maximum(norms(np.divide(here, units, out=np.zeros_like(here), where=units > 0)), 1e-2)[:, None],
+        )
         space = RowSpace.of(slopes * rows[:, :, None], damping[active])
         needed = space.whitened(residuals[active] * rows)
         step = -times(space.Q, needed)
@@ -74,6 +77,8 @@ def approach(loop: Loop, targets: ComplexArray, x: FloatArray, scale: FloatArray
     Matching is not smooth and cannot finish the job, but with many states the samples of the characteristic polynomial
     are astronomically far from 1 until it has been done.
     """
+    if clock.stopped:
+        return x
     span = abs(targets).max() or 1.0
 
     def mismatch(x: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model import ComplexArray, FloatArray
+from ...model import BoolArray, ComplexArray, FloatArray
 from .batched import norms
 from .loop import Loop
 
@@ -50,3 +50,19 @@ def starts_near(centre: FloatArray, count: int, rng: np.random.Generator, large:
     scales = np.hypot(centre, typical * 10 ** rng.uniform(-2, 0, (count, 1)))
     spread = 10 ** rng.uniform(*_NEIGHBOUR_DISTANCES, (count, 1)) / (3 if large else 1)
     return centre + spread * scales * rng.standard_normal(scales.shape), scales
+
+
+def thinned(loop: Loop, equations: int, numbers: range, rng: np.random.Generator) -> BoolArray:
+    """Return, for each start, the entries that it may use to reach the poles: for every other start, a sub-pattern.
+
+    Those take turns between the entries of one input, in which the constraint is affine, and a random choice.
+    """
+    k = len(loop.rows)
+    kept = np.ones((len(numbers), k), bool)
+    rich = np.flatnonzero(np.bincount(loop.rows) >= equations)
+    for row, number in zip(kept, numbers, strict=True):
+        if number % 8 == 1 and len(rich):
+            row &= loop.rows == rng.choice(rich)
+        elif number % 2 and k > equations:
+            row &= rng.permutation(k) < rng.integers(equations, k)
+    return kept

@@ -25,6 +25,7 @@ class Linearization:
     position: FloatArray
     values: FloatArray
     jacobian: FloatArray
+    loop: tuple[FloatArray, FloatArray, FloatArray | None]  # B, C and D as a change of this gain sees them
 
 
 class Landscape:
@@ -35,7 +36,7 @@ class Landscape:
         self.weights = np.ones(problem.pattern.sum()) if weights is None else weights[problem.pattern]
         self.position = self.weights * F[problem.pattern]
         # Forming the closed loop rounds each entry in proportion to its terms, however much they cancel.
-        terms = abs(plant.A) + abs(plant.B) @ abs(F) @ abs(plant.C)
+        terms = abs(plant.A) + abs(plant.B) @ abs(self._through(F) @ F) @ abs(plant.C)
         self._terms, (self._scales, _) = matrix_balance(terms, permute=False, separate=True)
         self._A = plant.A * self._scales / self._scales[:, None]
         self._B, self._C = plant.B / self._scales[:, None], plant.C * self._scales
@@ -46,20 +47,34 @@ class Landscape:
         position = self.position if step is None else self.position + step
         F = np.zeros(self.problem.pattern.shape)
         F[self.problem.pattern] = position / self.weights
-        B, C, closed_loop = self._B, self._C, self._A + self._B @ F @ self._C
+        B, C, D = self._B, self._C, self.problem.D
+        if D is not None:
+            B, D = B @ self._through(F), D @ self._through(F)
+            C = C + D @ F @ C
+        closed_loop = self._A + B @ F @ self._C
         if step is not None:
             closed_loop = self._shaken(closed_loop, self._terms.max())
             B, C = self._shaken(B, abs(B).max(axis=0)), self._shaken(C, abs(C).max(axis=1, keepdims=True))
         constraints = PoleConstraints(closed_loop, B, C, self.problem.pattern, targets_of(self.problem))
         values, jacobian = constraints.linearized()
-        return Linearization(constraints, position, values, jacobian / self.weights)
+        return Linearization(constraints, position, values, jacobian / self.weights, (B, C, D))
+
+    def _through(self, F: FloatArray) -> FloatArray:
+        """Return (I - F D)⁻¹."""
+        return np.eye(len(F)) if self.problem.D is None else np.linalg.inv(np.eye(len(F)) - F @ self.problem.D)
 
     def _shaken(self, matrix: FloatArray, size: FloatArray | float) -> FloatArray:
         return matrix + _ROUNDING * size * self._rng.standard_normal(matrix.shape)
 
     def hessian(self, at: Linearization, multipliers: FloatArray) -> FloatArray:
         """Return the Hessian of the Lagrangian."""
-        return np.eye(len(self.weights)) + at.constraints.hessian(multipliers) / np.outer(self.weights, self.weights)
+        hessian, (B, C, D) = at.constraints.hessian(multipliers), at.loop
+        if D is not None:  # a change Δ of the gain changes the closed loop by B (Δ + Δ D Δ + ...) C
+            X, L = at.constraints.eigenvectors(multipliers)
+            rows, columns = np.nonzero(self.problem.pattern)
+            half = (B.T @ L @ X.T @ C.T).real[np.ix_(rows, columns)] * D[np.ix_(columns, rows)]
+            hessian = hessian + half + half.T
+        return np.eye(len(self.weights)) + hessian / np.outer(self.weights, self.weights)
 
     def eigenvectors(self, first: "FirstOrder") -> tuple[ComplexArray, ComplexArray]:
         """Return the theorem's X and L in the plant's own coordinates."""

@@ -59,6 +59,9 @@ def as_state_feedback(problem: Problem) -> StateFeedback:
     """Reduce a problem to sparse state feedback, or say why the algorithms cannot serve it."""
     poles, plant = targets_of(problem), problem.plant
     n, m, p = plant.n, plant.m, plant.p
+    if problem.region is not None or plant.D is not None:
+        given = "a nonzero D" if problem.region is None else "a region"
+        raise InputError(f"The paper's algorithms place exact poles of A + B F C only; got {given}. {USE_DEFAULT}")
     if len(poles) < n:
         raise InputError(f"poles must hold all {n} values for the paper's algorithms; got {len(poles)}. {USE_DEFAULT}")
     if m * n > _MAX_PARAMETERS or m * n**3 > _MAX_SENSITIVITIES:

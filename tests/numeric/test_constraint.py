@@ -6,29 +6,43 @@ from cases import planted
 
 import sparseplace as spl
 from sparseplace.numeric.newton import constraint as forms
+from sparseplace.numeric.newton.groups import moving_groups
 from sparseplace.numeric.newton.loop import Loop
 from sparseplace.numeric.newton.nodes import place_nodes
 
 STEP = 1e-6
 
 
-def build(form, poles=None, outputs=None):
+def build(form, poles=None, outputs=None, D=None):
     A, B, C, pattern, own, F = planted(0, 5, 3, 6, outputs)
     weights = np.random.default_rng(1).uniform(0.5, 2, F.shape)
-    problem = spl.Problem(A, B, pattern, own if poles is None else poles, C=C)
+    problem = spl.Problem(A, B, pattern, own if poles is None else poles, C=C, D=D)
     loop = Loop.of(problem, weights)
-    nodes = place_nodes(problem.poles, np.empty(0, complex), np.linalg.eigvals(A), 1e-6)
+    none = np.empty(0, complex)
+    nodes = place_nodes(moving_groups(problem.poles, none, 0, 1e-6), none, np.linalg.eigvals(A))
     return form(loop, nodes), (F * weights)[pattern][None], own
 
 
 @pytest.mark.parametrize("outputs", [None, 2])
-@pytest.mark.parametrize("poles", [None, [-1, -1, -1, -2 + 1j, -2 - 1j], [-1 + 1j, -1 - 1j]])
+@pytest.mark.parametrize("poles", [None, [-1, -1, -1, -2 + 1j, -2 - 1j], [-1 + 1j, -1 - 1j], [-1, -1, -2]])
 @pytest.mark.parametrize(
     ("form", "dense_up_to"), [(forms.TransferConstraint, 99), (forms.TransferConstraint, 0), (forms.ModalConstraint, 0)]
 )
 def test_derivatives_agree_with_finite_differences(monkeypatch, form, dense_up_to, poles, outputs):
     monkeypatch.setattr(forms, "_DENSE_CURVATURE_ENTRIES", dense_up_to)
-    constraint, x, _ = build(form, poles, outputs)
+    assert_derivatives(*build(form, poles, outputs)[:2])
+
+
+@pytest.mark.parametrize("outputs", [2, 4])
+@pytest.mark.parametrize("poles", [None, [-1 + 1j, -1 - 1j]])
+@pytest.mark.parametrize("dense_up_to", [0, 99])
+def test_derivatives_with_feedthrough(monkeypatch, dense_up_to, poles, outputs):
+    monkeypatch.setattr(forms, "_DENSE_CURVATURE_ENTRIES", dense_up_to)
+    D = np.random.default_rng(3).standard_normal((outputs, 3))
+    assert_derivatives(*build(forms.TransferConstraint, poles, outputs, D)[:2])
+
+
+def assert_derivatives(constraint, x):
     rng, point = np.random.default_rng(2), constraint.linearize(x)
     direction, multipliers = rng.standard_normal(x.shape), rng.standard_normal(point.residuals.shape)
     ahead, behind = (constraint.linearize(x + sign * STEP * direction) for sign in (1, -1))
