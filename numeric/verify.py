@@ -109,8 +109,9 @@ def exact_poles(plant: Plant, F: FloatArray | fmpq_mat) -> ComplexArray:
     except ZeroDivisionError:
         return np.full(plant.n, np.nan, complex)
     # Sampled poles crowd around 1, and are told apart much faster from there.
-    origin = int(abs(sum(closed[state, state] - 1 for state in range(plant.n))) * 2 < plant.n)
-    roots: Any = closed.charpoly()(fmpq_poly([origin, 1])).complex_roots()  # pairs with their multiplicity
+    polynomial: Any = closed.charpoly()
+    origin = int(2 * abs(polynomial[plant.n - 1] + plant.n) < plant.n)
+    roots = polynomial(fmpq_poly([origin, 1])).complex_roots()  # pairs with their multiplicity
     return origin + np.array([complex(root) for root, count in roots for _ in range(count)])
 
 

@@ -40,14 +40,14 @@ def trace_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
     if len(targets) < plant.n or (plant.e is not None and plant.n > _MAX_STATES):
         return 0.0
     if plant.e is None:
-        trace, B = sum(rational(plant.a.entry(i, i)) for i in range(plant.n)), _balls(plant.b)
+        trace, B = arb(sum(rational(plant.a.entry(i, i)) for i in range(plant.n))), _balls(plant.b)
     else:
         try:
             A, B = (_balls(plant.e).solve(_balls(matrix), algorithm="precond") for matrix in (plant.a, plant.b))
         except ZeroDivisionError:
             return 0.0
         trace = A.trace()
-    shift = arb(sum(typed(pole.real) for pole in targets) - trace)
+    shift = arb(sum(typed(pole.real) for pole in targets)) - trace
     slack = sum(arb(tol) * TOLERANCE_MARGIN * cluster.unit for cluster in clusters_of(problem))
     effect = _balls(plant.c) * B if plant.output_feedback else B
     slopes = ((abs(effect[j, i]) / arb(typed(weights[i, j]))).upper() for i, j in problem.entries)

@@ -65,7 +65,7 @@ def _shares(targets: ComplexArray, sizes: list[int]) -> Iterator[list[ComplexArr
         roomy = [(hand, size) for hand, size in zip(hands, sizes, strict=True) if len(hand) + len(cards) <= size]
         if roomy:
             min(roomy, key=lambda pair: (pair[0].count(pole), len(pair[0]) / pair[1]))[0].extend(cards)
-    dealt = [np.sort_complex(hand) for hand in hands]
+    dealt = [np.sort(np.array(hand, complex)) for hand in hands]
     if list(map(len, dealt)) == sizes:
         yield dealt
     ordered = [np.sort_complex(part) for part in np.split(targets, np.cumsum(sizes)[:-1])]

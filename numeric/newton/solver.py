@@ -1,6 +1,7 @@
 """The default method: reach the poles from a batch of starts, descend, and check what comes out."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class Newton:
             if _BUILDER not in batch.numbers:
                 return self._from_starts(*self._starts(batch), batch, clock)
             attempts = []
-            for F in block_gains(self.problem, self.weights, lambda *block: self._block_gain(*block, batch, clock)):
+            for F in block_gains(self.problem, self.weights, partial(self._block_gain, batch=batch, clock=clock)):
                 attempts += self._from_built(F, batch, clock)
             if self._best_cost(attempts) < np.inf and (clock.stopped or not self.minimizes):
                 return attempts

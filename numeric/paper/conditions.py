@@ -61,7 +61,8 @@ class Landscape:
 
     def _through(self, F: FloatArray) -> FloatArray:
         """Return (I - F D)⁻¹."""
-        return np.eye(len(F)) if self.problem.D is None else np.linalg.inv(np.eye(len(F)) - F @ self.problem.D)
+        identity, D = np.eye(len(F)), self.problem.D
+        return identity if D is None else np.linalg.inv(identity - F @ D).astype(float)
 
     def _shaken(self, matrix: FloatArray, size: FloatArray | float) -> FloatArray:
         return matrix + _ROUNDING * size * self._rng.standard_normal(matrix.shape)
