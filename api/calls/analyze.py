@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...feasibility import analyze_problem
+from ...feasibility.proofs.prove import with_proofs
 from ...model import DEFAULT_TOLERANCE, Region, as_flag, as_positive, as_problem, as_seed, shift_arguments
 from ..report import Report
 
@@ -36,7 +37,7 @@ def analyze(
     D, E : array_like, optional
         The feedthrough of y = C x + D u, and the nonsingular matrix of E x' = A x + B u.
     region : Region, optional
-        The decay and damping wanted of the poles without a target.
+        The decay and damping wanted of the poles without a target. The report's ``gate`` says if it is ruled out.
     poles : array_like, optional
         Targets. The report's ``gate`` then says what `solve` would do with them.
     structural : bool
@@ -46,7 +47,7 @@ def analyze(
     tol : float
         The relative accuracy to which `poles` are wanted.
     rng : int, numpy.random.Generator or None
-        The seed of the random tests.
+        The seed of the random tests, and of the searches for proofs.
 
     Returns
     -------
@@ -66,7 +67,9 @@ def analyze(
     Notes
     -----
     Floats are read as the decimals they print as. The rank and the fixed modes are computed exactly, modulo a random
-    prime, in polynomial time; ``report.error_bound`` bounds the chance of an unlucky draw.
+    prime, in polynomial time; ``report.error_bound`` bounds the chance of an unlucky draw. Where they
+    leave the answer open, a search of bounded length looks for a proof that every set of poles is reached, or for a
+    set that is not, and for a stabilising gain. What it finds is checked rigorously and kept in ``report.proofs``.
 
     Examples
     --------
@@ -83,4 +86,5 @@ def analyze(
     B, pattern = shift_arguments(A, B, pattern)
     problem = as_problem(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
     structural = as_flag(structural, "structural")
-    return Report._of(analyze_problem(problem, structural=structural, seed=as_seed(rng), tol=as_positive(tol, "tol")))
+    analysis = analyze_problem(problem, structural=structural, seed=as_seed(rng), tol=as_positive(tol, "tol"))
+    return Report._of(with_proofs(analysis))

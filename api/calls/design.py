@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...feasibility.analysis import screen_problems
+from ...feasibility.proofs.prove import all_with_proofs
 from ...model import (
     BoolArray,
     FloatArray,
     InputError,
     Plant,
     Problem,
+    Region,
     SparseplaceWarning,
     as_flag,
     as_gain_matrix,
@@ -37,6 +39,8 @@ def suggest_pattern(
     B: Any = None,
     *,
     C: Any = None,
+    D: Any = None,
+    E: Any = None,
     keep: Any = None,
     allowed: Any = None,
     cost: Any = None,
@@ -54,6 +58,8 @@ def suggest_pattern(
         The plant, as for `analyze`. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
     C : array_like, optional
         The output matrix, for output feedback.
+    D, E : array_like, optional
+        The feedthrough of y = C x + D u, and the nonsingular matrix of E x' = A x + B u.
     keep : array_like of 0 and 1, optional
         Entries that the result must hold. By default none, or a `Problem`'s own pattern if that has a zero.
     allowed : array_like of 0 and 1, optional
@@ -113,7 +119,7 @@ def suggest_pattern(
     options = _flags(arbitrary=arbitrary, accept_stable_modes=accept_stable_modes, structural=structural)
     if arbitrary and accept_stable_modes:
         raise InputError("arbitrary must be False with accept_stable_modes, since it moves every mode; got both.")
-    given = _on_plant(A, B, C, dt, [keep, allowed, cost])
+    given = _on_plant(A, B, C, dt, [keep, allowed, cost], D=D, E=E)
     plant = given.plant
     if keep is None:
         keep = np.zeros_like(given.pattern) if given.pattern.all() else given.pattern
@@ -137,7 +143,11 @@ def screen(
     patterns: Any = None,
     *,
     C: Any = None,
+    D: Any = None,
+    E: Any = None,
     poles: Any = None,
+    region: Region | None = None,
+    proofs: bool = False,
     structural: bool = False,
     dt: Any = None,
     n_jobs: int = 1,
@@ -151,16 +161,19 @@ def screen(
         The plant, as for `analyze`. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
     patterns : iterable of array_like, or dict of them by name
         The candidates. None stands for the full pattern.
-    C, poles, structural, dt, rng
+    C, D, E, poles, region, structural, dt, rng
         As for `analyze`, and the same for every pattern.
+    proofs : bool
+        Also search for the proofs that `analyze` tries, at up to a few seconds a pattern. Without them a verdict may
+        be weaker, and ``stabilizable`` and ``unreachable_poles`` may be None.
     n_jobs : int
         The number of joblib workers; -1 for every core. It does not change the result.
 
     Returns
     -------
     Screening
-        A sequence of the reports that `analyze` would give, in the order of the patterns. Its ``ranking`` holds their
-        positions, best first, and it prints as a table in that order.
+        A sequence of the reports in the order of the patterns; with `proofs`, those that `analyze` would give. Its
+        ``ranking`` holds their positions, best first, and it prints as a table in that order.
 
     Raises
     ------
@@ -180,21 +193,22 @@ def screen(
     if isinstance(patterns, str | bytes) or not np.iterable(patterns):
         raise InputError(f"patterns must be a list of patterns, or a dict of them by name; got {patterns!r:.60}.")
     named = dict(patterns if isinstance(patterns, Mapping) else enumerate(patterns))
-    given = _on_plant(A, B, C, dt, list(named.values()), poles)
+    given = _on_plant(A, B, C, dt, list(named.values()), poles, D=D, E=E, region=region)
     problems = [
-        problem_on(given.plant, as_pattern(pattern, given.plant, f"patterns[{name!r}]"), given.poles)
+        problem_on(given.plant, as_pattern(pattern, given.plant, f"patterns[{name!r}]"), given.poles, given.region)
         for name, pattern in named.items()
     ]
-    reports = screen_problems(problems, seed=as_seed(rng), n_jobs=as_jobs(n_jobs), **_flags(structural=structural))
-    return Screening(tuple(map(Report._of, reports)), tuple(named))
+    jobs, proofs = as_jobs(n_jobs), as_flag(proofs, "proofs")
+    reports = screen_problems(problems, seed=as_seed(rng), n_jobs=jobs, **_flags(structural=structural))
+    return Screening(tuple(map(Report._of, all_with_proofs(reports, jobs) if proofs else reports)), tuple(named))
 
 
-def _on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None) -> Problem:
+def _on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None, **parts: Any) -> Problem:
     """Check the plant. The first argument in the gain's shape decides, as a pattern would, if a system's C is used."""
     first = next((value for value in gain_shaped if value is not None), None)
     if C is None and is_system(A) and not isinstance(A, Problem):
         C = output_matrix_for(A, first, "Each pattern")
-    return as_problem(A, B, None, poles, C, dt)
+    return as_problem(A, B, None, poles, C, dt, **parts)
 
 
 def _flags(**flags: Any) -> dict[str, bool]:

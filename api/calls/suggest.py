@@ -12,7 +12,7 @@ from ...feasibility.design.search import PatternSearch
 from ...feasibility.modular import ModularPlant
 from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count, format_pole, problem_on
 from ..report import Report
-from ..report.reasons import harmful_modes, listed, stability
+from ..report.wording import harmful_modes, listed, stability
 
 
 def suggest(

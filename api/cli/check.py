@@ -1,7 +1,9 @@
 """The `check` command."""
 
+import shlex
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from ...model import DEFAULT_TOLERANCE
 from ..files.saved import document_of
@@ -26,13 +28,37 @@ def check(
 ) -> Outcome:
     """Tell whether a pattern can place the poles, and why.
 
-    Exits with 1 if the pattern is restricted.
+    Exits with 1 if the pattern is restricted or, given a region, if solve would refuse it.
     """
     from ..calls.analyze import analyze
+    from ..report.text import as_text
 
     problem = inputs.problem()
     if output:
         inputs.check_output(output, "report")
     report = analyze(problem, structural=structural, rng=seed, tol=tol)
-    status = NO if report.verdict == "restricted" else DONE
-    return Outcome(str(report), document_of(report), status, {output: report} if output else {})
+    # A region needs no full rank.
+    refused = report.verdict == "restricted" if problem.region is None else report.gate and not report.gate.runs
+    text = as_text(report, _arguments(inputs))
+    return Outcome(text, _Document(report), NO if refused else DONE, {output: report} if output else {})
+
+
+class _Document(dict[str, Any]):
+    """A report's saved form, written only if it is joined for printing: on a large plant it takes more analyses."""
+
+    def __init__(self, report: Any) -> None:
+        self._report = report
+
+    def __or__(self, other: Any) -> Any:
+        return document_of(self._report) | other
+
+
+def _arguments(inputs: Inputs) -> str:
+    """Write the arguments that state the problem again, for the commands that the report proposes."""
+    words = [] if inputs.file is None else [str(inputs.file)]
+    for name in (field.name for field in fields(inputs) if field.name != "file"):
+        if isinstance(value := getattr(inputs, name), bool):
+            words.append("--state-feedback" if value else "--output-feedback")
+        elif value is not None:
+            words += [f"--{name.upper() if len(name) == 1 else name.replace('_', '-')}", str(value)]
+    return shlex.join(words)

@@ -59,7 +59,7 @@ def suggest(
         inputs.check_output(output)
     options |= {"arbitrary": arbitrary, "accept_stable_modes": accept_stable_modes, "structural": structural}
     pattern = suggest_pattern(problem, keep=kept, rng=seed, **options)
-    report = analyze(problem_on(plant, pattern, problem.poles), structural=structural, rng=seed)
+    report = analyze(problem_on(plant, pattern, problem.poles, problem.region), structural=structural, rng=seed)
     rows = pattern.astype(int).tolist()
     data = {"pattern": rows, "added": np.argwhere(pattern & ~kept).tolist(), "fewest": _is_fewest(report)}
     data |= {"verdict": str(report.verdict), "rank": report.rank, "report": document_of(report)}
@@ -87,7 +87,7 @@ def _text(report: "Report", kept: BoolArray) -> str:
         names = ", ".join(plant.measurement_labels[column] for column in np.flatnonzero(added[row]))
         lines.append(f"  {plant.input_labels[row]} {'also ' * bool(kept[row].any())}reads {names}")
     if report.gate is not None and not report.gate.runs:
-        lines.append(f"The problem's own poles would be refused. {report.gate.message}")
+        lines.append(f"The problem's own request would be refused. {report.gate.message}")
     notation = "; ".join(" ".join(map(str, row)) for row in problem.pattern.astype(int))
     fits = len(notation) <= _WIDEST_LINE
     lines.append(f'\n--pattern "[{notation}]"' if fits else "\n-o pattern.csv saves the matrix, and --json prints it.")

@@ -1,7 +1,8 @@
 """Reports as strict JSON values and back."""
 
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,20 @@ import numpy as np
 from ...feasibility import Analysis
 from ...feasibility.evidence import Evidence
 from ...feasibility.gate import Gate
+from ...feasibility.proofs.prove import faulty_evidence
+from ...feasibility.proofs.result import (
+    GainAtInfinity,
+    Ground,
+    NilpotentGain,
+    Obstacle,
+    Proofs,
+    Stabilization,
+    Unreachable,
+)
+from ...feasibility.proofs.stabilization import stabilization_of
 from ...feasibility.relations import Relation
 from ...graphs.loops import StructuralModes
-from ...model import ComplexArray, Entry, decode_problem, encode_problem, faults_of_saved
-from .reasons import explain
+from ...model import ComplexArray, Entry, InputError, decode_problem, encode_problem, faults_of_saved
 
 _PLAIN = {
     "rank": int,
@@ -22,12 +33,14 @@ _PLAIN = {
     "structural": bool,
     "seed": int,
 }
+_ASSIGNMENTS: dict[str, Any] = {"gain_at_infinity": GainAtInfinity, "nilpotent_gain": NilpotentGain}
 _MODES = ("fixed_modes", "nearly_fixed_modes", "modes")
 
 
-def encode_report(report: Analysis) -> dict[str, Any]:
+def encode_report(report: Analysis, reasons: Sequence[str]) -> dict[str, Any]:
     """Write a report; the keys that scripts want most come first."""
     plant, evidence, gate, lemmas = report.problem.plant, report.evidence, report.gate, report.lemmas
+    unreachable, stabilization = report.proofs.unreachable, stabilization_of(report)
     edges = {entries: _pairs(sorted(entries)) for entries in set(report.feedback_edges.values())}
     return {
         "verdict": str(report.verdict),
@@ -37,10 +50,13 @@ def encode_report(report: Analysis) -> dict[str, Any]:
         "outputs": plant.p,
         "feedback": "output" if plant.output_feedback else "state",
         "free_entries": len(report.problem.entries),
-        "reasons": list(explain(report)),
+        "reasons": list(reasons),
+        "stabilizable": stabilization and stabilization.possible,
+        "unreachable_poles": unreachable and _encode_modes(unreachable.poles),
         "gate": gate and vars(gate) | {"fixed_modes": _encode_modes(gate.fixed_modes)},
         "evidence": evidence
         and vars(evidence) | {"stages": list(map(_pairs, evidence.stages)), "zeroed": _pairs(evidence.zeroed)},
+        "proofs": _encode_proofs(report.proofs),
         **{key: _encode_modes(getattr(report, key)) for key in _MODES},
         "margins": list(map(_encode_number, report.margins)),
         "fixed_coefficients": {str(j): _encode_number(value) for j, value in report.fixed_coefficients.items()},
@@ -65,7 +81,7 @@ def encode_report(report: Analysis) -> dict[str, Any]:
 
 @faults_of_saved("report")
 def decode_report(data: Mapping[str, Any]) -> Analysis:
-    """Undo `encode_report`, with the values that would otherwise be computed on first use."""
+    """Undo `encode_report`, with the values that would otherwise be computed on first use, and check the evidence."""
     problem, evidence, gate = decode_problem(data["problem"]), data["evidence"], data["gate"]
     known = {entry: entry for entry in np.ndindex(problem.pattern.shape)}
 
@@ -92,12 +108,49 @@ def decode_report(data: Mapping[str, Any]) -> Analysis:
             **{key: tuple(map(states.index, listed)) for key, listed in data["structural_modes"].items()}
         ),
         "idle_entries": entries(data["idle_entries"]),
+        "proofs": _decode_proofs(data["proofs"]) if "proofs" in data else Proofs(),
         **{key: kind(data[key]) for key, kind in _PLAIN.items()},
     }
     repair = None if data["repair_entries"] is None else entries(data["repair_entries"])
     analysis = Analysis(**fields)
     vars(analysis).update(essential_entries=entries(data["essential_entries"]), repair_entries=repair)
+    vars(analysis).update(reasons=tuple(map(str, data["reasons"])))  # as they were worded when the report was saved
+    if fault := faulty_evidence(analysis):
+        raise InputError(
+            f'A saved report must hold evidence that passes its check; got a "{fault}" that does not. '
+            "Analyse its problem again."
+        )
     return analysis
+
+
+def _encode_proofs(proofs: Proofs) -> dict[str, Any]:
+    assignment, unreachable, stabilization = proofs.assignment, proofs.unreachable, proofs.stabilization
+    return {
+        "tried": proofs.tried,
+        "assignment": assignment
+        and {"kind": next(name for name, kind in _ASSIGNMENTS.items() if isinstance(assignment, kind))}
+        | {key: np.asarray(value).tolist() for key, value in vars(assignment).items()},
+        "unreachable": unreachable
+        and {"poles": _encode_modes(unreachable.poles), "obstacle": str(unreachable.obstacle)},
+        "stabilization": stabilization
+        and {
+            "ground": str(stabilization.ground),
+            "gain": None if stabilization.gain is None else stabilization.gain.tolist(),
+        },
+    }
+
+
+def _decode_proofs(data: Mapping[str, Any]) -> Proofs:
+    assignment = unreachable = stabilization = None
+    if (saved := data["assignment"]) is not None:
+        arrays = {key: np.array(value, float) for key, value in saved.items() if key not in ("kind", "unknowns")}
+        assignment = _ASSIGNMENTS[saved["kind"]](**arrays, unknowns=tuple(map(operator.index, saved["unknowns"])))
+    if (saved := data["unreachable"]) is not None:
+        unreachable = Unreachable(_decode_modes(saved["poles"]), Obstacle(saved["obstacle"]))
+    if (saved := data["stabilization"]) is not None:
+        gain = None if saved["gain"] is None else np.array(saved["gain"], float)
+        stabilization = Stabilization(Ground(saved["ground"]), gain)
+    return Proofs(bool(data["tried"]), assignment, unreachable, stabilization)
 
 
 def _pairs(entries: Iterable[Entry]) -> list[list[int]]:

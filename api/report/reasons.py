@@ -1,69 +1,139 @@
-"""The sentences that explain a report."""
+"""The sentences that explain a report: why in the user's terms, and then the evidence."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...feasibility import Analysis
 from ...feasibility.evidence import Evidence
-from ...feasibility.relations import DIGITS, Relation, demand
-from ...model import ComplexArray, Entry, Plant, count, format_pole, subscript
+from ...feasibility.proofs.prove import MAX_STATES
+from ...feasibility.proofs.result import GainAtInfinity, Ground, Obstacle
+from ...feasibility.proofs.stabilization import harmful_coefficient, has_numbers, stabilization_of
+from ...feasibility.relations import Relation, demand
+from ...model import Plant, count
+from .wording import entry_names, is_summarised, listed, mode_list, pole_set, runs
 
-_MAX_LISTED = 12
-_MAX_RELATIONS = 4
-_CIRCLE_WIDTH = 4 * np.finfo(float).eps  # a mode on the unit circle may be rounded to either side of it
-
-
-def listed(items: Iterable[object], separator: str = ", ") -> str:
-    """Join items for a sentence, cutting a long list short."""
-    words = list(map(str, items))
-    if len(words) > _MAX_LISTED:
-        return f"{separator.join(words[: _MAX_LISTED - 2])} and {len(words) - _MAX_LISTED + 2} more"
-    return separator.join(words)
-
-
-def entry_names(plant: Plant, entries: Iterable[Entry], signals: bool = False) -> str:
-    """Name entries as the paper does; with their signals too if asked, or if the user has named any."""
-    if signals or plant.input_names or (plant.output_names if plant.output_feedback else plant.state_names):
-        columns, rows = plant.measurement_labels, plant.input_labels
-        return listed(f"f{subscript(i, j)} ({columns[j]} to {rows[i]})" for i, j in entries)
-    return listed(f"f{subscript(*entry)}" for entry in entries)
-
-
-def stability(plant: Plant, mode: complex) -> str:
-    """Say whether a mode is stable in the plant's time base."""
-    on_boundary = abs(abs(mode) - 1) <= _CIRCLE_WIDTH if plant.dt else mode.real == 0
-    return "on the stability boundary" if on_boundary else "stable" if plant.is_stable(mode) else "unstable"
-
-
-def harmful_modes(report: Analysis) -> int:
-    """Count the fixed modes that are not known to be stable."""
-    return sum(stability(report.problem.plant, mode) != "stable" for mode in report.fixed_modes)
+_MAX_RELATIONS = 3
+_MAX_TERMS = 4
+_READABLE = 1e-6, 1e9  # the sizes of the numbers in a relation that is written out
+_HIGHEST_SHOWN = 12  # later coefficients mean nothing to a reader, and may have underflowed
 
 
 def explain(report: Analysis) -> tuple[str, ...]:
-    """Give the reasons for the verdict, then the warnings."""
-    n = report.problem.plant.n
-    if report.evidence:
-        main = [_solvable(report.problem.plant, report.evidence, len(report.problem.entries))]
-    elif report.rank == n:
-        main = [
-            f"The coefficient map has full rank {n}, so the poles of almost any gain can be moved a little in every "
-            "direction. No entries were found that can be solved for by linear equations, so some sets of poles may "
-            "have no real gain; only a search for yours can tell."
-        ]
+    """Give the reasons for the verdict, the warnings, and the evidence."""
+    return (*why(report), *evidence_for(report))
+
+
+def why(report: Analysis) -> Iterator[str]:
+    """Give the reasons for the verdict, whether the plant can be stabilised, and the warnings."""
+    if report.verdict == "restricted":
+        for part in (_deficit, _fixed_modes, _structural_modes, _relations):
+            yield from part(report)
     else:
-        main = [*_deficit(report), *_fixed_modes(report), *_structural_modes(report), *_relations(report)]
-    return (*main, *_against_structure(report), *_warnings(report))
+        yield _reach(report)
+    if report.verdict != "arbitrary":
+        yield _stabilization(report)
+    yield from _against_structure(report)
+    yield from _warnings(report)
+
+
+def evidence_for(report: Analysis) -> Iterator[str]:
+    """Say how the verdict was proved, and on which model."""
+    plant, assignment, unreachable = report.problem.plant, report.proofs.assignment, report.proofs.unreachable
+    checked = "Ball arithmetic on the exact plant has verified this; proofs.assignment holds the numbers."
+    if isinstance(assignment, GainAtInfinity):
+        inputs = listed(plant.input_labels[row] for row in np.flatnonzero(assignment.inputs))
+        yield (
+            f"A gain at infinity: one combination of the measurements, fed to {inputs}, moves no pole however large "
+            f"it is, and the gains near it reach any poles. {checked}"
+        )
+    elif assignment:
+        yield f"A gain makes B F C nilpotent, and the gains near its large multiples reach any poles. {checked}"
+    elif report.evidence:
+        yield _solvable(plant, report.evidence, len(report.problem.entries))
+    if unreachable and unreachable.obstacle is Obstacle.SQUARES:
+        yield "Given the sum of the poles, the sum of their squares is bounded, and unreachable_poles pass the bound."
+    elif unreachable and unreachable.obstacle is Obstacle.ALGEBRA:
+        yield "Exact algebra shows that the equations for unreachable_poles have no real solution."
+    if widths := report.lemmas.empty_widths:
+        yield (
+            f"No cycle family of width {runs(widths)} holds a feedback edge, so the gain does not enter "
+            f"{runs(widths, 'c')} (Lemma 8(ii) fails)."
+        )
+    if plant.e is not None:
+        yield "E was used: the poles are those of E x' = A x + B u."
+
+
+def _reach(report: Analysis) -> str:
+    n, verdict = report.problem.plant.n, report.verdict
+    if report.proofs.arbitrary:
+        return (
+            f"The gain moves all {n} poles independently, and large enough gains are proved to reach every set of "
+            "them. Your own poles may need far less."
+        )
+    if verdict == "arbitrary":
+        return f"Whichever poles you choose, linear equations give {count(n, 'entry', 'entries')} that place them."
+    if verdict == "almost_arbitrary":
+        return (
+            f"Linear equations give {count(n, 'entry', 'entries')} that place the poles, unless the poles make one of "
+            "the equations singular. Near such poles the gain can be very large."
+        )
+    start = f"The coefficient map has full rank {n}, so the poles of almost any gain can be moved in every direction."
+    if unreachable := report.proofs.unreachable:
+        return f"{start} Yet no real gain has the poles {pole_set(unreachable.poles, 12)} (unreachable_poles)."
+    return f"{start} {_why_open(report)} Only a search for your poles can tell."
+
+
+def _why_open(report: Analysis) -> str:
+    plant = report.problem.plant
+    if not report.proofs.tried:
+        return "No linear equations give the gain, and the other proofs, which analyze tries, were left out."
+    if not has_numbers(report):
+        return "No linear equations give the gain, and the other proofs need a plant of numbers."
+    if plant.d is not None:
+        return "The proofs that any poles can be placed, or that some cannot, hold only for D = 0."
+    if plant.n > MAX_STATES:
+        return f"No linear equations give the gain, and the search for other proofs ends at {MAX_STATES} states."
+    return "No proof was found that every set of poles has a real gain, nor a set that has none."
+
+
+def _stabilization(report: Analysis) -> str:
+    found, plant = stabilization_of(report), report.problem.plant
+    if found is None:
+        return f"Whether a gain on this pattern stabilises the plant is not known: {_why_undecided(report)}."
+    if found.gain is not None:
+        if not found.gain.any():
+            return "The plant is stable without feedback."
+        return f"The plant can be stabilised: a gain of norm {np.linalg.norm(found.gain):.2g} is proved to do it."
+    if found.ground is Ground.FIXED_COEFFICIENT:
+        j = harmful_coefficient(report)
+        fixed = {1: "the sum of the poles", plant.n: "the product of the poles"}.get(j or 0, f"the coefficient c{j}")
+        return f"No gain on this pattern stabilises the plant: {fixed} is fixed at a value that rules it out."
+    return {
+        Ground.VERDICT: "The plant can be stabilised, since almost all sets of poles are reached.",
+        Ground.STATE_FEEDBACK: "The plant can be stabilised, since every mode that is fixed is stable.",
+        Ground.FIXED_MODE: "No gain on this pattern stabilises the plant, since a fixed mode is not stable.",
+        Ground.ROOT_LOCUS: "No gain on this pattern stabilises the plant: every value of its one acting entry fails.",
+    }[found.ground]
+
+
+def _why_undecided(report: Analysis) -> str:
+    plant = report.problem.plant
+    if not has_numbers(report):
+        return "that may depend on the parameters"
+    if not report.proofs.tried:
+        return "no search was made, as analyze would"
+    if all(map(plant.is_stable, report.modes)):
+        return "the computed poles of the open loop are stable, but that was not proved"
+    return "nothing rules it out, and no such gain was found within the analysis's short effort"
 
 
 def _solvable(plant: Plant, evidence: Evidence, k: int) -> str:
     if len(evidence.stages) == 1:
         text = f"The coefficients are affine in {entry_names(plant, evidence.entries)}, with a nonsingular Jacobian"
     else:
-        stages = listed((entry_names(plant, stage) for stage in evidence.stages), "; then ")
+        stages = listed((entry_names(plant, stage) for stage in evidence.stages), "; then ", most=6)
         text = f"Linear equations give the entries in turn ({stages})"
     held = k - plant.n - len(evidence.zeroed)
     rest = [f"{entry_names(plant, evidence.zeroed)} at zero"] if evidence.zeroed else []
@@ -80,29 +150,17 @@ def _deficit(report: Analysis) -> Iterator[str]:
     n, k = report.problem.plant.n, len(report.problem.entries)
     freedom = f"at most {count(report.rank, 'pole')} can be chosen freely, and the rest follow"
     yield f"The coefficient map has rank {report.rank} of {n}: {freedom if report.rank else 'no gain moves any pole'}."
-    if not report.necessary[0]:
+    if k < n:
         yield f"The pattern has {count(k, 'free entry', 'free entries')} and needs at least {n} (Lemma 8(i) fails)."
-    if widths := report.lemmas.empty_widths:
-        yield (
-            f"No cycle family of width {listed(widths)} holds a feedback edge, so the gain does not enter "
-            f"{listed(f'c{width}' for width in widths)} (Lemma 8(ii) fails)."
-        )
-
-
-def _mode_list(plant: Plant, modes: ComplexArray) -> str:
-    return listed(
-        f"{format_pole(mode, DIGITS)} ({f'{times} times, ' if times > 1 else ''}{stability(plant, mode)})"
-        for mode, times in Counter(modes.tolist()).items()
-    )
 
 
 def _fixed_modes(report: Analysis) -> Iterator[str]:
     plant, known = report.problem.plant, report.fixed_modes[~np.isnan(report.fixed_modes)]
-    if len(known):
-        known = known[np.argsort([stability(plant, mode) == "stable" for mode in known], kind="stable")]
+    if is_summarised(known):
+        yield f"No gain moves {len(known)} fixed modes, which fixed_modes lists: {mode_list(plant, known)}."
+    elif len(known):
         noun, pronoun = ("mode", "it") if len(known) == 1 else ("modes", "them")
-        lost = "" if stability(plant, known[0]) == "stable" else " No gain on this pattern stabilises the plant."
-        yield f"No gain moves the fixed {noun} {_mode_list(plant, known)}, so the poles must include {pronoun}.{lost}"
+        yield f"No gain moves the fixed {noun} {mode_list(plant, known)}, so the poles must include {pronoun}."
     if unknown := len(report.fixed_modes) - len(known):
         yield f"The plant's parameters decide {count(unknown, 'fixed mode')} that no gain moves."
 
@@ -122,19 +180,25 @@ def _structural_modes(report: Analysis) -> Iterator[str]:
         )
 
 
+def _is_readable(relation: Relation) -> bool:
+    """Tell whether a relation is short, with numbers of a size that a reader can compare with those of some poles."""
+    if relation.weights == {1: 1}:
+        return math.isfinite(relation.value)
+    numbers = [*relation.weights.values(), relation.value or 1]
+    short = len(relation.weights) <= _MAX_TERMS and max(relation.weights) <= _HIGHEST_SHOWN
+    return short and all(_READABLE[0] <= abs(number) <= _READABLE[1] for number in numbers)
+
+
 def _relations(report: Analysis) -> Iterator[str]:
     n = report.problem.plant.n
     movable = n - len(report.fixed_modes)
     fixed = {j: value for j, value in report.fixed_coefficients.items() if j <= movable}
-    stated: Sequence[Relation] = [
-        *(Relation({j: 1}, value) for j, value in fixed.items() if not math.isnan(value)),
-        *report.relations,
-    ][:_MAX_RELATIONS]
+    relations = [*(Relation({j: 1}, value) for j, value in fixed.items()), *report.relations]
+    stated = list(filter(_is_readable, relations))[:_MAX_RELATIONS]
     for relation in stated:
-        text = demand(relation, n)
-        yield f"Whatever the gain, {text}{'' if str(relation) in text else f' ({relation})'}."
-    if unknown := [f"c{j}" for j, value in fixed.items() if math.isnan(value)]:
-        yield f"The plant's parameters alone decide {listed(unknown)}."
+        yield f"Whatever the gain, {demand(relation, n)}."
+    if unknown := [j for j, value in fixed.items() if math.isnan(value)]:
+        yield f"The plant's parameters alone decide {runs(unknown, 'c')}."
     if others := report.relation_count - len(stated) - len(unknown):
         more = "more " if stated or unknown else ""
         yield f"The coefficients obey {count(others, f'{more}affine relation')} that no gain can break."
@@ -144,14 +208,13 @@ def _relations(report: Analysis) -> Iterator[str]:
 
 def _against_structure(report: Analysis) -> Iterator[str]:
     """Say where the plant as given does worse than its graph."""
-    plant = report.problem.plant
-    subject = "The numbers given are" if plant.is_numeric and not report.structural else "The entries given are"
+    subject = "The numbers given are" if has_numbers(report) else "The entries given are"
     losses = []
     if report.structural_rank > report.rank:
         losses.append(f"rank {report.structural_rank}")
     elif report.sufficient[0] and report.verdict != "arbitrary":
         losses.append("arbitrary assignment by Lemma 9(i)")
-    elif report.sufficient[1] and not report.evidence:
+    elif report.sufficient[1] and report.verdict in ("full_rank", "restricted"):
         losses.append("almost arbitrary assignment by Lemma 9(ii)")
     if len(report.fixed_modes) > (structural := len(report.structural_modes)):
         losses.append(f"only {count(structural, 'fixed mode')}" if structural else "no fixed mode")
@@ -166,10 +229,10 @@ def _warnings(report: Analysis) -> Iterator[str]:
     plant = report.problem.plant
     if len(modes := report.nearly_fixed_modes):
         margin = report.margins[np.isin(report.modes, modes)].min()
-        names = listed(f"{format_pole(mode)} ({stability(plant, mode)})" for mode in modes)
+        size = f"{'of' if len(modes) == 1 else 'down to'} {margin:.1e}" if margin else "too small to measure"
         yield (
-            f"Nearly fixed: {names}, with a margin {'of' if len(modes) == 1 else 'down to'} {margin:.1e}. Such a mode "
-            "moves only under a very large gain, and may be a fixed mode that rounding has hidden."
+            f"Nearly fixed: {mode_list(plant, modes, 6)}, with a margin {size}. Such a mode moves only under a very "
+            "large gain, and may be a fixed mode that rounding has hidden."
         )
     if report.idle_entries:
         yield f"No pole depends on {entry_names(plant, report.idle_entries)}."

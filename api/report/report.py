@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ...feasibility import Analysis, coefficients
+from ...feasibility.proofs.prove import faulty_evidence
+from ...feasibility.proofs.stabilization import stabilization_of
 from ...graphs.families import Family, cycle_families
 from ...graphs.graph import build_graph
-from ...model import describe
+from ...model import ComplexArray, describe
 from .encoding import decode_report, encode_report
 from .reasons import explain
 from .text import as_html, as_text
@@ -32,7 +34,11 @@ class Report(ReportViews):
     rank : int
         The generic rank of the coefficient map's Jacobian: how many poles can be chosen independently.
     evidence : Evidence or None
-        What proves ``arbitrary`` or ``almost_arbitrary``: its ``stages`` of entries, and those ``zeroed`` meanwhile.
+        The linear equations that prove ``arbitrary`` or ``almost_arbitrary``: their ``stages`` of entries, and those
+        ``zeroed`` meanwhile.
+    proofs : Proofs
+        The other evidence: ``assignment`` for ``arbitrary``, ``unreachable`` for the opposite, and ``stabilization``,
+        which may hold a stabilising ``gain``. ``tried`` is False in the reports of errors and of a plain `screen`.
     fixed_modes : ndarray
         The poles that no gain moves, with multiplicity; NaN for those that depend on parameters.
     fixed_coefficients : dict of int to float
@@ -80,6 +86,34 @@ class Report(ReportViews):
     def reasons(self) -> tuple[str, ...]:
         """Sentences that say why, and what deserves a second look."""
         return explain(self)
+
+    @property
+    def unreachable_poles(self) -> ComplexArray | None:
+        """A set of n poles, stable if such a set was found, that is proved to have no real gain; else None."""
+        return self.proofs.unreachable.poles.copy() if self.proofs.unreachable else None
+
+    @property
+    def stabilizable(self) -> bool | None:
+        """Whether some gain on the pattern makes every pole stable, if that was proved; `reasons` says why."""
+        found = stabilization_of(self)
+        return None if found is None else found.possible
+
+    def check_evidence(self) -> bool:
+        """Check `evidence` and `proofs` again on the exact plant, without the searches that found them.
+
+        Returns
+        -------
+        bool
+            Whether all of it holds. `from_dict` and `load` refuse a report for which it does not.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> report = spl.analyze([[0, 1], [1, 0]], [[1, 0], [0, 1]], [[1, 0], [0, 1]])
+        >>> report.unreachable_poles is not None, report.check_evidence()
+        (True, True)
+        """
+        return faulty_evidence(self) is None
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -172,11 +206,11 @@ class Report(ReportViews):
         >>> data["verdict"], data["rank"], data["feedback"]
         ('arbitrary', 2, 'state')
         """
-        return encode_report(self)
+        return encode_report(self, self.reasons)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Report:
-        """Restore a report without repeating the analysis.
+        """Restore a report without repeating the searches, and check its evidence.
 
         Parameters
         ----------
@@ -190,7 +224,7 @@ class Report(ReportViews):
         Raises
         ------
         InputError
-            If a key is missing or holds something else.
+            If a key is missing or holds something else, or if the evidence fails its check.
 
         Examples
         --------

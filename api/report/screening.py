@@ -6,12 +6,13 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
+from itertools import compress
 from typing import Any
 
 from ...feasibility import Verdict
 from ...model import count
-from .reasons import harmful_modes
 from .report import Report
+from .wording import harmful_modes
 
 _MAX_ROWS = 20
 
@@ -43,8 +44,9 @@ class Screening(Sequence[Report]):
     def ranking(self) -> tuple[int, ...]:
         """The positions of the patterns, best first.
 
-        Patterns are compared by, in turn: passing the gate, if there are poles; having no fixed mode that is not
-        stable; a higher rank; fewer nearly fixed modes; a stronger verdict; fewer entries; a larger least margin.
+        Patterns are compared by, in turn: passing the gate, if there are poles or a region; having no fixed mode that
+        is not stable, and no other proof against stability; a higher rank; fewer nearly fixed modes; a stronger
+        verdict; no poles proved out of reach; fewer entries; a larger least margin.
         """
         return tuple(sorted(range(len(self)), key=lambda position: _demerits(self.reports[position])))
 
@@ -69,8 +71,10 @@ class Screening(Sequence[Report]):
 
     def _table(self) -> list[tuple[str, ...]]:
         rows = [(str(self.names[position]), *_cells(self.reports[position])) for position in self.ranking[:_MAX_ROWS]]
-        table = [("pattern", "verdict", "rank", "entries", "fixed modes", "least margin", "these poles"), *rows]
-        return table if any(report.gate for report in self) else [row[:-1] for row in table]
+        asked = "this region" if any(report.problem.poles is None for report in self) else "these poles"
+        table = [("pattern", "verdict", "rank", "entries", "fixed modes", "least margin", "stabilises", asked), *rows]
+        shown = [True] * 6 + [any(report.proofs.tried for report in self), any(report.gate for report in self)]
+        return [tuple(compress(row, shown)) for row in table]
 
     def _footer(self) -> list[str]:
         return [f"and {len(self) - _MAX_ROWS} more"] if len(self) > _MAX_ROWS else []
@@ -84,10 +88,11 @@ def _least_margin(report: Report) -> float:
 def _demerits(report: Report) -> tuple[float, ...]:
     return (
         0 if report.gate is None or report.gate.runs else 1 + report.gate.proved,
-        harmful_modes(report) > 0,
+        harmful_modes(report) > 0 or report.stabilizable is False,
         -report.rank,
         len(report.nearly_fixed_modes),
         list(Verdict).index(report.verdict),
+        report.verdict is Verdict.FULL_RANK and report.proofs.unreachable is not None,
         len(report.problem.entries),
         -_least_margin(report),
     )
@@ -96,12 +101,14 @@ def _demerits(report: Report) -> tuple[float, ...]:
 def _cells(report: Report) -> tuple[str, ...]:
     harmful, gate = harmful_modes(report), report.gate
     doubt = "not stable" if report.margins.size else "not known to be stable"
+    passing = "passes the gate" if report.problem.poles is None else "pass the gate"
     margin = f"{_least_margin(report):.2g}" if report.margins.size and report.rank else "-"
     return (
-        report.verdict,
+        report.verdict + (" (not all)" if report.verdict is Verdict.FULL_RANK and report.proofs.unreachable else ""),
         f"{report.rank} of {report.problem.plant.n}",
         str(len(report.problem.entries)),
         f"{len(report.fixed_modes)}" + (f" ({harmful} {doubt})" if harmful else ""),
         margin + (" (nearly fixed)" if len(report.nearly_fixed_modes) else ""),
-        "" if gate is None else "pass the gate" if gate.runs else "out of reach" if gate.proved else "refused",
+        {True: "yes", False: "no", None: "unknown"}[report.stabilizable],
+        "" if gate is None else passing if gate.runs else "out of reach" if gate.proved else "refused",
     )

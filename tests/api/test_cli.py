@@ -53,7 +53,7 @@ def test_a_saved_solution_serves_as_the_first_start(run):
 
 def test_check_says_no_with_status_1(run):
     status, data, _ = run("check", "paper.json", "--json")
-    assert (status, data["verdict"], data["rank"], data["states"], data["inputs"]) == (0, "full_rank", 4, 4, 2)
+    assert (status, data["verdict"], data["rank"], data["states"], data["inputs"]) == (0, "arbitrary", 4, 4, 2)
     status, out, _ = run("check", "paper.json", *RESTRICTED)
     assert status == 1
     assert "restricted" in out

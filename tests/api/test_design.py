@@ -165,7 +165,7 @@ def test_structure_and_symbols():
 
 def test_a_nearly_fixed_mode_is_warned_of():
     with pytest.warns(spl.SparseplaceWarning, match="2 nearly fixed"):
-        spl.suggest_pattern(np.diag([1, 2]), [1, 1e-12])
+        spl.suggest_pattern([[1.5, 0.5], [0.5, 1.5]], [1, -1 + 1e-12])
 
 
 def test_a_system_uses_its_outputs_when_the_shapes_say_so():
@@ -198,7 +198,7 @@ def test_bad_arguments_are_named(options, message):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_screen_gives_the_reports_of_analyze_in_the_input_order(n_jobs):
     patterns = np.random.default_rng(0).random((11, 2, 3)) < 0.6
-    reports = spl.screen(SMALL_A, SMALL_B, iter(patterns), poles=[-1, -2, -3], n_jobs=n_jobs, rng=5)
+    reports = spl.screen(SMALL_A, SMALL_B, iter(patterns), poles=[-1, -2, -3], proofs=True, n_jobs=n_jobs, rng=5)
     alone = [spl.analyze(SMALL_A, SMALL_B, pattern, poles=[-1, -2, -3], rng=5) for pattern in patterns]
     assert [report.to_dict() for report in reports] == [report.to_dict() for report in alone]
     assert sorted(reports.ranking) == list(range(11))

@@ -21,7 +21,8 @@ def test_a_restricted_report_says_what_is_wrong_and_what_to_add():
     text = words(spl.analyze(SMALL_A, SMALL_B, SMALL_PATTERNS[2], poles=[-1, -2, -3]))
     for part in ("at most 1 pole can be chosen", "Lemma 8(ii) fails", "must sum to -6", "would refuse, with proof"):
         assert part in text
-    assert text.rsplit("To reach full rank - ")[1].startswith("Add f")
+    assert text.startswith("No: no gain on this pattern can place these poles.")
+    assert text.index("Why -") < text.index("For full rank, add f") < text.index("Evidence") < text.index("Lemma 9")
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_evidence_leads_to_a_gain():
         if report.evidence:
             n = report.problem.plant.n
             targets = [rng.integers(1, 10**6, n).tolist()]
-            if report.verdict == "arbitrary":
+            if report.evidence.arbitrary:
                 targets += [[0] * n, sympy.Poly((s**2 + 2 * s + 2) ** (n // 2) * s ** (n % 2)).all_coeffs()[1:]]
             for target in targets:
                 assert follow_evidence(report, target, rng) == target

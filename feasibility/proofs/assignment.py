@@ -1,0 +1,99 @@
+"""The check of the two kinds of evidence for `arbitrary`, on the exact plant. docs/verdicts.md has the theorems."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from flint import arb, arb_mat, arb_poly
+
+from ...model import BoolArray, FloatArray, Plant, Problem
+from .balls import SeriesLoop, System, precision, regular_zero
+from .plants import exact_matrices
+from .result import GainAtInfinity, NilpotentGain
+
+
+def proves_arbitrary(problem: Problem, evidence: GainAtInfinity | NilpotentGain) -> bool:
+    """Tell whether the evidence proves that every set of poles has a real gain."""
+    point, unknowns, n = _point_of(evidence), list(evidence.unknowns), problem.plant.n
+    if problem.plant.d is not None or not _fits(evidence, problem.pattern, n):
+        return False
+    with precision(_bits(problem, point)):
+        build = _at_infinity if isinstance(evidence, GainAtInfinity) else _nilpotent
+        return regular_zero(build(problem.plant, point, unknowns), point[unknowns].tolist()) is not None
+
+
+def _point_of(evidence: GainAtInfinity | NilpotentGain) -> FloatArray:
+    direction = [evidence.inputs, evidence.outputs] if isinstance(evidence, GainAtInfinity) else []
+    return np.concatenate([part.ravel() for part in (evidence.gain, *direction)])
+
+
+def _fits(evidence: GainAtInfinity | NilpotentGain, pattern: BoolArray, n: int) -> bool:
+    """Tell whether every gain that the proof builds lies on the pattern, wherever the unknowns move."""
+    point, (m, p) = _point_of(evidence), pattern.shape
+    unknowns = set(evidence.unknowns) & set(range(len(point)))
+    if (
+        evidence.gain.shape != (m, p)
+        or not np.isfinite(point).all()
+        or not len(evidence.unknowns) == len(unknowns) == n
+    ):
+        return False
+    used = point != 0
+    used[list(unknowns)] = True
+    support = used[: m * p].reshape(m, p)
+    if isinstance(evidence, GainAtInfinity):
+        if (evidence.inputs.shape, evidence.outputs.shape) != ((m,), (p,)):
+            return False
+        support = support | np.outer(used[m * p : -p], used[-p:])
+    return not (support & ~pattern).any()
+
+
+def _bits(problem: Problem, point: FloatArray) -> int:
+    """Choose a precision: the coefficients span about the n-th power of the range of the numbers."""
+    plant = problem.plant
+    sizes = abs(np.concatenate([plant.A.ravel(), plant.B.ravel(), plant.C.ravel()]))
+    spread = np.ptp(np.log2(np.r_[1, sizes[sizes > 0]]))
+    return int(300 + min(30 + spread, 300) * plant.n + 4 * np.log2(abs(point).max(initial=1)))
+
+
+def _filled(point: FloatArray, unknowns: Sequence[int], values: Sequence[arb]) -> list[arb]:
+    numbers = [arb(number) for number in point.tolist()]
+    for position, value in zip(unknowns, values, strict=True):
+        numbers[position] = value
+    return numbers
+
+
+def _at_infinity(plant: Plant, point: FloatArray, unknowns: Sequence[int]) -> System:
+    """Return the coefficients of N = fᵀ C adj(sI - A - BFC) B u as functions of the unknowns."""
+    A, B, C = map(arb_mat, exact_matrices(plant))
+    m, p, w = B.ncols(), C.nrows(), arb_poly([0, 1])
+
+    def system(values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
+        numbers = _filled(point, unknowns, values)
+        F, u, f = arb_mat(m, p, numbers[: m * p]), numbers[m * p : -p], numbers[-p:]
+        # B u and fᵀ C become one more input and one more output.
+        inputs = B * arb_mat([[*(int(i == j) for j in range(m)), u[i]] for i in range(m)])
+        outputs = arb_mat([*([int(i == j) for j in range(p)] for i in range(p)), f]) * C
+        loop = SeriesLoop(A + B * F * C, inputs, outputs)
+        G, own = loop.transfer, loop.transfer(p, m)
+
+        def slope(position: int) -> arb_poly:
+            if position < m * p:
+                a, b = divmod(position, p)
+                return w * (G(p, a) * G(b, m) - own * G(b, a))
+            return G(p, position - m * p) if position < m * p + m else G(position - m * p - m, m)
+
+        return loop.numerators([own]), loop.numerators([slope(position) for position in unknowns])
+
+    return system
+
+
+def _nilpotent(plant: Plant, point: FloatArray, unknowns: Sequence[int]) -> System:
+    """Return the coefficients of det(sI - BFC) as functions of the unknowns."""
+    _, B, C = map(arb_mat, exact_matrices(plant))
+    m, p = B.ncols(), C.nrows()
+
+    def system(values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
+        loop = SeriesLoop(B * arb_mat(m, p, _filled(point, unknowns, values)) * C, B, C)
+        coefficients = arb_mat([[loop.determinant[j + 1]] for j in range(loop.n)])
+        return coefficients, loop.numerators([-loop.transfer(position % p, position // p) for position in unknowns])
+
+    return system

@@ -1,0 +1,82 @@
+"""A plant of numbers in the two forms that the proofs use: exact for the checks, well scaled for the searches."""
+
+import random
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq_mat
+from scipy.linalg.lapack import dgebal
+
+from ...model import ComplexArray, FloatArray, Plant
+from ..rational import RationalPlant
+
+
+def exact_plant(plant: Plant) -> RationalPlant:
+    """Read a plant exactly. It must have no parameters, or this would be only a sample of it."""
+    if not plant.is_numeric:
+        raise ValueError("a plant with parameters has no exact matrices")
+    return RationalPlant(plant, random.Random(0))
+
+
+def exact_matrices(plant: Plant) -> tuple[fmpq_mat, fmpq_mat, fmpq_mat]:
+    """Return A, B and C as rationals, already divided by E."""
+    exact = exact_plant(plant)
+    return exact.A, exact.B, fmpq_mat(np.eye(plant.n, dtype=int).tolist()) if exact.C is None else exact.C
+
+
+class FloatPlant(NamedTuple):
+    """A, B and C with the states rescaled, which leaves the meaning of a gain as it is."""
+
+    A: FloatArray
+    B: FloatArray
+    C: FloatArray
+
+    @classmethod
+    def of(cls, plant: Plant) -> "FloatPlant":
+        """Balance a plant."""
+        scales = dgebal(plant.A, scale=1, permute=0)[3]
+        return cls(plant.A / scales[:, None] * scales, plant.B / scales[:, None], plant.C * scales)
+
+    def transfer(self, nodes: ComplexArray) -> ComplexArray:
+        """Return C (zI - A)⁻¹ B at each node."""
+        return self.C @ np.linalg.solve(nodes[:, None, None] * np.eye(len(self.A)) - self.A, self.B[None])
+
+
+def poles_of(matrix: FloatArray) -> ComplexArray:
+    """Return the computed eigenvalues."""
+    return np.linalg.eigvals(matrix).astype(complex)
+
+
+def mode_sizes(modes: ComplexArray) -> FloatArray:
+    """Return the size of each mode; one at zero gets that of the slowest other, or 1."""
+    moving = abs(modes)[abs(modes) > 1e-5 * abs(modes).max()]
+    return np.maximum(abs(modes), moving.min() if len(moving) else 1.0)
+
+
+def typical_rate(plant: Plant) -> float:
+    """Return a round number about as large as the plant's modes."""
+    return float(f"{np.median(mode_sizes(poles_of(plant.A))):.0e}")
+
+
+def nodes_near(modes: ComplexArray, rng: np.random.Generator) -> ComplexArray:
+    """Return a point near each real mode and each pair. Values at these pin a polynomial down well."""
+    sizes, distances = mode_sizes(modes), abs(modes[:, None] - modes) + np.diag(np.full(len(modes), np.inf))
+    gaps = np.minimum(distances.min(axis=1), sizes)
+    offsets = np.where(gaps > 1e-3 * sizes, gaps, sizes) * rng.uniform(0.2, 0.5, len(modes))
+    turns = np.where(modes.imag > 0, np.exp(1j * rng.uniform(0, np.pi, len(modes))), rng.choice([-1, 1], len(modes)))
+    return (modes + offsets * turns)[modes.imag >= 0]
+
+
+def signal_units(G: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """Return factors for the inputs and the outputs that give each a typical length of 1 in these transfer matrices."""
+    inputs, outputs = np.ones(G.shape[2]), np.ones(G.shape[1])
+    for _ in range(3):
+        for units, axis in ((inputs, 1), (outputs, 2)):
+            lengths = np.median(np.linalg.norm(G * inputs * outputs[:, None], axis=axis), axis=0)
+            units /= np.where(lengths > 0, lengths, 1)
+    return inputs, outputs
+
+
+def with_digits(values: FloatArray, digits: int) -> FloatArray:
+    """Round to so many significant digits, so that the values print short."""
+    return np.reshape([float(f"{value:.{digits}g}") + 0.0 for value in values.ravel().tolist()], values.shape)

@@ -1,0 +1,118 @@
+"""Proofs that a closed loop is stable: Routh's on the exact polynomial, and Lyapunov's with bounded rounding."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq_mat, fmpq_poly
+from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg.lapack import dgebal
+
+from ...model import FloatArray, Plant, Problem
+from ..exact import typed
+from .balls import precision
+from .plants import exact_plant
+
+_MAX_EXACT_STATES = 60
+_MAX_DIVIDED_STATES = 25  # with E or D, whose inverses make the exact numbers long
+_EPS = np.finfo(float).eps
+_RANGE = 1e-40, 1e40  # products of a few nonzero numbers in this range neither underflow nor overflow
+
+
+def stabilizes(problem: Problem, gain: FloatArray) -> bool:
+    """Tell whether a gain lies on the pattern and is proved to make every pole stable."""
+    plant = problem.plant
+    if gain.shape != problem.pattern.shape or gain[~problem.pattern].any() or not np.isfinite(gain).all():
+        return False
+    if (plant.d is None or not gain.any()) and _has_lyapunov_function(plant, gain):
+        return True
+    if plant.n > (_MAX_EXACT_STATES if plant.d is plant.e is None else _MAX_DIVIDED_STATES):
+        return False
+    try:
+        closed = exact_plant(plant).closed_loop(fmpq_mat([list(map(typed, row)) for row in gain.tolist()]))
+    except ZeroDivisionError:  # u = F y has no unique solution
+        return False
+    with precision(200 + 60 * plant.n):
+        return passes_routh(list(map(arb, in_half_plane(closed.charpoly(), plant))))
+
+
+def in_half_plane(polynomial: fmpq_poly, plant: Plant) -> list[Any]:
+    """Return the n + 1 coefficients, highest first, of a polynomial that is stable in continuous time just if this is.
+
+    In discrete time z = (s + 1)/(s - 1) is substituted. The first coefficient is then the value at z = 1, which is
+    positive if the polynomial is monic and stable.
+    """
+    n, s = plant.n, fmpq_poly([0, 1])
+    if plant.dt:
+        polynomial = sum((polynomial[j] * (s + 1) ** j * (s - 1) ** (n - j) for j in range(n + 1)), 0 * s)
+    return [polynomial[power] for power in reversed(range(n + 1))]
+
+
+def passes_routh(coefficients: Sequence[Any]) -> bool:
+    """Tell whether the first column of Routh's table is positive: exactly for rationals, and certainly for balls."""
+    upper, lower = list(coefficients[0::2]), list(coefficients[1::2])
+    if not upper[0] > 0:
+        return False
+    while lower:
+        if not lower[0] > 0:
+            return False
+        ratio = upper[0] / lower[0]
+        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], 0], strict=False)]
+    return True
+
+
+def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
+    """Find P in floating point, and prove that P and -(MᵀPE + EᵀPM), or EᵀPE - MᵀPM, are positive definite.
+
+    M is A + B F C as given. A computed product differs from the exact one by at most its number of operations,
+    times the unit of rounding, times the same product of absolute values; reading floats as decimals adds one more.
+    """
+    n, B, C = plant.n, plant.b.values, plant.C
+    E = np.eye(n) if plant.e is None else plant.e.values
+    M, size = plant.a.values + B @ gain @ C, abs(plant.a.values) + abs(B) @ abs(gain) @ abs(C)
+    if not _in_range(plant.a.values, B, C, E, gain, size):
+        return False
+    # Powers of two rescale the states and the equations without rounding.
+    states = dgebal(np.linalg.solve(E, M), scale=1, permute=0)[3]
+    rows = 2.0 ** np.round(np.log2(abs(E * states).max(axis=1, keepdims=True)))
+    M, size, E = (part * states / rows for part in (M, size, E))
+    P = _lyapunov_solution(np.linalg.solve(E.T, M.T).T, bool(plant.dt))
+    if not _in_range(size, E, P):
+        return False
+    if plant.dt:
+        decay, bound = E.T @ P @ E - M.T @ P @ M, abs(E).T @ abs(P) @ abs(E) + size.T @ abs(P) @ size
+    else:
+        half, half_bound = M.T @ P @ E, size.T @ abs(P) @ abs(E)
+        decay, bound = -half - half.T, half_bound + half_bound.T
+    error = 2 * (n + plant.m + plant.p + 8) * _EPS * bound
+    return _is_definite(P, np.zeros((n, n))) and _is_definite(decay, error)
+
+
+def _lyapunov_solution(M: FloatArray, discrete: bool) -> FloatArray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a poor solution fails the test that follows
+        identity = np.eye(len(M))
+        P = solve_discrete_lyapunov(M.T, identity) if discrete else solve_continuous_lyapunov(M.T, -identity)
+    P = (P + P.T) / abs(P).max()
+    return np.where(abs(P) < _RANGE[0], 0, P)
+
+
+def _in_range(*matrices: FloatArray) -> bool:
+    return all(((part == 0) | ((abs(part) >= _RANGE[0]) & (abs(part) <= _RANGE[1]))).all() for part in matrices)
+
+
+def _is_definite(matrix: FloatArray, error: FloatArray) -> bool:
+    """Prove that every symmetric matrix within `error` of this one is positive definite.
+
+    If Cholesky's method succeeds on S, then S is within about (n + 1) eps tr(S) / 2 of a definite matrix in norm.
+    """
+    if not (np.diag(matrix) > 0).all():
+        return False
+    n, scales = len(matrix), 2.0 ** -np.round(np.log2(np.diag(matrix)) / 2)
+    matrix, error = (part * scales * scales[:, None] for part in (matrix, np.maximum(error, error.T)))
+    shift = 2 * (error.sum(axis=1).max() + (n + 2) * _EPS * np.trace(matrix))
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrix - shift * np.eye(n))).all())
+    except np.linalg.LinAlgError:
+        return False

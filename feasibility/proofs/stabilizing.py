@@ -1,0 +1,131 @@
+"""Gains that may stabilise a plant, from a short search in floating point or from the exact root locus."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly
+from scipy.optimize import minimize
+
+from ...model import ComplexArray, Entry, FloatArray, Plant, Problem
+from ..exact import terms_of, upper_end
+from ..rational import to_float
+from .balls import precision
+from .plants import FloatPlant, exact_matrices, exact_plant, mode_sizes, nodes_near, signal_units
+from .stability import in_half_plane, passes_routh
+
+_EVALUATIONS = 2400  # of the poles, at most, and fewer for a large plant or few entries; about half a second
+_PER_START = 80
+_START_SIZES = (0.01, 1.0, 0.3, 3.0, 1.0, 10.0)  # of the loop gain near the worst modes
+_AIMS = (0.1, 0.01, 0.3, 0.001, 0.03)  # how far inside the poles are pushed, relative to the worst modes
+_CLEAR = 1e-11  # of the fastest pole: a smaller decay may come from the rounding of the plant's numbers alone
+
+
+def growth_rates(poles: ComplexArray, plant: Plant) -> FloatArray:
+    """Return how far each pole lies beyond the stability boundary."""
+    return np.asarray(abs(poles) - 1 if plant.dt else poles.real, float)
+
+
+def looks_stable(poles: ComplexArray, plant: Plant) -> bool:
+    """Tell whether computed poles are stable by more than rounding would explain."""
+    return bool(growth_rates(poles, plant).max() < -_CLEAR * (1 if plant.dt else abs(poles).max()))
+
+
+class _StartEndedError(Exception):
+    """A start has found a gain, or used up its evaluations."""
+
+
+class _Instability:
+    """The sum of the distances by which the poles miss an aim. Unlike the largest, it is smooth where they meet."""
+
+    def __init__(self, problem: Problem, modes: ComplexArray, rng: np.random.Generator) -> None:
+        self.plant, self.pattern, self.model = problem.plant, problem.pattern, FloatPlant.of(problem.plant)
+        upper = modes[modes.imag >= 0]
+        rates = growth_rates(upper, self.plant)
+        worst = np.argsort(-rates)[: np.clip((rates >= 0).sum() + 1, 2, 6)]
+        self.units = np.outer(*signal_units(self.model.transfer(nodes_near(modes, rng)[worst])))
+        self.scale = float(np.median(mode_sizes(upper - bool(self.plant.dt))[worst]))
+        self.aim, self.left = 0.0, 0
+        self.found: FloatArray | None = None
+
+    def __call__(self, entries: FloatArray) -> tuple[float, FloatArray]:
+        self.left -= 1
+        F = np.zeros(self.pattern.shape)
+        F[self.pattern] = entries * self.units[self.pattern]
+        (A, B, C), D = self.model, self.plant.D
+        if D is not None:
+            B = np.linalg.solve((np.eye(len(F)) - F @ D).T, B.T).T.astype(float)
+        poles, vectors = np.linalg.eig(A + B @ F @ C)
+        self.found = F if looks_stable(poles, self.plant) else None
+        if self.found is not None or self.left <= 0:
+            raise _StartEndedError
+        if D is not None:
+            C = np.linalg.solve(np.eye(len(D)) - D @ F, C).astype(float)
+        misses = np.maximum(growth_rates(poles, self.plant) / self.scale + self.aim, 0)
+        weights = (misses > 0) * (np.exp(-1j * np.angle(poles)) if self.plant.dt else 1)
+        slopes = ((C @ vectors * weights) @ np.linalg.solve(vectors, B)).real.T
+        return float(misses.sum()), (slopes * self.units)[self.pattern] / self.scale
+
+
+def searched_gains(problem: Problem, modes: ComplexArray, rng: np.random.Generator) -> Iterator[FloatArray]:
+    """Yield gains whose computed poles are stable, within a fixed number of evaluations."""
+    instability, k = _Instability(problem, modes, rng), len(problem.entries)
+    left, start = min(_PER_START * k, _EVALUATIONS * 200 // (200 + problem.plant.n**2)), 0
+    while left > 0:
+        allowed = instability.left = min(left, _PER_START)
+        instability.aim, instability.found = _AIMS[start % len(_AIMS)], None
+        entries = _START_SIZES[start % len(_START_SIZES)] * rng.standard_normal(k)
+        with suppress(_StartEndedError, np.linalg.LinAlgError):
+            minimize(instability, entries, jac=True, method="BFGS" if k <= 60 else "L-BFGS-B")
+        if instability.found is not None:
+            yield instability.found
+        left, start = left - max(allowed - instability.left, 10), start + 1
+
+
+def root_locus(plant: Plant, entry: Entry) -> list[FloatArray] | None:
+    """Return a gain from each interval of one entry that is stable, so none if no value is; None if undecided.
+
+    The polynomial is P = P₀ + t P₁. A pole crosses the boundary only where P(s) and P(-s) share a root, so one exact
+    test between each two real roots of their resultant decides. With D, t is f / (1 - f d).
+    """
+    (A, B, C), D = exact_matrices(plant), exact_plant(plant).D
+    unit = fmpq_mat(plant.m, plant.p)
+    unit[entry] = 1
+    start = in_half_plane(A.charpoly(), plant)
+    slope = [b - a for a, b in zip(start, in_half_plane((A + B * unit * C).charpoly(), plant), strict=True)]
+    if (samples := _between_roots(_crossings(start, slope))) is None:
+        return None
+    gains = []
+    for t in sorted(samples, key=abs):
+        if passes_routh([a + t * b for a, b in zip(start, slope, strict=True)]):
+            divisor = 1 if D is None else 1 + t * D[entry[::-1]]
+            gains.append(np.zeros((plant.m, plant.p)))
+            gains[-1][entry] = to_float(t / divisor) if divisor else 1e12 / to_float(abs(t))
+    return gains
+
+
+def _crossings(start: list[fmpq], slope: list[fmpq]) -> fmpq_poly:
+    """Return a polynomial in t that vanishes wherever the degree drops or a root lies on the imaginary axis."""
+    s, t = fmpq_mpoly_ctx.get(("s", "t"), "lex").gens()
+    rising: list[Any] = [a + b * t for a, b in zip(start[::-1], slope[::-1], strict=True)]
+    even, odd = (sum((value * s**j for j, value in enumerate(rising[first::2])), 0 * s) for first in (0, 1))
+    terms = terms_of(even.resultant(odd, "s") * rising[0] * rising[-1])
+    return fmpq_poly([terms.get((0, power), 0) for power in range(2 * len(start) + 2)])
+
+
+def _between_roots(polynomial: fmpq_poly) -> list[fmpq] | None:
+    """Return a rational in each interval into which the real roots cut the line."""
+    if polynomial.degree() < 1:
+        return [fmpq(0)]
+    with precision(100):
+        roots: list[Any] = (polynomial // polynomial.gcd(polynomial.derivative())).numer().complex_roots()
+        ends = sorted((-upper_end(-z.real), upper_end(z.real)) for z, _ in roots if z.imag.contains(0))
+    if not ends:
+        return [fmpq(0)]
+    if any(left[1] >= right[0] for left, right in pairwise(ends)):
+        return None
+    (low, _), (_, high) = ends[0], ends[-1]
+    inner = [(left[1] + right[0]) / 2 for left, right in pairwise(ends)]
+    return [low - (abs(low) or 1), *inner, high + (abs(high) or 1)]

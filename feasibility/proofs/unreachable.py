@@ -1,0 +1,153 @@
+"""A set of poles that no real gain reaches: the search for one, and its check."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, problem_on, targets_of
+from ..gate import check_gate
+from ..refutation import Budget, Finding, equations_of, refute
+from .newton import zeros
+from .plants import FloatPlant, signal_units, typical_rate, with_digits
+from .result import Obstacle, Unreachable
+from .squares import SquareSum
+
+_MAX_ALGEBRA_STATES = 6
+_MAX_ALGEBRA_ENTRIES = 7
+_ALGEBRA_WORK = 0.6  # for all sets together; a unit is about a second
+_CHECK_WORK = 30.0  # far more than any set that was found can need
+_SETS = 96  # of each kind
+_STARTS = 6  # that must all fail before a set is worth the algebra
+_SUSPECTS = 5  # of each kind
+_BISECTIONS = 20
+_DIGITS = 3
+
+
+def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
+    """Tell whether the obstacle that a claim names does keep every real gain from its poles."""
+    posed = problem_on(problem.plant, problem.pattern, claim.poles)  # checks that they are closed under conjugation
+    if len(claim.poles) != problem.plant.n or not np.array_equal(np.sort(targets_of(posed)), np.sort(claim.poles)):
+        return False
+    if claim.obstacle is Obstacle.RESTRICTION:
+        return check_gate(posed, seed=seed).proved
+    if problem.plant.d is not None:
+        return False
+    if claim.obstacle is Obstacle.SQUARES:
+        return SquareSum(problem).rules_out(claim.poles)
+    return _has_no_real_solution(posed, Budget(_CHECK_WORK))
+
+
+def poles_against_restrictions(problem: Problem, seed: int) -> Unreachable | None:
+    """Return plain stable poles that lack a fixed mode or break an affine relation."""
+    n = problem.plant.n
+    for offset in (0, 0.3):
+        steps = np.arange(1, n + 1) + offset
+        poles = with_digits(steps / (n + 1), 2) if problem.dt else with_digits(-typical_rate(problem.plant) * steps, 6)
+        if is_unreachable(problem, claim := Unreachable(poles.astype(complex), Obstacle.RESTRICTION), seed):
+            return claim
+    return None
+
+
+def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreachable | None:
+    """Look for poles that Newton's method misses, stable ones first, and let exact algebra decide those."""
+    n, k = problem.plant.n, len(problem.entries)
+    if n > _MAX_ALGEBRA_STATES or k > _MAX_ALGEBRA_ENTRIES:
+        return None
+    budget, model = Budget(_ALGEBRA_WORK), _CoefficientMap(problem)
+    stable = [_stable_set(problem.plant, model.rate, rng) for _ in range(_SETS)]
+    folds = list(model.beyond_folds(rng)) if k == n else []
+    stable += [poles for poles in folds if all(map(problem.plant.is_stable, poles))]
+    for sets in (stable, folds):
+        for poles in islice(model.missed(sets, rng), _SUSPECTS):
+            posed = problem_on(problem.plant, problem.pattern, poles)
+            if _has_no_real_solution(posed, budget):
+                return Unreachable(poles, Obstacle.ALGEBRA)
+    return None
+
+
+def _has_no_real_solution(posed: Problem, budget: Budget) -> bool:
+    plant, equations = posed.plant, equations_of(posed, None, budget)
+    size = typical_rate(plant) / (abs(plant.B).max() * abs(plant.C).max())
+    if equations is None or not 0 < size < 1e300:
+        return False
+    # Poles without even a complex gain are exceptions, and their neighbours may well be reachable.
+    return refute(equations, DEFAULT_TOLERANCE, size, budget).finding is Finding.NO_REAL_SOLUTION
+
+
+def _stable_set(plant: Plant, rate: float, rng: np.random.Generator) -> ComplexArray:
+    """Draw n stable poles of a few digits: any mixture of pairs and real ones, slow or fast, near or far apart."""
+    pairs = rng.integers(plant.n // 2 + 1)
+    sizes = np.exp(rng.normal(0, 1.2) + rng.normal(0, 0.8, plant.n - pairs))
+    turns = np.r_[np.exp(1j * rng.uniform(0.1, 1.5, pairs)), np.ones(plant.n - 2 * pairs)]
+    if plant.dt:
+        upper = 0.99 * np.exp(-sizes / 2) * turns**2 * np.where(turns == 1, rng.choice([-1, 1], len(turns)), 1)
+    else:
+        upper = -rate * sizes * turns
+    return _rounded(np.r_[upper, upper[:pairs].conj()])
+
+
+def _rounded(poles: ComplexArray) -> ComplexArray:
+    return np.sort_complex(with_digits(poles.real, _DIGITS) + 1j * with_digits(poles.imag, _DIGITS))
+
+
+class _CoefficientMap:
+    """The coefficients of a small closed loop in floating point, in units in which poles and gains are near 1."""
+
+    def __init__(self, problem: Problem) -> None:
+        plant, self.rate = FloatPlant.of(problem.plant), typical_rate(problem.plant)
+        inputs, outputs = signal_units(plant.transfer(np.array([self.rate * (0.61 + 0.83j)])))
+        rows, columns = np.transpose(problem.entries)
+        self.A, self.n, self.k = plant.A / self.rate, len(plant.A), len(rows)
+        self.B, self.C = (plant.B * inputs / self.rate)[:, rows], (plant.C * outputs[:, None])[columns]
+
+    def __call__(self, gains: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return c_1, ..., c_n and their Jacobian for each gain, by the Faddeev-LeVerrier recurrence."""
+        M = self.A + (self.B * gains[:, None]) @ self.C
+        term, values, slopes = np.broadcast_to(np.eye(self.n), M.shape), [], []
+        for j in range(1, self.n + 1):
+            slopes.append(-((self.C @ term) * self.B.T).sum(axis=2))
+            term = M @ term
+            values.append(-np.trace(term, axis1=1, axis2=2) / j)
+            term = term + values[-1][:, None, None] * np.eye(self.n)
+        return np.stack(values, axis=1), np.stack(slopes, axis=1)
+
+    def missed(self, sets: list[ComplexArray], rng: np.random.Generator) -> list[ComplexArray]:
+        """Return the sets for which no start leads to a gain."""
+        left = dict(enumerate(sets))
+        for _ in range(_STARTS if sets else 0):
+            targets = np.array([np.poly(poles / self.rate).real[1:] for poles in sets])
+            points = np.c_[self._gains(len(left), rng), list(left)]  # the last number says which set is meant
+            free = np.broadcast_to(np.arange(self.k + 1) < self.k, points.shape)
+            for point, _ in zeros(partial(self._misses, targets), points, free):
+                del left[int(point[-1])]
+            if not left:
+                break
+        return list(left.values())
+
+    def _misses(self, targets: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values, slopes = self(points[:, :-1])
+        return values - targets[points[:, -1].astype(int)], np.pad(slopes, ((0, 0), (0, 0), (0, 1)))
+
+    def _gains(self, count: int, rng: np.random.Generator) -> FloatArray:
+        return rng.standard_normal((count, self.k)) * np.exp(rng.normal(0, 1.5, (count, 1)))
+
+    def beyond_folds(self, rng: np.random.Generator) -> Iterator[ComplexArray]:
+        """Yield poles on both sides of where a square Jacobian is singular: two real gains merge and vanish there."""
+
+        def sides(gains: FloatArray) -> FloatArray:
+            return np.sign(np.linalg.det(self(gains)[1]))
+
+        ends = self._gains(8 * _SETS, rng)
+        low, high = ends[sides(ends) < 0][: _SETS // 4], ends[sides(ends) > 0][: _SETS // 4]
+        low, high = low[: len(high)], high[: len(low)]
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            above = sides(middle)[:, None] > 0
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        for step in (0.3, -0.3, 0.02, -0.02):
+            for values, slopes in zip(*self(low), strict=True):
+                scales = abs(np.poly(-abs(np.roots([1, *values])))[1:]) + 1e-9
+                across = np.linalg.svd(slopes / scales[:, None])[0][:, -1]
+                yield _rounded(self.rate * np.roots([1, *(values + step * scales * across)]).astype(complex))
