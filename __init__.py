@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api.calls.analyze import analyze
     from .api.calls.certify import certify
+    from .api.calls.decay import maximize_decay
     from .api.calls.design import screen, suggest_pattern
     from .api.calls.optimality import check_optimality
     from .api.calls.patterns import banded_pattern, block_pattern, neighborhood_pattern
@@ -44,6 +45,7 @@ __all__ = [
     "certify",
     "check_optimality",
     "load",
+    "maximize_decay",
     "neighborhood_pattern",
     "place",
     "place_observer",
@@ -61,6 +63,7 @@ _HOMES = {
     ".api.report": "Report",
     ".api.solution": "Solution",
     ".api.calls.analyze": "analyze",
+    ".api.calls.decay": "maximize_decay",
     ".api.calls.design": "suggest_pattern screen",
     ".api.calls.patterns": "block_pattern banded_pattern neighborhood_pattern",
     ".api.calls.solve": "solve place place_observer",

@@ -11,6 +11,7 @@ import numpy as np
 
 from .errors import InputError
 from .matrix import ComplexArray, FloatArray
+from .poles import match_poles
 
 EXEMPT_DRIFT = 1e-3  # of `ignore_below`: how far right an exempt mode may move, so that rounding alone cannot fail it
 
@@ -106,3 +107,27 @@ def excesses(region: Region, rates: ComplexArray) -> FloatArray:
     """Return how far each pole of the s plane is outside the region, in 1/s; negative inside. None is exempt here."""
     least = np.maximum(region.min_decay, region.min_damping * abs(rates))
     return np.maximum(least + rates.real, abs(rates) - region.max_frequency)
+
+
+def exempt_limits(region: Region, open_rates: ComplexArray) -> tuple[int, float]:
+    """Return how many modes may be exempt, and the largest real part that one may have."""
+    slow = open_rates[abs(open_rates) < region.ignore_below]
+    return len(slow), float(slow.real.max(initial=0) + EXEMPT_DRIFT * region.ignore_below)
+
+
+def region_excesses(
+    region: Region, poles: ComplexArray, targets: ComplexArray, open_loop: ComplexArray, dt: float
+) -> FloatArray:
+    """Return how far each pole of a closed loop is from meeting the region, in 1/s; none is above 0 if all do.
+
+    This is the one measure for regions. A pole that serves a target has -inf.
+    """
+    rates, free = rates_of(poles, dt), np.ones(len(poles), bool)
+    if len(targets):
+        free[match_poles(poles, targets)] = False
+    own, sizes = np.where(free, excesses(region, rates), -np.inf), np.where(free, abs(rates), np.inf)
+    allowed, rightmost = exempt_limits(region, rates_of(open_loop, dt))
+    slow = np.argsort(sizes)[: np.count_nonzero(sizes < region.ignore_below)]
+    own[slow[:allowed]] = rates.real[slow[:allowed]] - rightmost
+    own[slow[allowed:]] = np.maximum(own, region.ignore_below - sizes)[slow[allowed:]]
+    return own

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eig
 
-from ..model import ComplexArray, FloatArray, Problem, match_poles, targets_of
-from .method import Attempt
+from ..model import ComplexArray, FloatArray, Problem, dampings_of, match_poles, rates_of, targets_of
+from .method import Attempt, cost_of
 from .optimality import Optimality, check_gain
-from .verify import closed_loop_poles
+from .verify import checked_poles, closed_loop_poles
 
 SMALL_ERROR = 1e-4  # relative, in each entry of the gain: about its rounding to four digits
 _TRIALS = 3
@@ -26,7 +26,7 @@ class Candidate:
     F : ndarray
         The gain, for A + B F C.
     cost : float
-        What was minimised: the Frobenius norm of F, times the weights entry by entry if there are any.
+        The Frobenius norm of F, times the weights entry by entry if there are any.
     pole_error : float
         The distance of its closed loop's poles from the targets.
     hits : int
@@ -63,6 +63,8 @@ class Design:
     weights: FloatArray | None
     tol: float
     seed: int
+    robustness: float = 0.0
+    goal: str = "gain"
 
     @property
     def F(self) -> FloatArray:
@@ -94,6 +96,26 @@ class Design:
         """Where the poles without a target went, under partial assignment."""
         return self.poles[len(targets_of(self.problem)) :]
 
+    @property
+    def _rates(self) -> ComplexArray:
+        rates, region = rates_of(self.poles, self.problem.dt), self.problem.region
+        return rates[abs(rates) >= (region.ignore_below if region else 0)]
+
+    @property
+    def decay(self) -> float:
+        """The least decay rate -Re s of the closed loop, exempt modes aside. In discrete time s = log(z) / dt."""
+        return float((0.0 - self._rates.real).min(initial=np.inf))
+
+    @property
+    def damping(self) -> float:
+        """The least damping ratio of the closed loop, exempt modes aside."""
+        return float(dampings_of(self._rates).min(initial=1))
+
+    @property
+    def conditioning(self) -> float:
+        """The Frobenius condition number κ of the closed loop's unit eigenvectors."""
+        return float(np.sqrt(len(self.poles)) * np.linalg.norm(self.condition_numbers))
+
     @cached_property
     def optimality(self) -> Optimality:
         """The paper's optimality conditions at F, checked when first asked for."""
@@ -102,8 +124,9 @@ class Design:
 
 def design_of(problem: Problem, gains: Sequence[Attempt], **record: Any) -> Design:
     """Recompute the closed loop of the first gain; of the others, keep the local minima."""
-    best, poles = gains[0], ordered_poles(problem, gains[0].F)
-    minima = tuple(Candidate(one.F, one.cost, one.error, one.hits) for one in gains if one is best or one.is_minimum)
+    best, poles = gains[0], ordered_poles(problem, gains[0].F, record["tol"])
+    kept = (one for one in gains if one is best or one.is_minimum)
+    minima = tuple(Candidate(one.F, cost_of(one.F, record["weights"]), one.error, one.hits) for one in kept)
     return Design(problem, minima, poles, condition_numbers(problem, best.F, poles), best.history, **record)
 
 
@@ -114,10 +137,10 @@ def with_better(design: Design, better: Attempt) -> Design:
     return replace(alone, minima=alone.minima + (design.minima if design.minimize else ()))
 
 
-def ordered_poles(problem: Problem, F: FloatArray) -> ComplexArray:
+def ordered_poles(problem: Problem, F: FloatArray, tol: float) -> ComplexArray:
     """Return the closed loop's poles: those that serve the targets in the targets' order, then the others."""
-    poles = closed_loop_poles(problem.plant, F)
-    serving = match_poles(poles, targets_of(problem))
+    poles, targets = checked_poles(problem, F, tol)[0], targets_of(problem)
+    serving = match_poles(poles, targets) if len(targets) else np.empty(0, int)
     return np.r_[poles[serving], np.sort_complex(np.delete(poles, serving))]
 
 
@@ -134,7 +157,7 @@ def largest_shift(problem: Problem, F: FloatArray, poles: ComplexArray) -> float
     if plant.dt:
         sizes = np.maximum(sizes, 1.0)  # in discrete time the unit circle is the yardstick
     else:
-        span = abs(targets_of(problem)).max() or np.linalg.norm(plant.A, 2) or 1.0
+        span = abs(targets_of(problem)).max(initial=0) or np.linalg.norm(plant.A, 2) or 1.0
         sizes = np.where(sizes > 1e-3 * span, sizes, span)
     shifts = []
     for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_TRIALS, *F.shape)):

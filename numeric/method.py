@@ -20,6 +20,7 @@ class Options:
     weights: FloatArray | None = None
     tol: float = DEFAULT_TOLERANCE
     seed: int = 0
+    robustness: float = 0.0
 
 
 @dataclass(frozen=True)

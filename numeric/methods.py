@@ -1,11 +1,16 @@
 """The choice of a method, and the paper's algorithms behind the same interface and final check."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..feasibility import Gate
 from ..model import ComplexArray, Problem
 from . import newton
 from .clock import Clock
 from .method import Attempt, Batch, Method, Options, Plan, cost_of
+from .modal.check import RequestCheck
+from .modal.method import ModalMethod
 from .paper import methods as paper
 from .search import Findings
 from .verify import gain_error
@@ -13,18 +18,41 @@ from .verify import gain_error
 METHODS = ("newton", *paper.METHODS)
 
 
-def open_loop_findings(problem: Problem, tol: float) -> Findings:
+def open_loop_findings(check: RequestCheck) -> Findings:
     """Begin with the zero gain, which may meet the request already."""
-    findings, zero = Findings(tol, stopped="settled"), np.zeros(problem.pattern.shape)
-    findings.add(Attempt(zero, 0.0, gain_error(problem, zero, tol), is_minimum=True))
+    findings, zero = Findings(check.tol, stopped="settled"), np.zeros(check.problem.pattern.shape)
+    findings.add(Attempt(zero, 0.0, check.error(zero), is_minimum=True))
     return findings
 
 
-def prepare(problem: Problem, fixed_modes: ComplexArray, options: Options) -> Method | None:
-    """Set up the method that the options name, or return None if there is nothing that a gain could change."""
-    if options.method == "newton":
-        return newton.prepare(problem, fixed_modes, minimize=options.minimize, weights=options.weights, tol=options.tol)
-    return PaperMethod(problem, fixed_modes, options)
+def prepare(check: RequestCheck, gate: Gate, options: Options) -> Method | None:
+    """Set up the search for the smallest gain, or return None if there is nothing that a gain could change."""
+    problem = check.problem
+    if options.method != "newton":
+        return PaperMethod(problem, gate.fixed_modes, options)
+    if problem.region is None:
+        return target_method(problem, gate, options)
+    if not problem.pattern.any():
+        return None
+    return ModalMethod(check, replace(options, robustness=0), target_method(problem, gate, options), gate.rank)
+
+
+def prepare_robust(check: RequestCheck, gate: Gate, options: Options, smallest: Findings) -> tuple[Method, Findings]:
+    """Set up the search that also weighs the conditioning. It begins with the smallest gain, so it loses nothing."""
+    method = ModalMethod(check, options, target_method(check.problem, gate, options), gate.rank)
+    known = smallest.gains[0]
+    with np.errstate(all="ignore"):
+        first = method.attempt(known.F[check.problem.pattern] * method.loop.weights)
+    return method, Findings(options.tol, [replace(known, cost=np.nan_to_num(first.cost, nan=np.inf), is_minimum=False)])
+
+
+def target_method(problem: Problem, gate: Gate, options: Options) -> newton.Newton | None:
+    """Set up the default method for the problem's targets; None if there are none that a gain must move."""
+    if problem.poles is None:
+        return None
+    return newton.prepare(
+        problem, gate.fixed_modes, minimize=options.minimize, weights=options.weights, tol=options.tol
+    )
 
 
 class PaperMethod:

@@ -1,6 +1,5 @@
 """The public entries to the solvers."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ from ...model import (
     DEFAULT_TOLERANCE,
     FloatArray,
     InputError,
+    Problem,
     Region,
-    SparseplaceWarning,
     as_count,
     as_flag,
     as_gain_matrix,
@@ -19,24 +18,21 @@ from ...model import (
     as_matrix,
     as_pattern,
     as_plant,
-    as_positive,
     as_problem,
-    as_seed,
     as_weights,
     is_system,
     problem_on,
     shift_arguments,
     targets_of,
 )
-from ...numeric.clock import Clock
-from ...numeric.design import design_of
-from ...numeric.method import Options
-from ...numeric.methods import METHODS, open_loop_findings, prepare
+from ...numeric.methods import open_loop_findings, prepare, prepare_robust
+from ...numeric.modal.check import RequestCheck
 from ...numeric.search import Search, one_blas_thread
 from ..progress import progress_bar
 from ..solution import Solution
-from ..solution.doubts import design_warnings, search_warnings
 from .failure import last_resort, refusal
+from .region_failure import region_not_reached
+from .solving import as_clock, as_options, solution_of, warned
 
 
 def solve(
@@ -52,6 +48,7 @@ def solve(
     method: str = "newton",
     minimize: bool = True,
     weights: Any = None,
+    robustness: float = 0.0,
     starts: int | None = None,
     F0: Any = None,
     tol: float = DEFAULT_TOLERANCE,
@@ -62,15 +59,15 @@ def solve(
     progress: bool = False,
     dt: Any = None,
 ) -> Solution:
-    """Find the smallest gain F with a given pattern that places the poles of A + B F C.
+    """Find the smallest gain F with a given pattern that places the poles of A + B F C, exactly or in a region.
 
     Parameters
     ----------
     A, B : array_like
         The plant. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
-    poles : array_like
+    poles : array_like, optional
         The targets, in any order and closed under conjugation; they may repeat. With fewer than n, the other poles go
-        wherever the gain sends them.
+        into `region`, or without one wherever the gain sends them.
     pattern : array_like of 0 and 1, optional
         Inputs by measurements; the gain is exactly zero wherever this is. By default every entry is free.
     C : array_like, optional
@@ -85,6 +82,9 @@ def solve(
         Whether to minimise the gain, or to stop at the first that places the poles.
     weights : array_like, optional
         Positive numbers W of the gain's shape; the Frobenius norm of W * F is then minimised.
+    robustness : float
+        From 0 to 1: minimise (1 - r) log ‖F‖ + r log κ, where κ is the Frobenius condition number of the closed loop's
+        unit eigenvectors. Targets may then not repeat.
     starts : int, optional
         How many starts to make. By default the search goes on until the best gain keeps recurring.
     F0 : array_like, optional
@@ -102,7 +102,7 @@ def solve(
     progress : bool
         Show a progress bar on standard error.
     dt : float or True, optional
-        The sampling period of a discrete-time plant. It only decides what "stable" means.
+        The sampling period of a discrete-time plant.
 
     Returns
     -------
@@ -144,39 +144,35 @@ def solve(
     [-1.0, -2.0, -3.0]
     >>> solution.F[0, 2].item(), solution.F[1, 0].item()
     (0.0, 0.0)
+    >>> round(spl.solve(A, B, region=spl.Region(min_decay=0.5, min_damping=0.6)).decay, 4)
+    0.5
     """
     B, poles, pattern = shift_arguments(A, B, poles, pattern)
     problem = as_problem(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
     targets_of(problem)
-    options = Options(
-        method=_as_method(method),
-        minimize=as_flag(minimize, "minimize"),
-        weights=as_weights(weights, problem.plant, problem.pattern),
-        tol=_as_tolerance(tol),
-        seed=as_seed(rng),
-    )
+    options = as_options(problem, method, minimize, weights, tol, rng, robustness)
     starts = None if starts is None else as_count(starts, "starts")
     F0 = None if F0 is None else as_gain_matrix(F0, problem.plant, "F0") * problem.pattern
-    force, n_jobs = as_flag(force, "force"), as_jobs(n_jobs)
-    clock = Clock.after(None if time_limit is None else as_positive(time_limit, "time_limit"))
+    force, n_jobs, clock = as_flag(force, "force"), as_jobs(n_jobs), as_clock(time_limit)
 
     with one_blas_thread(), progress_bar(as_flag(progress, "progress")) as on_progress:
         gate = check_gate(problem, seed=options.seed, tol=options.tol)
-        findings = open_loop_findings(problem, options.tol)
+        check = RequestCheck(problem, gate.fixed_modes, options.tol)
+        findings = open_loop_findings(check)
+        # The check leaves a region's fixed modes to the gate, and the gate's doubts do not apply to F = 0.
+        if (gate.proved and problem.region) or not (findings.gains or gate.runs or (force and not gate.proved)):
+            raise refusal(problem, options, gate.message, gate.proved)
         if not findings.gains:
-            if gate.proved or not (gate.runs or force):
-                raise refusal(problem, options, gate.message, gate.proved)
-            if solver := prepare(problem, gate.fixed_modes, options):
+            if solver := prepare(check, gate, options):
                 Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(F0)
+            if not findings.gains and problem.region:
+                raise region_not_reached(check, findings, clock)
             if not findings.gains:  # it holds only gains whose recomputed closed loop met the request
                 findings.add(last_resort(problem, options, solver, findings, clock))
-        design = design_of(problem, findings.gains, starts=findings.starts, stopped=findings.stopped, **vars(options))
-        doubts = search_warnings(design, findings.gains[0].is_minimum) + design_warnings(design)
-
-    solution = Solution._of(design, doubts)
-    for warning in solution.warnings:
-        warnings.warn(warning, SparseplaceWarning, stacklevel=2)
-    return solution
+        if options.robustness and findings.best_cost and not clock.stopped:
+            solver, findings = prepare_robust(check, gate, options, findings)
+            Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(findings.gains[0].F)
+        return warned(solution_of(problem, findings, options))
 
 
 def place(A: Any, B: Any = None, poles: Any = None, pattern: Any = None, *, C: Any = None) -> FloatArray:
@@ -223,14 +219,15 @@ def place_observer(
     ----------
     A, C : array_like
         The plant's state and output matrices. A `Problem` or a system with ``A`` and ``C`` may stand in for both.
-    poles : array_like
+    poles : array_like, optional
         The targets, closed under conjugation.
     pattern : array_like of 0 and 1, optional
         States by outputs: which measurement may correct which state.
     weights : array_like, optional
         Positive numbers of the shape of L.
     **options
-        The other options of `solve`, but for `C` and `F0`.
+        The other options of `solve`, such as `region`, but for `C` and `F0`. With `E`, the poles are those of
+        E x' = (A - L C) x.
 
     Returns
     -------
@@ -251,25 +248,16 @@ def place_observer(
     if "F0" in options:
         raise InputError("F0 is not an option of place_observer; solve the dual problem to give a first start.")
     C, poles, pattern = shift_arguments(A, C, poles, pattern)
+    E = options.pop("E", getattr(A, "E", None) if isinstance(A, Problem) else None)
+    options.pop("D", None)  # an observer subtracts D u from the measurement, so D does not move its poles
     if is_system(A):
         A, C, options = A.A, getattr(A, "C", None), {"dt": getattr(A, "dt", None)} | options
     if C is None:
         raise InputError("C must be given for an observer; got none.")
     # An observer corrects every state directly, so it is output feedback with B = I.
-    plant = as_plant(A, np.eye(len(as_matrix(A, "A").values)), C)
+    plant = as_plant(A, np.eye(len(as_matrix(A, "A").values)), C, E=E)
     pattern = as_pattern(pattern, plant)
     weights = as_weights(weights, plant, pattern)
-    dual = problem_on(as_plant(plant.a.transposed(), plant.c.transposed()), pattern.T, poles)
+    dual_plant = as_plant(plant.a.transposed(), plant.c.transposed(), E=plant.e and plant.e.transposed())
+    dual = problem_on(dual_plant, pattern.T, poles)
     return solve(dual, weights=None if weights is None else weights.T, **options).K.T.copy()
-
-
-def _as_method(method: Any) -> str:
-    if method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}; got {method!r:.60}.")
-    return str(method)
-
-
-def _as_tolerance(tol: Any) -> float:
-    if not as_positive(tol, "tol") < 1:
-        raise InputError(f"tol must be below 1, since it is a relative error; got {tol!r}.")
-    return float(tol)

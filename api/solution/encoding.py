@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...feasibility import check_gate
 from ...model import (
     FloatArray,
     InputError,
@@ -21,7 +22,8 @@ from ...model import (
     faults_of_saved,
 )
 from ...numeric.design import Candidate, Design
-from ...numeric.verify import computed_error, exact_poles, spectrum_error
+from ...numeric.modal.check import RequestCheck
+from ...numeric.verify import saved_gain_doubt
 
 STOPS = ("settled", "starts", "first_gain", "time_limit", "interrupted")
 
@@ -34,6 +36,8 @@ def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]
         "gain": solution.gain,
         "cost": solution.cost,
         "pole_error": solution.pole_error,
+        "decay": solution.decay if math.isfinite(solution.decay) else None,
+        "damping": solution.damping,
         "poles": encode_poles(solution.poles),
         "condition_numbers": _without_infinity(solution.condition_numbers),
         "feedback": "output" if solution.problem.plant.output_feedback else "state",
@@ -43,6 +47,8 @@ def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]
             for one in solution.minima
         ],
         **{key: getattr(solution, key) for key in ("starts", "stopped", "method", "minimize", "tol", "seed")},
+        "robustness": solution.robustness,
+        "goal": solution.goal,
         "weights": None if solution.weights is None else solution.weights.tolist(),
         "history": [_without_infinity(row) for row in solution.history],
         "problem": encode_problem(solution.problem),
@@ -50,8 +56,8 @@ def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]
 
 
 @faults_of_saved("solution")
-def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str]]:
-    """Undo `encode_solution`."""
+def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str], str | None]:
+    """Undo `encode_solution`; also return a warning if the gain passes only the check of format version 1."""
     problem = decode_problem(data["problem"])
     plant, tol = problem.plant, as_positive(data["tol"], "tol")
     minima = [
@@ -65,7 +71,8 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str]]:
     ]
     if not minima or not np.array_equal(minima[0].F, as_gain_matrix(data["F"], plant, "F")):
         raise InputError("A saved solution's F must be the first of its minima; got another gain.")
-    _check_gain(problem, minima[0].F, tol)
+    doubt = saved_gain_doubt(problem, minima[0].F, tol)
+    _check_region(problem, minima[0].F, tol)
     if data["stopped"] not in STOPS:
         raise InputError(f"stopped must be one of {', '.join(STOPS)}; got {data['stopped']!r:.60}.")
     design = Design(
@@ -81,17 +88,16 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str]]:
         weights=as_weights(data["weights"], plant, problem.pattern),
         tol=tol,
         seed=as_count(data["seed"], "seed", 0),
+        robustness=float(data.get("robustness", 0.0)),
+        goal=str(data.get("goal", "gain")),
     )
-    return design, list(map(str, data["warnings"]))
+    return design, list(map(str, data["warnings"])), doubt
 
 
-def _check_gain(problem: Problem, F: FloatArray, tol: float) -> None:
-    """Refuse a gain that was edited. Another machine may round a sound one worse, so exact poles have the last word."""
-    if F[~problem.pattern].any():
-        raise InputError("A saved solution's F must be zero wherever its pattern is; got a nonzero entry there.")
-    error = computed_error(problem, F)
-    if not error <= tol and not (error < 1 and spectrum_error(problem, exact_poles(problem.plant, F)) <= tol):
-        raise InputError(f"A saved solution's F must place its poles within {tol:g}; got a miss of {error:.2g}.")
+def _check_region(problem: Problem, F: FloatArray, tol: float) -> None:
+    """Refuse a gain that was edited. A sound one was saved with a margin for another machine's rounding."""
+    if problem.region is not None and RequestCheck(problem, check_gate(problem).fixed_modes, tol).is_clearly_outside(F):
+        raise InputError(f"A saved solution's F must keep its poles in the region ({problem.region}); it does not.")
 
 
 def _without_infinity(values: FloatArray) -> list[float | None]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
 from ...feasibility import analyze_problem
-from ...model import describe
+from ...model import SparseplaceWarning, describe
 from ...numeric.design import Design
 from ..report import Report
 from .encoding import decode_solution, encode_solution
@@ -18,12 +19,12 @@ from .views import SolutionViews
 
 
 class Solution(SolutionViews):
-    """A gain whose closed loop was recomputed and found to hold the target poles.
+    """A gain whose closed loop was recomputed and found to meet the request.
 
     Attributes
     ----------
     problem : Problem
-        The plant, pattern and target poles.
+        The plant, pattern, target poles and region.
     minima : tuple of Candidate
         The distinct local minima found, best first. The first is the solution.
     poles : ndarray
@@ -38,7 +39,9 @@ class Solution(SolutionViews):
         Why the search ended: "settled", "starts", "first_gain", "time_limit" or "interrupted".
     warnings : tuple of str
         What deserves a second look.
-    method, minimize, weights, tol, seed
+    goal : str
+        What was optimised: "gain", or "decay" for `maximize_decay`.
+    method, minimize, weights, robustness, tol, seed
         The options of the solve.
     """
 
@@ -82,7 +85,10 @@ class Solution(SolutionViews):
         outputs = plant.output_names if plant.output_feedback else plant.state_names
         names = {"states": plant.state_names, "inputs": plant.input_names, "outputs": outputs}
         given = {key: list(value) for key, value in names.items() if value}
-        return control.ss(plant.closed_loop(self.F), plant.B, plant.C, np.zeros(self.F.T.shape), plant.dt, **given)
+        D = np.zeros(self.F.T.shape) if plant.D is None else plant.D
+        at_inputs = np.linalg.inv(np.eye(plant.m) - self.F @ D)
+        outputs_of = plant.C + D @ at_inputs @ self.F @ plant.C
+        return control.ss(plant.closed_loop(self.F), plant.B @ at_inputs, outputs_of, D @ at_inputs, plant.dt, **given)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole solution, with its problem, as values that strict JSON can hold.
@@ -124,10 +130,14 @@ class Solution(SolutionViews):
         >>> spl.Solution.from_dict(solution.to_dict()).gain == solution.gain
         True
         """
-        return cls._of(*decode_solution(data))
+        design, saved_warnings, doubt = decode_solution(data)
+        if doubt:
+            warn(doubt, SparseplaceWarning, stacklevel=2)
+        return cls._of(design, dict.fromkeys([*saved_warnings, doubt]) if doubt else saved_warnings)
 
     def __repr__(self) -> str:
-        return f"<Solution: gain {self.gain:.6g}, pole error {self.pole_error:.1e}; {describe(self.problem)}>"
+        quality = f"decay {self.decay:.4g}" if self.problem.poles is None else f"pole error {self.pole_error:.1e}"
+        return f"<Solution: gain {self.gain:.6g}, {quality}; {describe(self.problem)}>"
 
     def __str__(self) -> str:
         return as_text(self, self.warnings)

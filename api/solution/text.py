@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model import count, describe, format_pole, targets_of
+from ...model import count, dampings_of, describe, format_pole, rates_of, targets_of
 from ...numeric.design import Design
 
 Table = list[list[str]]
@@ -47,7 +47,9 @@ def as_html(solution: Design, warnings: Sequence[str]) -> str:
 
 def _headline(solution: Design) -> str:
     weighted = "" if solution.weights is None else f", weighted {_norm_text(solution.cost)}"
-    return f"Gain {_norm_text(solution.gain)} (Frobenius norm{weighted}), pole error {solution.pole_error:.1e}"
+    error = "" if solution.problem.poles is None else f", pole error {solution.pole_error:.1e}"
+    speed = f"decay {solution.decay:.4g}, damping {solution.damping:.4g}"
+    return f"Gain {_norm_text(solution.gain)} (Frobenius norm{weighted}){error}, {speed}"
 
 
 def _norm_text(value: float) -> str:
@@ -55,7 +57,9 @@ def _norm_text(value: float) -> str:
 
 
 def _tables(solution: Design) -> list[tuple[str, Table]]:
-    law = "u = F y, closed loop A + B F C" if solution.problem.plant.output_feedback else "u = F x, closed loop A + B F"
+    plant = solution.problem.plant
+    loop = "A + B F" if not plant.output_feedback else "A + B F C" if plant.d is None else "A + B (I - F D)^-1 F C"
+    law = f"u = F {'y' if plant.output_feedback else 'x'}, closed loop {loop if plant.e is None else f'E^-1 ({loop})'}"
     return [(f"F for {law} (K = -F)", _gain_table(solution)), ("Poles", _pole_table(solution))]
 
 
@@ -71,24 +75,45 @@ def _gain_table(solution: Design) -> Table:
 
 
 def _pole_table(solution: Design) -> Table:
-    targets = [format_pole(pole) for pole in targets_of(solution.problem)] + ["free"] * len(solution.other_poles)
-    rows = zip(targets, solution.poles, solution.condition_numbers, strict=True)
-    return _cut([["target", "achieved", "condition"], *([t, format_pole(p), f"{c:.3g}"] for t, p, c in rows)])
+    """List the targets' poles, then the others from the slowest on."""
+    problem, poles, conditions = solution.problem, solution.poles, solution.condition_numbers
+    targets, rates, region = targets_of(problem), rates_of(poles, problem.dt), problem.region
+    rows = [[format_pole(target), format_pole(poles[i]), f"{conditions[i]:.3g}"] for i, target in enumerate(targets)]
+    order = [*range(len(targets)), *(len(targets) + np.argsort(-rates.real[len(targets) :], kind="stable"))]
+    for i in order[len(targets) :]:
+        role = "free" if region is None else "exempt" if abs(rates[i]) < region.ignore_below else "region"
+        rows.append([role, format_pole(poles[i]), f"{conditions[i]:.3g}"])
+    if region is None:
+        return _cut([["target", "achieved", "condition"], *rows])
+    dampings = dampings_of(rates)
+    rows = [[*row, f"{0.0 - rates[i].real:.4g}", f"{dampings[i]:.4g}"] for i, row in zip(order, rows, strict=True)]
+    return _cut([["target", "achieved", "condition", "decay", "damping"], *rows])
 
 
 def _cut(table: Table) -> Table:
     hidden = len(table) - 1 - _MAX_ROWS
-    return [*table[: _MAX_ROWS + 1], ["", "", f"and {hidden} more"]] if hidden > 0 else table
+    return [*table[: _MAX_ROWS + 1], [*[""] * (len(table[0]) - 1), f"and {hidden} more"]] if hidden > 0 else table
 
 
 def _notes(solution: Design, warnings: Sequence[str]) -> list[tuple[str, str]]:
     doubts = [("Warning", warning) for warning in warnings]
+    region = solution.problem.region
+    notes = [] if region is None else [("Region", f"{region}.")]
     if not solution.starts and not solution.gain:
-        return [("Search", "none was needed; the plant has these poles already."), *doubts]
-    notes = [("Search", f"{count(solution.starts, 'start')} of {solution.method}, {_ENDINGS[solution.stopped]}.")]
-    if solution.minimize:
+        already = "has these poles" if region is None else "meets the request"
+        return [*notes, ("Search", f"none was needed; the plant {already} already, so F = 0."), *doubts]
+    ending = _ENDINGS[solution.stopped]
+    if solution.goal == "decay":
+        return [*notes, ("Search", f"{count(solution.starts, 'start')} for the fastest decay, {ending}."), *doubts]
+    notes.append(("Search", f"{count(solution.starts, 'start')} of {solution.method}, {ending}."))
+    if solution.robustness:
+        notes.append(
+            ("Robustness", f"{solution.robustness:g}; the eigenvectors' condition is {solution.conditioning:.4g}.")
+        )
+    elif solution.minimize:
         minima = solution.minima
         listed = ", ".join(f"{_norm_text(one.cost)} ({count(one.hits, 'start')})" for one in minima[:_MAX_MINIMA])
         more = f" and {len(minima) - _MAX_MINIMA} more" if len(minima) > _MAX_MINIMA else ""
-        notes += [("Found", f"{listed}{more}."), ("Optimality", f"{solution.optimality}.")]
+        notes.append(("Found", f"{listed}{more}."))
+        notes += [("Optimality", f"{solution.optimality}.")] if region is None else []
     return notes + doubts

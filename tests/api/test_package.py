@@ -57,7 +57,9 @@ def test_heavy_libraries_load_only_when_needed():
 
 def test_the_public_names_are_these():
     """A released name stays for good, so this list only grows."""
-    functions = "analyze solve place place_observer certify check_optimality load save suggest_pattern screen"
+    functions = (
+        "analyze solve maximize_decay place place_observer certify check_optimality load save suggest_pattern screen"
+    )
     patterns = "block_pattern banded_pattern neighborhood_pattern"
     classes = "Problem Region Report Solution Verdict SparseplaceWarning SparseplaceError"
     errors = "InputError InfeasibleError ConvergenceError AccuracyError"
