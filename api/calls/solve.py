@@ -169,7 +169,7 @@ def solve(
                 raise region_not_reached(check, findings, clock)
             if not findings.gains:  # it holds only gains whose recomputed closed loop met the request
                 findings.add(last_resort(problem, options, solver, findings, clock))
-        if options.robustness and findings.best_cost and not clock.stopped:
+        if options.robustness and (findings.best_cost or options.robustness == 1) and not clock.stopped:
             solver, findings = prepare_robust(check, gate, options, findings)
             Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(findings.gains[0].F)
         return warned(solution_of(problem, findings, options))

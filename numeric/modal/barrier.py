@@ -76,7 +76,7 @@ class Barrier:
                 sides.append(_Side(slow, 0, -(slow**3), "1/s", "fast"))
             if self.exempt_count:
                 sides += [_Side(2 * rightmost, -1, 0, "s", "exempt"), _Side(slow, 0, -1 / slow, "s", "exempt")]
-        self.sides = sides
+        self.sides, self.ordinary = sides, np.array([side.holds == "ordinary" for side in sides])
         self.a, self.b, self.g = (np.array([side[part] for side in sides])[:, None] for part in range(3))
 
     def decay(self, shift: FloatArray) -> FloatArray:

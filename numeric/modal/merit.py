@@ -27,6 +27,7 @@ class Course:
     least_size: float  # below this a gain counts as small
     goal: int | None  # the phase that follows entering the region
     robustness: float = 0.0
+    floor: float = 0.0  # added to the square of the norm in the cost
     max_cost: float = np.inf
     max_shift: float = np.inf  # how far the side of the decay may move in
 

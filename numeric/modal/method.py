@@ -18,6 +18,7 @@ from .targets import Targets
 
 _SIZES = (-2.0, 2.0)  # of the starts, as powers of ten of the natural sizes
 _MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
+_NEAR_HOME = 2  # the number of a start whose barrier is tight
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -41,6 +42,7 @@ class ModalMethod:
             least_size=float(self.natural.min()),
             goal=SHRINK if options.minimize else None,
             robustness=min(options.robustness, _MOST_ROBUSTNESS),
+            floor=float(self.natural.min()) ** 2 if options.robustness > _MOST_ROBUSTNESS else 0.0,
         )
         self.plan = _plan(problem.plant.n, len(self.natural), bool(options.robustness))
 
@@ -48,7 +50,7 @@ class ModalMethod:
         """Return the gains that the batch found; if none is in the region, the closest attempt."""
         with np.errstate(all="ignore"):
             x, numbers = self._starts(batch, clock)
-            path = Path(self.course, x, numbers % 4 != 3, batch.best_cost, warm=batch.given is not None)
+            path = Path(self.course, x, numbers, batch.best_cost)
             path.run(clock)
             attempts = self._attempts(path, batch.best_cost)
             closest = np.nan_to_num(path.excess, nan=np.inf).argmin()
@@ -60,7 +62,7 @@ class ModalMethod:
         blend = numbers[:, None] % 3 / 2
         scales = self.natural**blend * np.median(self.natural) ** (1 - blend)
         if batch.given is not None:
-            x = batch.given[loop.pattern] * loop.weights
+            x, numbers = batch.given[loop.pattern] * loop.weights, numbers + _NEAR_HOME
             x = x + 1e-9 * self.natural * rng.standard_normal(scales.shape) * (not x.all())
         elif batch.centre is not None:
             x, scales = starts_near(batch.centre[loop.pattern] * loop.weights, len(numbers), rng, len(loop.A) > 30)
@@ -79,8 +81,9 @@ class ModalMethod:
         """Check the gain of these unknowns, and give it the cost that is minimised."""
         F, robustness = self.loop.gains(x[None])[0], self.course.robustness
         cost = cost_of(F, self.options.weights)
-        if robustness and cost:
-            cost = float(np.exp(log_cost(self.course, x[None], self.loop.spectra(x[None])[1], robustness)[0]))
+        if robustness:
+            vectors = self.loop.spectra(x[None])[1]
+            cost = float(np.exp(log_cost(self.course, x[None], vectors, robustness, self.course.floor)[0]))
         return Attempt(F, cost, self.check.error(F))
 
     def _attempts(self, path: Path, to_beat: float) -> list[Attempt]:

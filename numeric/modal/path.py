@@ -19,7 +19,10 @@ from .merit import Course, Point, Stage, log_cost, merit, newton_step
 ENTER, SHRINK, HASTEN = range(3)
 _ITERATIONS, _STAGE_ITERATIONS, _HALVINGS = 400, 25, 12
 _CENTRED = 0.3  # the square of the Newton decrement at which a stage ends
-_FIRST_WEIGHT, _ROUGH_WEIGHT, _LAST_WEIGHT = 20.0, 2e3, 2e7
+_FIRST_WEIGHT, _LAST_WEIGHT = 20.0, 1e9
+_SETTLED = 1e-6  # the share of the cost that the last stage wins
+# A soft barrier leads many starts to the same good minimum; a tight one keeps each near home, and finds narrow ones.
+_TIGHTNESS = np.array([1.0, 1.0, 30.0, 5.0, 30.0])
 _WEIGHT_STEP, _SOFTNESS_STEP = 6.0, 0.3
 _LEAST_SOFTNESS = 1e-7  # of the region's scale
 
@@ -27,18 +30,24 @@ _LEAST_SOFTNESS = 1e-7  # of the region's scale
 class Path:
     """The state of a batch of starts. `stops[i]` lists the points at which start i ended a stage."""
 
-    def __init__(self, course: Course, x: FloatArray, exempting: BoolArray, to_beat: float, warm: bool) -> None:
-        self.course, self.x, self.exempting, self.to_beat = course, x.copy(), exempting, to_beat
-        count = len(x)
+    def __init__(self, course: Course, x: FloatArray, numbers: Indices, to_beat: float) -> None:
+        self.course, self.x, self.to_beat, count = course, x.copy(), to_beat, len(x)
+        self.exempting, self.tightness = numbers % 4 != 3, _TIGHTNESS[numbers % len(_TIGHTNESS)]
         self.poles, self.vectors = course.loop.spectra(x)
-        self.excess = course.barrier.place(self.poles, exempting).excess.max(axis=(1, 2))
+        placing = course.barrier.place(self.poles, self.exempting)
+        by_side = placing.excess.max(axis=2)
+        self.excess, self.widened = by_side.max(axis=1), (by_side >= 0) | course.barrier.ordinary
         self.phase, self.running = np.full(count, ENTER), np.isfinite(self.poles).all(axis=1)
-        self.softness = 0.1 * np.maximum(self.excess, 1e-3 * course.scale)
-        self.t, self.weight = self.excess + 3 * self.softness, np.ones(count)
-        self.first_weight = _FIRST_WEIGHT * (10 if warm else 1)
-        self.length, self.age = np.ones(count), np.zeros(count, int)
-        self.converged, self.stage_excess = np.zeros(count, bool), np.full(count, np.inf)
-        self.last_step = np.zeros(x.shape)
+
+        # The first softness is the one for which this t is the best.
+        distance = np.maximum(self.excess, 1e-3 * course.scale)
+        self.t, self.reach = self.excess + 0.3 * distance / self.tightness, np.maximum(distance, course.scale)
+        pull = -course.barrier.slopes(placing, self.t[:, None] * self.widened, self.reach, self.widened).t
+        self.softness = 1 / np.fmax(pull, 1 / distance)
+        self.weight = np.maximum(0.1 * distance / self.softness / self.tightness, 0.3)
+
+        self.length, self.age, self.last_step = np.ones(count), np.zeros(count, int), np.zeros(x.shape)
+        self.converged, self.stage_level = np.zeros(count, bool), np.full(count, np.inf)
         self.stops: list[list[FloatArray]] = [[] for _ in x]
         self.history: list[tuple[Indices, FloatArray, FloatArray]] = []
         self._note(np.arange(count))
@@ -57,14 +66,13 @@ class Path:
         return np.column_stack([norm, excess])[starts == start]
 
     def _stage(self, starts: Indices) -> Stage:
-        phase, softness, course = self.phase[starts], self.softness[starts], self.course
-        shrinking, first = phase == SHRINK, np.arange(len(course.barrier.sides)) == 0
+        course, shrinking = self.course, self.phase[starts] == SHRINK
         return Stage(
-            widened=(phase[:, None] == ENTER) | ((phase[:, None] == HASTEN) & first),
-            reach=np.maximum(course.scale, np.where(shrinking, 0, 30 * softness)),
+            widened=self.widened[starts],
+            reach=self.reach[starts],
             weight=self.weight[starts],
-            floor=np.where(shrinking, 0, course.least_size**2),
-            push=np.where(shrinking, 0, 1 / softness),
+            floor=np.where(shrinking, course.floor, course.least_size**2),
+            push=np.where(shrinking, 0, 1 / self.softness[starts]),
             robustness=np.where(shrinking, course.robustness, 0),
         )
 
@@ -75,7 +83,7 @@ class Path:
         """Return what the search minimises, at starts that are in the region."""
         if self.course.goal == HASTEN:
             return 1 / (self.course.barrier.decay(-self.excess[starts]))
-        return np.exp(log_cost(self.course, self.x[starts], self.vectors[starts], self.course.robustness))
+        return np.exp(log_cost(self.course, self.x[starts], self.vectors[starts], self.course.robustness, self.course.floor))
 
     def _advance(self, starts: Indices, clock: Clock) -> None:
         stage = self._stage(starts)
@@ -126,46 +134,54 @@ class Path:
         for start in starts[self.phase[starts] != ENTER]:
             self.stops[start].append(self.x[start].copy())
         self.age[starts], self.length[starts] = 0, 1
-        shrinking, others = starts[self.phase[starts] == SHRINK], starts[self.phase[starts] != SHRINK]
-        # On the central path, what is left to gain is about the barrier's own pull on the gain or on t.
-        costs, weight = self.costs(shrinking), self.weight[shrinking]
-        self.to_beat = min(self.to_beat, costs.min(initial=np.inf))
-        hopeless = costs * np.exp(-(4 + 2 * self.poles.shape[1]) / weight) > self.to_beat
-        done = (weight >= _LAST_WEIGHT) | ((weight >= _ROUGH_WEIGHT) & (costs > self.to_beat))
-        self.converged[shrinking] = weight >= _ROUGH_WEIGHT
-        self.running[shrinking[done | hopeless]] = False
-        self.weight[shrinking] *= _WEIGHT_STEP
-        self.length[shrinking] = 1 / _WEIGHT_STEP
+        self._raise_weight(starts[self.phase[starts] == SHRINK])
+        self._harden(starts[self.phase[starts] != SHRINK])
 
-        excess, softness = self.excess[others], self.softness[others]
-        progress, entering = self.stage_excess[others] - excess, self.phase[others] == ENTER
-        stalled = entering & (progress < 0.01 * excess) & (softness < 1e-3 * excess)
-        done = softness < _LEAST_SOFTNESS * np.maximum(self.course.scale, -excess)
-        self.converged[others] = done
-        self.running[others[done | stalled]] = False
-        self.stage_excess[others] = excess
-        self.softness[others] *= _SOFTNESS_STEP
-        self.length[others] = _SOFTNESS_STEP
+    def _raise_weight(self, starts: Indices) -> None:
+        if not len(starts):
+            return
+        costs, weight = self.costs(starts), self.weight[starts]
+        self.to_beat = min(self.to_beat, costs.min())
+        # Each stage wins less than the last, so a few times the last win bounds all that is left.
+        won = np.log(self.stage_level[starts] / costs)
+        hopeless = np.log(costs / self.to_beat) > 3 * abs(won) + 4 / weight
+        self.converged[starts] = done = (weight > _LAST_WEIGHT) | ((won < _SETTLED) & (weight > 1 / _SETTLED))
+        self.running[starts[done | hopeless]] = False
+        self.stage_level[starts], self.length[starts] = costs, 1 / _WEIGHT_STEP
+        self.weight[starts] *= _WEIGHT_STEP
+
+    def _harden(self, starts: Indices) -> None:
+        excess, softness, entering = self.excess[starts], self.softness[starts], self.phase[starts] == ENTER
+        stalled = entering & (self.stage_level[starts] - excess < 0.02 * excess) & (self.t[starts] < 1.03 * excess)
+        self.converged[starts] = done = softness < _LEAST_SOFTNESS * np.maximum(self.course.scale, -excess)
+        self.running[starts[done | stalled]] = False
+        self.stage_level[starts], self.length[starts] = excess, _SOFTNESS_STEP
+        self.reach[starts] = np.maximum(self.course.scale, abs(excess))
+        self.softness[starts] *= _SOFTNESS_STEP
 
     def _note(self, starts: Indices) -> None:
         """Record where these starts are, and pass those that have entered the region on to the goal."""
         course = self.course
         self.history.append((starts, norms(self.x[starts]), np.maximum(self.excess[starts], 0) / course.scale))
-        self.running[(self.phase == HASTEN) & (-self.excess >= course.max_shift)] = False
         entered = starts[(self.phase[starts] == ENTER) & (self.excess[starts] < 0)]
-        if not len(entered):
-            return
-        for start in entered:
+        if len(entered):
+            self._begin_goal(entered)
+        self.running[(self.phase == HASTEN) & (-self.excess >= course.max_shift)] = False
+
+    def _begin_goal(self, starts: Indices) -> None:
+        course, barrier = self.course, self.course.barrier
+        for start in starts:
             self.stops[start].append(self.x[start].copy())
-        self.phase[entered] = SHRINK if course.goal is None else course.goal
-        self.t[entered], self.age[entered], self.length[entered], self.converged[entered] = 0, 0, 1, False
-        self.running[entered] = True
+        self.phase[starts], self.running[starts] = SHRINK if course.goal is None else course.goal, True
+        self.t[starts], self.age[starts], self.length[starts], self.converged[starts] = 0, 0, 1, False
+        self.widened[starts], self.reach[starts], self.stage_level[starts] = False, course.scale, np.inf
+        placing = barrier.place(self.poles[starts], self.exempting[starts])
+        bulk = np.maximum(barrier.value(placing, 0.0 * self.widened[starts], self.reach[starts]), _FIRST_WEIGHT)
         if course.goal is None:
             self.running[:] = False
         elif course.goal == SHRINK:
-            self.weight[entered] = self.first_weight
+            self.weight[starts] = bulk * self.tightness[starts]
         else:
-            self.excess[entered] = (
-                course.barrier.place(self.poles[entered], self.exempting[entered]).excess[:, 0].max(axis=1)
-            )
-            self.softness[entered] = 0.03 * np.maximum(course.scale, -self.excess[entered])
+            self.excess[starts], self.widened[starts, 0] = placing.excess[:, 0].max(axis=1), True
+            self.softness[starts] = np.maximum(course.scale, -self.excess[starts]) / bulk / self.tightness[starts]
+            self.weight[starts] = 1
