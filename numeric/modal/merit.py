@@ -69,41 +69,68 @@ def merit(course: Course, stage: Stage, point: Point) -> FloatArray:
     return np.where(np.isfinite(total) & np.isfinite(point.poles[:, 0]), total, np.inf)
 
 
-def newton_step(course: Course, stage: Stage, point: Point, last: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the step in (x, t), with negative curvature mirrored, and the square of Newton's decrement."""
-    basis, gradient, hessian = _derivatives(course, stage, point, last)
-    units = 1 / np.sqrt(abs(np.einsum("sii->si", hessian)) + 1e-300)
-    scaled = hessian * units[:, None] * units[..., None]
-    scaled[~np.isfinite(scaled)] = 0
-    values, axes = np.linalg.eigh(scaled)
-    step = -units * times(axes, times(axes.mT, units * gradient) / np.maximum(abs(values), 1e-15))
-    return np.column_stack([times(basis, step[:, :-1]), step[:, -1]]), -dots(step, gradient)
+class Model:
+    """The second-order model of a stage's function, along orthonormal directions in x and with t as the last unknown."""
 
+    def __init__(self, course: Course, stage: Stage, point: Point, last_step: FloatArray) -> None:
+        loop, x, each = course.loop, point.x, np.arange(len(point.x))[:, None]
+        self.loop, self.modes = loop, loop.modes(x, point.poles, point.vectors)
+        self.by = by = course.barrier.slopes(
+            point.placing, point.t[:, None] * stage.widened, stage.reach, stage.widened
+        )
+        slopes, watched = loop.slopes(self.modes), np.argsort(-abs(by.pp), axis=1)[:, :WATCHED]
+        room = course.max_cost**2 - dots(x, x)
+        # The logarithm is replaced by its tangent in ‖x‖², which lies above it and is convex.
+        stiffness = stage.weight * (1 - stage.robustness) / (dots(x, x) + stage.floor) + 2 / room
+        gradient = 2 * (by.p[:, None] @ slopes)[:, 0].real + stiffness[:, None] * x
+        if conditioning := course.robustness and Conditioning(loop, self.modes):
+            gradient += (stage.weight * stage.robustness)[:, None] * conditioning.gradient
 
-def _derivatives(course: Course, stage: Stage, point: Point, last: FloatArray) -> tuple[FloatArray, ...]:
-    """Return orthonormal directions for x, and the gradient and Hessian along them, with t as the last unknown."""
-    loop, x, each = course.loop, point.x, np.arange(len(point.x))[:, None]
-    modes = loop.modes(x, point.poles, point.vectors)
-    by = course.barrier.slopes(point.placing, point.t[:, None] * stage.widened, stage.reach, stage.widened)
-    slopes, watched = loop.slopes(modes), np.argsort(-abs(by.pp), axis=1)[:, :WATCHED]
-    room = course.max_cost**2 - dots(x, x)
-    # The logarithm is replaced by its tangent in ‖x‖², which lies above it and is convex.
-    stiffness = stage.weight * (1 - stage.robustness) / (dots(x, x) + stage.floor) + 2 / room
-    gradient = 2 * (by.p[:, None] @ slopes)[:, 0].real + stiffness[:, None] * x
-    if conditioning := course.robustness and Conditioning(loop, modes):
-        gradient += (stage.weight * stage.robustness)[:, None] * conditioning.gradient
+        basis, block = _directions(course, x, gradient, slopes[each, watched], last_step)
+        self.basis, self.slopes = basis, slopes @ basis
+        gaps = point.poles[..., None] - point.poles[:, None]
+        self.apart = np.where(abs(gaps) > 1e-9 * abs(point.poles[:, None]), 1 / gaps, 0)
+        self.divided = np.where(self.apart == 0, by.pp[..., None], (by.p[..., None] - by.p[:, None]) * self.apart)
+        mixed = self.slopes[each, watched].mT @ (by.p_conj[each, watched] @ self.slopes.conj())
+        bending = loop.bending(self.modes, by.p, self.divided, watched, basis)
+        outward = (x / room[:, None])[:, None] @ basis
+        block = block + 2 * (bending + mixed).real + 4 * outward.mT @ outward
+        block += stiffness[:, None, None] * np.eye(basis.shape[2])
+        if conditioning:
+            block += (stage.weight * stage.robustness)[:, None, None] * conditioning.hessian(basis)
+        self.gradient = np.column_stack([times(basis.mT, gradient), by.t + stage.push])
+        self._factor(block, 2 * (by.pt[:, None] @ self.slopes)[:, 0].real, by.tt + (stage.push == 0))
 
-    basis, block = _directions(course, x, gradient, slopes[each, watched], last)
-    own, outward = slopes[each, watched] @ basis, (x / room[:, None])[:, None] @ basis
-    mixed = own.mT @ by.p_conj[each[..., None], watched[..., None], watched[:, None]] @ own.conj()
-    block = block + 2 * (loop.bending(modes, by.p, by.pp, watched, basis) + mixed).real + 4 * outward.mT @ outward
-    block += stiffness[:, None, None] * np.eye(basis.shape[2])
-    if conditioning:
-        block += (stage.weight * stage.robustness)[:, None, None] * conditioning.hessian(basis)
-    hessian = np.empty((len(x), basis.shape[2] + 1, basis.shape[2] + 1))
-    hessian[:, :-1, :-1], hessian[:, -1, -1] = block, by.tt + (stage.push == 0)
-    hessian[:, -1, :-1] = hessian[:, :-1, -1] = 2 * ((by.pt[:, None] @ slopes).real @ basis)[:, 0]
-    return basis, np.column_stack([times(basis.mT, gradient), by.t + stage.push]), hessian
+    def _factor(self, by_xx: FloatArray, by_xt: FloatArray, by_tt: FloatArray) -> None:
+        """Invert the Hessian, with its negative curvature mirrored."""
+        hessian = np.empty((len(by_tt), by_xt.shape[1] + 1, by_xt.shape[1] + 1))
+        hessian[:, :-1, :-1], hessian[:, -1, :-1], hessian[:, :-1, -1], hessian[:, -1, -1] = by_xx, by_xt, by_xt, by_tt
+        units = 1 / np.sqrt(abs(np.einsum("sii->si", hessian)) + 1e-300)
+        hessian *= units[:, None] * units[..., None]
+        hessian[~np.isfinite(hessian)] = 0
+        values, axes = np.linalg.eigh(hessian)
+        self.root = units[..., None] * axes / np.sqrt(np.maximum(abs(values), 1e-15))[:, None]
+
+    def _solve(self, gradient: FloatArray) -> FloatArray:
+        step = -times(self.root, times(self.root.mT, gradient))
+        return np.column_stack([times(self.basis, step[:, :-1]), step[:, -1]])
+
+    def newton_step(self) -> tuple[FloatArray, FloatArray]:
+        """Return the step in (x, t), and the square of Newton's decrement."""
+        whitened = times(self.root.mT, self.gradient)
+        return self._solve(self.gradient), dots(whitened, whitened)
+
+    def turn(self, step: FloatArray) -> FloatArray:
+        """Return what to add to a step, times its length squared, so that the characteristic polynomial moves straight.
+
+        Where poles meet, the gains inside the region form a thin, curved tube, which a straight step soon leaves.
+        """
+        N = self.modes.driven @ self.loop.gains(step[:, :-1]) @ self.modes.seen
+        moves = np.einsum("sii->si", N)
+        drift = ((N * N.mT - moves[..., None] * moves[:, None]) * self.apart).sum(axis=2)
+        force = self.divided @ drift[..., None] + self.by.p_conj @ drift.conj()[..., None]
+        by_t = (self.by.pt * drift).sum(axis=1)
+        return np.nan_to_num(self._solve(2 * np.column_stack([(force.mT @ self.slopes)[:, 0], by_t]).real))
 
 
 def _directions(

@@ -89,14 +89,14 @@ class ModalMethod:
     def _attempts(self, path: Path, to_beat: float) -> list[Attempt]:
         """Check one gain of each cost that is a minimum or the best so far."""
         costs, attempts = path.costs(np.arange(len(path.x))), []
-        left = np.flatnonzero(path.phase != ENTER)
+        left = np.flatnonzero((path.phase != ENTER) & (path.hits > 0))
         left = left[np.argsort(costs[left])]
         while len(left):
             same = costs[left] <= (1 + SAME_COST) * costs[left[0]]
             starts, left = left[same], left[~same]
             is_minimum = bool(path.converged[starts].any())
             if (is_minimum or costs[starts[0]] < to_beat) and (attempt := self._last_sound(path, starts[0])):
-                attempt.hits, attempt.is_minimum = len(starts), is_minimum
+                attempt.hits, attempt.is_minimum = int(path.hits[starts].sum()), is_minimum
                 to_beat = min(to_beat, attempt.cost)
                 attempts.append(attempt)
         return attempts

@@ -77,23 +77,20 @@ class ModalLoop:
         return self.gains(basis.mT.reshape(-1, k)).reshape(count, size, *self.pattern.shape)
 
     def bending(
-        self, modes: Modes, first: ComplexArray, second: ComplexArray, watched: Indices, basis: FloatArray
+        self, modes: Modes, first: ComplexArray, divided: ComplexArray, watched: Indices, basis: FloatArray
     ) -> ComplexArray:
-        """Return the Hessian of Σ h(pole) in a basis, given h' and h'' at the poles, as far as watched ones take part.
+        """Return the Hessian of Σ h(pole) in a basis, given h' and its divided differences K, for the watched poles.
 
-        It is Σ K_ij N_ij N_ji, where N is the change of the closed loop in modal coordinates and K holds the divided
-        differences of h'. That sum stays finite where poles meet, although its terms do not.
+        It is Σ K_ij N_ij N_ji, where N is the change of the closed loop in modal coordinates. That
+        sum stays finite where poles meet, although its terms do not.
         """
         starts, shape = np.arange(len(first))[:, None], (len(first), basis.shape[2], -1)
-        gaps = modes.poles[starts, watched, None] - modes.poles[:, None]
-        same = abs(gaps) <= 1e-9 * abs(modes.poles[:, None])
-        divided = np.where(same, second[starts, watched, None], (first[starts, watched, None] - first[:, None]) / gaps)
         twice = np.full(first.shape, 2.0)  # a pair of which one pole is watched is met once, not twice
         twice[starts, watched] = 1
         changes, seen, driven = self.changes(basis), modes.seen[:, None], modes.driven[:, None]
         left = modes.driven[starts, watched][:, None] @ changes
         right = modes.seen.mT[starts, watched][:, None] @ changes.mT
-        rows = (divided * twice[:, None])[:, None] * (left @ seen)
+        rows = (divided[starts, watched] * twice[:, None])[:, None] * (left @ seen)
         total = rows.reshape(shape) @ (right @ driven.mT).reshape(shape).mT
         if modes.through is not None:
             left = 2 * first[starts, watched][:, None, :, None] * left @ modes.through[:, None]

@@ -14,10 +14,12 @@ import numpy as np
 from ...model import BoolArray, ComplexArray, FloatArray
 from ..clock import Clock
 from ..newton.batched import Indices, dots, norms
-from .merit import Course, Point, Stage, log_cost, merit, newton_step
+from .merit import Course, Point, Stage, log_cost, merit, Model
 
 ENTER, SHRINK, HASTEN = range(3)
-_ITERATIONS, _STAGE_ITERATIONS, _HALVINGS = 400, 25, 12
+_ITERATIONS, _STAGE_ITERATIONS = 400, 20
+_SHORTEST = 1e-7  # of Newton's step
+_TOGETHER = 0.02  # starts this near each other, relatively, are on one path
 _CENTRED = 0.3  # the square of the Newton decrement at which a stage ends
 _FIRST_WEIGHT, _LAST_WEIGHT = 20.0, 1e9
 _SETTLED = 1e-6  # the share of the cost that the last stage wins
@@ -48,6 +50,7 @@ class Path:
 
         self.length, self.age, self.last_step = np.ones(count), np.zeros(count, int), np.zeros(x.shape)
         self.converged, self.stage_level = np.zeros(count, bool), np.full(count, np.inf)
+        self.hits = np.ones(count, int)
         self.stops: list[list[FloatArray]] = [[] for _ in x]
         self.history: list[tuple[Indices, FloatArray, FloatArray]] = []
         self._note(np.arange(count))
@@ -83,28 +86,36 @@ class Path:
         """Return what the search minimises, at starts that are in the region."""
         if self.course.goal == HASTEN:
             return 1 / (self.course.barrier.decay(-self.excess[starts]))
-        return np.exp(log_cost(self.course, self.x[starts], self.vectors[starts], self.course.robustness, self.course.floor))
+        return np.exp(
+            log_cost(self.course, self.x[starts], self.vectors[starts], self.course.robustness, self.course.floor)
+        )
 
     def _advance(self, starts: Indices, clock: Clock) -> None:
         stage = self._stage(starts)
         point = self._point(starts, self.x[starts], self.t[starts], (self.poles[starts], self.vectors[starts]))
         level = merit(self.course, stage, point)
-        step, decrement = newton_step(self.course, stage, point, self.last_step[starts])
-        self.last_step[starts], size = step[:, :-1], np.sqrt(dots(point.x, point.x) + stage.floor)
-        length = np.minimum(self.length[starts], size / norms(step[:, :-1]))
+        model = Model(self.course, stage, point, self.last_step[starts])
+        step, decrement = model.newton_step()
+        turn = model.turn(step)
+        self.last_step[starts], reach = step[:, :-1], norms(step[:, :-1])
+        length = np.minimum(self.length[starts], np.sqrt(dots(point.x, point.x) + stage.floor) / reach)
+        longest = 0.5 * reach / norms(turn[:, :-1])  # a longer turn says only that its expansion has failed
+        centred, moved = decrement < _CENTRED, np.zeros(len(starts), bool)
         left = np.flatnonzero(np.isfinite(decrement) & (decrement > 1e-3 * _CENTRED))
-        moved = np.zeros(len(starts), bool)
-        for _ in range(_HALVINGS):
-            if not len(left) or clock.stopped:
-                break
-            wanted = level[left] - 0.02 * length[left] * np.minimum(decrement[left], 10 * np.sqrt(decrement[left]))
-            moved[left] = self._try(starts[left], length[left, None] * step[left], wanted)
-            left = left[~moved[left]]
-            length[left] *= 0.35
-        self.length[starts] = np.minimum(2.5 * length, 1)
+        # The last few to fail try again in the next iteration, rather than hold up all the others.
+        waiting = len(left) // 3
+        while len(left) > waiting and not clock.stopped:
+            own = length[left, None]
+            wanted = level[left] - 0.02 * length[left] * np.minimum(decrement, 10 * np.sqrt(decrement))[left]
+            moved[left] = self._try(
+                starts[left], own * (step[left] + np.fmin(own, longest[left, None]) * turn[left]), wanted
+            )
+            length[left] *= np.where(moved[left], 2.5, 0.3)
+            left = left[~moved[left] & ~centred[left] & (length[left] > _SHORTEST)]
+        self.length[starts] = np.minimum(length, 1)
         self.age[starts] += 1
-        centred = decrement < _CENTRED
-        self.running[starts[~moved & ~centred]] = False
+        stuck = ~moved & ~centred & ~np.isin(np.arange(len(starts)), left)
+        self.running[starts[stuck]] = False
         self._end_stage(starts[centred | (moved & (self.age[starts] >= _STAGE_ITERATIONS))])
         self._note(starts)
 
@@ -133,9 +144,9 @@ class Path:
             return
         for start in starts[self.phase[starts] != ENTER]:
             self.stops[start].append(self.x[start].copy())
-        self.age[starts], self.length[starts] = 0, 1
         self._raise_weight(starts[self.phase[starts] == SHRINK])
         self._harden(starts[self.phase[starts] != SHRINK])
+        self.age[starts] = 0
 
     def _raise_weight(self, starts: Indices) -> None:
         if not len(starts):
@@ -147,8 +158,20 @@ class Path:
         hopeless = np.log(costs / self.to_beat) > 3 * abs(won) + 4 / weight
         self.converged[starts] = done = (weight > _LAST_WEIGHT) | ((won < _SETTLED) & (weight > 1 / _SETTLED))
         self.running[starts[done | hopeless]] = False
-        self.stage_level[starts], self.length[starts] = costs, 1 / _WEIGHT_STEP
-        self.weight[starts] *= _WEIGHT_STEP
+        factor = np.where(self.age[starts] <= 3, _WEIGHT_STEP**2, _WEIGHT_STEP)
+        self.stage_level[starts], self.length[starts] = costs, 1 / factor  # this length follows the path's tangent
+        self.weight[starts] *= factor
+        for start in starts[won < 10 * _TOGETHER]:
+            self._join(start)
+
+    def _join(self, start: int) -> None:
+        """End a start that has come upon the path of one that is ahead, and count it as a hit of that one."""
+        near = norms(self.x - self.x[start]) < _TOGETHER * norms(self.x[start])
+        near &= (self.stage_level <= self.stage_level[start]) & (self.phase == SHRINK) & (self.hits > 0)
+        near[start] = False
+        if near.any():
+            self.hits[near.argmax()] += self.hits[start]
+            self.hits[start], self.running[start] = 0, False
 
     def _harden(self, starts: Indices) -> None:
         excess, softness, entering = self.excess[starts], self.softness[starts], self.phase[starts] == ENTER
