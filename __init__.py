@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .api.calls.optimality import check_optimality
     from .api.calls.patterns import banded_pattern, block_pattern, neighborhood_pattern
     from .api.calls.solve import place, place_observer, solve
+    from .api.calls.tradeoff import tradeoff
     from .api.files import load, save
     from .api.report import Report
     from .api.solution import Solution
@@ -53,6 +54,7 @@ __all__ = [
     "screen",
     "solve",
     "suggest_pattern",
+    "tradeoff",
 ]
 
 # Each name is imported when first used, so that a script pays only for the libraries that it needs.
@@ -64,6 +66,7 @@ _HOMES = {
     ".api.solution": "Solution",
     ".api.calls.analyze": "analyze",
     ".api.calls.decay": "maximize_decay",
+    ".api.calls.tradeoff": "tradeoff",
     ".api.calls.design": "suggest_pattern screen",
     ".api.calls.patterns": "block_pattern banded_pattern neighborhood_pattern",
     ".api.calls.solve": "solve place place_observer",

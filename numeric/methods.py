@@ -25,33 +25,34 @@ def open_loop_findings(check: RequestCheck) -> Findings:
     return findings
 
 
-def prepare(check: RequestCheck, gate: Gate, options: Options) -> Method | None:
-    """Set up the search for the smallest gain, or return None if there is nothing that a gain could change."""
+def prepare(check: RequestCheck, gate: Gate, options: Options, clock: Clock) -> Method | None:
+    """Set up the search for the smallest gain; None if there is nothing that a gain could change, or no time."""
     problem = check.problem
     if options.method != "newton":
         return PaperMethod(problem, gate.fixed_modes, options)
     if problem.region is None:
-        return target_method(problem, gate, options)
-    if not problem.pattern.any():
+        return target_method(problem, gate, options, clock)
+    targets = target_method(problem, gate, options, clock)
+    if not problem.pattern.any() or clock.stopped:
         return None
-    return ModalMethod(check, replace(options, robustness=0), target_method(problem, gate, options), gate.rank)
+    return ModalMethod(check, replace(options, robustness=0), targets, gate.rank)
 
 
 def prepare_robust(check: RequestCheck, gate: Gate, options: Options, smallest: Findings) -> tuple[Method, Findings]:
     """Set up the search that also weighs the conditioning. It begins with the smallest gain, so it loses nothing."""
-    method = ModalMethod(check, options, target_method(check.problem, gate, options), gate.rank)
+    method = ModalMethod(check, options, target_method(check.problem, gate, options, Clock()), gate.rank)
     known = smallest.gains[0]
     with np.errstate(all="ignore"):
         first = method.attempt(known.F[check.problem.pattern] * method.loop.weights)
     return method, Findings(options.tol, [replace(known, cost=np.nan_to_num(first.cost, nan=np.inf), is_minimum=False)])
 
 
-def target_method(problem: Problem, gate: Gate, options: Options) -> newton.Newton | None:
+def target_method(problem: Problem, gate: Gate, options: Options, clock: Clock) -> newton.Newton | None:
     """Set up the default method for the problem's targets; None if there are none that a gain must move."""
     if problem.poles is None:
         return None
     return newton.prepare(
-        problem, gate.fixed_modes, minimize=options.minimize, weights=options.weights, tol=options.tol
+        problem, gate.fixed_modes, minimize=options.minimize, weights=options.weights, tol=options.tol, clock=clock
     )
 
 

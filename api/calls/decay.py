@@ -133,7 +133,7 @@ def maximize_decay(
         if decay >= fixed_decay:
             check = RequestCheck(reached, gate.fixed_modes, options.tol)
             smaller = open_loop_findings(check)
-            if not smaller.gains and (solver := prepare(check, gate, options)):
+            if not smaller.gains and (solver := prepare(check, gate, options, clock)):
                 Search(solver, smaller, clock, options.seed, starts, n_jobs, lambda *_: None).run(best.F)
             best = smaller.gains[0] if smaller.best_cost < cost_of(best.F, options.weights) else best
             doubts.append(

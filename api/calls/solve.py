@@ -163,7 +163,7 @@ def solve(
         if (gate.proved and problem.region) or not (findings.gains or gate.runs or (force and not gate.proved)):
             raise refusal(problem, options, gate.message, gate.proved)
         if not findings.gains:
-            if solver := prepare(check, gate, options):
+            if solver := prepare(check, gate, options, clock):
                 Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(F0)
             if not findings.gains and problem.region:
                 raise region_not_reached(check, findings, clock)

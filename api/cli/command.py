@@ -4,14 +4,16 @@ import dataclasses
 import functools
 import inspect
 import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ...model import InfeasibleError, InputError, SparseplaceError
+from ...model import InfeasibleError, InputError, Problem, SparseplaceError
 from ..files import save, write_atomically
 from ..files.saving import json_text
+from ..progress import stage_line
 from .inputs import Inputs
 from .options import AsJson
 from .output import complain, say
@@ -30,7 +32,26 @@ class Outcome:
     saves: Mapping[Path, Any] = dataclasses.field(default_factory=dict)
 
 
-def command(function: Callable[..., Outcome]) -> Callable[..., int]:
+def in_terminal() -> bool:
+    """Tell whether progress would be seen by a person."""
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def require_request(problem: Problem) -> None:
+    """Refuse a problem that asks for nothing, in the command line's own terms."""
+    if problem.poles is None and problem.region is None:
+        raise InputError(
+            "poles must be given to find a gain, or a region; found neither. "
+            'Give them as in --poles "-2, -0.5±1j", or --min-decay 0.5 --min-damping 0.1.'
+        )
+
+
+def searching_command(function: Callable[..., Outcome]) -> Callable[..., int]:
+    """Make a command of a function that shows its own progress."""
+    return command(function, shows_stages=False)
+
+
+def command(function: Callable[..., Outcome], shows_stages: bool = True) -> Callable[..., int]:
     """Make a command of a function whose first parameter is an `Inputs`, and whose others are its own options."""
     shared = inspect.signature(Inputs).parameters
     own = list(inspect.signature(function, eval_str=True).parameters.values())[1:]
@@ -52,7 +73,8 @@ def command(function: Callable[..., Outcome]) -> Callable[..., int]:
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; pyparsing's are UserWarnings too
             try:
-                outcome = _saved(function(inputs, **options))
+                with stage_line(shows_stages and in_terminal()):
+                    outcome = _saved(function(inputs, **options))
                 return finish(outcome, as_json, notices, inputs.provenance())
             except (Exception, KeyboardInterrupt) as error:
                 return fail(error, as_json, notices)

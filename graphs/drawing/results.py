@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Patch, Polygon
 from matplotlib.ticker import MaxNLocator
 
-from ...model import ComplexArray, FloatArray, Problem, pole_clusters, targets_of
+from ...model import ComplexArray, FloatArray, Problem, Region, pole_clusters, targets_of
 from .canvas import axes_size
 from .charts import chart, legend_above
 from .style import BLUE, COLUMN, GREY, INK, VERMILION, as_width
 
+_SHADE = "#d9efe3"
+_FAST = 4  # times the size of the poles that matter
 _MAX_COUNTS = 20  # minima whose counts of starts still fit side by side
 
 
@@ -24,10 +26,10 @@ def _size(width: Any) -> complex:
 
 
 def plot_poles(problem: Problem, achieved: ComplexArray, ax: Axes | None, width: Any) -> Axes:
-    """Show the open-loop, target and closed-loop poles, with the boundary of the stable region."""
+    """Show the open-loop, target and closed-loop poles, with the stability boundary and the region."""
     targets = targets_of(problem)
     kinds: list[tuple[str, Any, dict[str, Any]]] = [
-        ("open loop", np.linalg.eigvals(problem.A), {"marker": "+", "color": GREY, "ms": 6}),
+        ("open loop", np.linalg.eigvals(problem.plant.A), {"marker": "+", "color": GREY, "ms": 6}),
         ("target", targets, {"marker": "o", "color": VERMILION, "mfc": "none", "ms": 8}),
         ("closed loop", achieved, {"marker": "x", "color": BLUE, "ms": 4.5}),
     ]
@@ -35,6 +37,7 @@ def plot_poles(problem: Problem, achieved: ComplexArray, ax: Axes | None, width:
         handles: list[Any] = [
             axes.plot(poles.real, poles.imag, ls="none", mew=1, label=name, zorder=3, **look)[0]
             for name, poles, look in kinds
+            if len(poles)
         ]
         axes.axhline(0, color="#dddddd", lw=0.5, zorder=1)
         boundary: Any = {"color": INK, "lw": 0.7, "ls": "--", "label": "stability boundary"}
@@ -44,14 +47,43 @@ def plot_poles(problem: Problem, achieved: ComplexArray, ax: Axes | None, width:
         else:
             axes.axvline(0, **boundary)
         handles.append(type(handles[0])([], [], **boundary))
-        for cluster in pole_clusters(targets):
+        for cluster in pole_clusters(targets) if len(targets) else ():
             if len(cluster) > 1:
                 pole = targets[cluster[0]]
                 axes.annotate(f"×{len(cluster)}", (pole.real, pole.imag), (4, 4), textcoords="offset points")
         axes.margins(0.1)
+        if problem.region is not None:
+            handles += _show_region(axes, problem, problem.region, np.concatenate([poles for _, poles, _ in kinds]))
         axes.set(xlabel="Real part", ylabel="Imaginary part")
-        legend_above(axes, handles, 2 if axes_size(axes).real < 280 else 4)
+        legend_above(axes, handles, 2 if axes_size(axes).real < 280 else 5)
     return axes
+
+
+def _show_region(axes: Axes, problem: Problem, region: Region, poles: ComplexArray) -> list[Any]:
+    """Shade the region. Real poles so fast that they would squeeze the others together are left out, and counted."""
+    handles: list[Any] = []
+    if not problem.dt:
+        left = -_FAST * max(
+            abs(poles.imag).max(), region.min_decay, poles.real.max(), np.sort(abs(poles))[len(poles) // 8]
+        )
+        if hidden := np.count_nonzero(poles[-problem.plant.n :].real < left) * (left < 0):
+            left = max(left, 1.1 * poles.real[poles.real >= left].min() - region.min_decay) or left
+            axes.set_xlim(left, max(poles.real.max(), 0) - 0.06 * left)
+            handles.append(Patch(visible=False, label=f"{hidden} further left"))
+    # The outline is traced in the s plane, by the least and the largest decay at each frequency.
+    extent = 3 * max(*np.abs(axes.get_xlim()), *np.abs(axes.get_ylim()))
+    radius = min(region.max_frequency, 20 / problem.dt if problem.dt else 2 * extent)
+    sine = np.sqrt(1 - region.min_damping**2)
+    top = min(
+        radius * sine, np.sqrt(max(radius**2 - region.min_decay**2, 0)), np.pi / problem.dt if problem.dt else np.inf
+    )
+    heights = top * np.linspace(-1, 1, 2001)
+    nearest = np.maximum(region.min_decay, abs(heights) * region.min_damping / max(sine, 1e-9))
+    outline = np.r_[-nearest + 1j * heights, (-np.sqrt(np.maximum(radius**2 - heights**2, 0)) + 1j * heights)[::-1]]
+    outline = np.exp(outline * problem.dt) if problem.dt else outline
+    shade = Polygon(np.column_stack([outline.real, outline.imag]), color=_SHADE, lw=0.8, zorder=0, label="region")
+    axes.add_artist(shade)  # unlike add_patch, this leaves the limits alone
+    return [shade, *handles]
 
 
 def plot_minima(costs: Sequence[float], hits: Sequence[int], weighted: bool, ax: Axes | None, width: Any) -> Axes:
@@ -68,7 +100,7 @@ def plot_minima(costs: Sequence[float], hits: Sequence[int], weighted: bool, ax:
             axes.set_yscale("log")
         axes.margins(y=0.2)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.set(xlim=(0.4, len(costs) + 0.6), ylabel=_cost_name(weighted))
+        axes.set(xlim=(0.4, len(costs) + 0.6), ylabel=cost_name(weighted))
         axes.set_xlabel("Local minimum" + " (numbers: starts)" * counted)
         legend_above(axes, list(handles))
     return axes
@@ -90,10 +122,11 @@ def plot_convergence(history: FloatArray, weighted: bool, ax: Axes | None, width
         if len(costs) and 0 < 30 * costs[-1] < costs.max():
             axes.set_yscale("log")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.set(xlabel="Iteration", ylabel=_cost_name(weighted))
+        axes.set(xlabel="Iteration", ylabel=cost_name(weighted))
         legend_above(axes, list(handles))
     return axes
 
 
-def _cost_name(weighted: bool) -> str:
+def cost_name(weighted: bool) -> str:
+    """Write the norm that is minimised."""
     return r"$\Vert W \circ F \Vert_\mathrm{F}$" if weighted else r"$\Vert F \Vert_\mathrm{F}$"

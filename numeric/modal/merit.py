@@ -70,7 +70,7 @@ def merit(course: Course, stage: Stage, point: Point) -> FloatArray:
 
 
 class Model:
-    """The second-order model of a stage's function, along orthonormal directions in x and with t as the last unknown."""
+    """The second-order model of a stage's function, along orthonormal directions in x, with t as the last unknown."""
 
     def __init__(self, course: Course, stage: Stage, point: Point, last_step: FloatArray) -> None:
         loop, x, each = course.loop, point.x, np.arange(len(point.x))[:, None]

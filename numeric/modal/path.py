@@ -14,7 +14,7 @@ import numpy as np
 from ...model import BoolArray, ComplexArray, FloatArray
 from ..clock import Clock
 from ..newton.batched import Indices, dots, norms
-from .merit import Course, Point, Stage, log_cost, merit, Model
+from .merit import Course, Model, Point, Stage, log_cost, merit
 
 ENTER, SHRINK, HASTEN = range(3)
 _ITERATIONS, _STAGE_ITERATIONS = 400, 20

@@ -5,28 +5,37 @@ import numpy as np
 from ...model import FloatArray
 from ..clock import Clock
 from ..newton import Newton
-from ..newton.batched import times
-from ..newton.descend import settle_on
+from ..newton.batched import RowSpace, norms, times
 from ..newton.reach import reach
 from ..newton.trail import Trail
 
-_HELD = 1e-9  # residuals that the barrier does not notice
+_HELD = 1e-10  # residuals that the barrier does not notice
+_PULLS = 7
 
 
 class Targets:
     """The gains that hold the targets, which put `rank` independent constraints on them."""
 
     def __init__(self, newton: Newton, rank: int) -> None:
-        self.constraint, self.slack, self.rank, self.tol = newton.constraint, newton.slack, rank, newton.tol
+        self.constraint, self.rank, self.accepted = newton.constraint, rank, max(0.03 * newton.tol, _HELD)
 
     def reached(self, x: FloatArray, scales: FloatArray, clock: Clock) -> tuple[FloatArray, FloatArray]:
         """Bring starts from anywhere onto the constraint; return them and their largest residuals."""
-        return reach(self.constraint, x, scales, min(self.slack, _HELD), clock, Trail())
+        return reach(self.constraint, x, scales, _HELD, clock, Trail())
 
     def settled(self, x: FloatArray) -> FloatArray:
         """Return nearby points to the constraint; NaN where that fails."""
-        x, errors = settle_on(self.constraint, x, self.slack)
-        return np.where((errors <= 0.3 * self.tol)[:, None], x, np.nan)
+        x, errors, left = x.copy(), np.full(len(x), np.inf), np.arange(len(x))
+        for step in range(_PULLS):
+            point = self.constraint.linearize(x[left])
+            error = abs(point.residuals).max(axis=1)
+            going, errors[left] = (error > _HELD) & (error < errors[left] / 2), error
+            left = left[going]
+            if not len(left) or step == _PULLS - 1:
+                break
+            space = RowSpace.of(point.jacobians[going], _HELD / norms(x[left]))
+            x[left] += space.correction(point.residuals[going])[:, : x.shape[1]]
+        return np.where((errors <= self.accepted)[:, None], x, np.nan)
 
     def tangent(self, x: FloatArray, gradient: FloatArray, span: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """Return an orthonormal basis of the tangent space, and what its curvature adds to a function's Hessian there.

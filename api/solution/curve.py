@@ -1,0 +1,175 @@
+"""The trade-off between links and gain."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...model import count, subscript
+from ..report.views import Width
+from .solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_NAMES = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Sequence[Solution]):
+    """The solutions of `tradeoff`: the fewest links first, each with a smaller gain than the last. It prints a table.
+
+    Attributes
+    ----------
+    solutions : tuple of Solution
+        Each one's pattern is its ``problem.pattern``.
+    link_costs : tuple of float or None
+        The total cost of each solution's links, if costs were given. They then decide the order.
+    is_minimal : bool
+        Whether it was proved that no allowed pattern with fewer links than the first meets the request.
+    patterns_tried : int
+        How many patterns were searched.
+    warnings : tuple of str
+        What deserves a second look in the curve as a whole. Each solution holds its own.
+    """
+
+    solutions: tuple[Solution, ...]
+    link_costs: tuple[float, ...] | None
+    is_minimal: bool
+    patterns_tried: int
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.solutions[index]
+
+    @property
+    def links(self) -> tuple[int, ...]:
+        """The number of links of each solution."""
+        return tuple(int(solution.problem.pattern.sum()) for solution in self)
+
+    @property
+    def knee(self) -> Solution:
+        """The solution after which further links buy little: on the plot, the furthest below the line of the ends."""
+        x, y = np.array(self.link_costs or self.links, float), np.array([solution.cost for solution in self])
+        if len(self) < 3:
+            return self.solutions[0]
+        x, y = (np.log(values) if _is_wide(values) else values for values in (x, y))
+        return self.solutions[int(np.argmin((x - x[0]) / (x[-1] - x[0]) + (y - y[-1]) / (y[0] - y[-1])))]
+
+    def plot(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
+        """Draw the gain against the links, with the knee's pattern beside it.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; the pattern then takes its upper right corner. By default a new figure is made.
+        width : {"column", "page"} or float, optional
+            The width of a new figure: 3.5 inches (the default), 7.15 inches, or a number of inches.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.tradeoff([[0, 1], [2, 0]], [[1, 0], [0, 1]], [-1, -2]).plot().get_xlabel()
+        'Links'
+        """
+        from ...graphs.drawing.curve import Series, plot_curve
+        from ...graphs.drawing.results import cost_name
+
+        x, y = self.link_costs or self.links, [solution.cost for solution in self]
+        along = Series(x, "Cost of the links" if self.link_costs else "Links", _is_wide(x))
+        gains = Series(y, cost_name(self.knee.weights is not None), _is_wide(y))
+        return plot_curve(along, gains, self.solutions.index(self.knee), self.knee.problem, ax, width)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the curve as strict JSON values.
+
+        Returns
+        -------
+        dict
+            Each of its ``points`` has ``links``, ``gain``, ``pattern``, ``F`` and ``K``; ``knee`` is a position there.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.tradeoff([[1]], [[1]], [-1]).to_dict()["points"][0]["links"]
+        1
+        """
+        points = []
+        for place, solution in enumerate(self):
+            data, price = solution.to_dict(), self.link_costs and self.link_costs[place]
+            point = {"links": self.links[place], "link_cost": price, "pattern": data["problem"]["pattern"]}
+            points.append(
+                point | {key: data[key] for key in ("gain", "cost", "decay", "damping", "F", "K", "warnings")}
+            )
+        facts = {"is_minimal": self.is_minimal, "patterns_tried": self.patterns_tried, "warnings": list(self.warnings)}
+        return {"points": points, "knee": self.solutions.index(self.knee)} | facts
+
+    def __repr__(self) -> str:
+        return f"<Curve: {count(len(self), 'point')}, from {count(self.links[0], 'link')} to {self.links[-1]}>"
+
+    def __str__(self) -> str:
+        rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in rows]
+        return "\n".join([*lines, "", *(textwrap.fill(note, 100) for note in self._notes())])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in self._table())
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
+        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{rows}</table>{notes}</div>'
+
+    def _table(self) -> list[list[str]]:
+        columns = {"links": [f"{'*' * (one is self.knee)}{links}" for one, links in zip(self, self.links, strict=True)]}
+        if self.link_costs:
+            columns["cost"] = [f"{price:.6g}" for price in self.link_costs]
+        shown = {"gain": "gain", "weighted": "cost"} if self.knee.weights is not None else {"gain": "gain"}
+        for title, name in (shown | {"decay": "decay", "damping": "damping"}).items():
+            columns[title] = [f"{getattr(solution, name):.{5 if title in shown else 3}g}" for solution in self]
+        columns["change"] = [self._change(place) for place in range(len(self))]
+        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+    def _change(self, place: int) -> str:
+        problem = self.solutions[place].problem
+        before = self.solutions[place - 1].problem.pattern & bool(place)
+        plant, parts = problem.plant, []
+        for verb, changed in (("add", problem.pattern & ~before), ("drop", before & ~problem.pattern)):
+            names = [
+                f"{plant.measurement_labels[j]} to {plant.input_labels[i]}"
+                if plant.input_names or plant.state_names or plant.output_names
+                else f"f{subscript(i, j)}"
+                for i, j in np.argwhere(changed).tolist()
+            ]
+            if names:
+                parts.append(f"{verb} {', '.join(names) if len(names) <= _MAX_NAMES + (not place) else len(names)}")
+        return "; ".join(parts)
+
+    def _notes(self) -> list[str]:
+        fewest = count(self.links[0], "link")
+        claim = (
+            f"No pattern does with fewer than {fewest}."
+            if self.is_minimal
+            else f"Fewer than {fewest} are not ruled out."
+        )
+        notes = [
+            f"* marks the knee. {count(self.patterns_tried, 'pattern')} searched. {claim if self.links[0] else ''}"
+        ]
+        doubtful = [str(links) for links, solution in zip(self.links, self, strict=True) if solution.warnings]
+        notes += [f"The solutions with {', '.join(doubtful)} links carry warnings of their own."] if doubtful else []
+        return notes + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def _is_wide(values: Sequence[float] | np.ndarray) -> bool:
+    """Tell whether values are best seen on a logarithmic axis."""
+    return bool(0 < 10 * min(values) < max(values))

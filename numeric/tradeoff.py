@@ -1,0 +1,217 @@
+"""The search for patterns that trade links against gain.
+
+It first thins the widest pattern out, link by link or in blocks, and then adds, drops and swaps links around the best
+patterns of each size. Rounds depend only on those before them, so the result is the same for any number of workers.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from ..feasibility import Gate, check_gate
+from ..model import BoolArray, FloatArray, Problem, problem_on
+from .clock import Clock
+from .method import Options
+from .methods import open_loop_findings, prepare
+from .modal.check import RequestCheck
+from .modal.links import LinkPrices
+from .search import Findings, Search, one_blas_thread
+
+_WORTH_A_POINT = 1e-4  # the least share of the gain that further links must save
+_FEW, _MANY = 12, 24  # links; beyond the first a quarter are dropped at a time, beyond the second half
+_BEAM, _NEAR = 3, 2.0  # patterns of one size that are built upon, if within this factor of the curve
+_MOVES = 3  # of each kind, from each of those
+_QUICK_STARTS = 8
+_MOST_PROOFS = 300
+
+
+@dataclass(eq=False)
+class Trial:
+    """One pattern with what was found on it. Its `price` is the total cost of its links."""
+
+    problem: Problem
+    price: float
+    gate: Gate
+    findings: Findings
+    thorough: bool
+    expanded: bool = False
+
+    @property
+    def pattern(self) -> BoolArray:
+        """The pattern, row by row."""
+        return self.problem.pattern.ravel()
+
+    @property
+    def cost(self) -> float:
+        """The least norm found, or infinity."""
+        return self.findings.best_cost
+
+
+Job = tuple[BoolArray, FloatArray | None, bool]  # a pattern, the gain to start from, and whether to search thoroughly
+
+
+@dataclass
+class LinkSearch:
+    """The trade-off for one request. The problem's pattern holds the allowed links; `keep` and `costs` are flat."""
+
+    problem: Problem
+    keep: BoolArray
+    costs: FloatArray
+    options: Options
+    clock: Clock
+    n_jobs: int
+    on_progress: Callable[[int, int, float], None]
+    trials: dict[bytes, Trial] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.allowed = self.problem.pattern.ravel()
+        self.keep = self.keep | (self.allowed & (self.costs == 0))  # a link that costs nothing is never worth losing
+        self.budget = int(np.clip(3e5 / self.problem.plant.n**2, 24, 400))
+
+    def start(self) -> Trial:
+        """Search the widest pattern."""
+        return self._try([(self.allowed, None, True)])[0]
+
+    def run(self, widest: Trial) -> None:
+        """Go on from its gain until no good pattern is left to build on, or the budget or the clock ends."""
+        with self.clock.catching_interrupt():
+            self._thin_out(widest)
+            while not self.clock.stopped and (jobs := self._next_jobs()):
+                self._try(jobs)
+
+    def front(self) -> list[Trial]:
+        """Return the patterns that no other beats in both price and gain, cheapest first."""
+        front: list[Trial] = []
+        for trial in sorted(self.trials.values(), key=lambda trial: (trial.price, trial.cost)):
+            if trial.cost < (1 - _WORTH_A_POINT) * (front[-1].cost if front else np.inf):
+                front.append(trial)
+        return front
+
+    def is_minimal(self, first: Trial) -> bool:
+        """Tell whether every allowed pattern with fewer links is proved out of reach, where they are few enough."""
+        optional, size = np.flatnonzero(self.allowed & ~self.keep), int((first.pattern & ~self.keep).sum()) - 1
+        if size < 0 or (self.allowed & (self.costs == 0)).any():
+            return size < 0 and bool(self.costs[self.allowed].all())
+        if math.comb(len(optional), size) > min(_MOST_PROOFS, self.budget):
+            return False
+        # Any smaller pattern lies within one of these.
+        patterns = (_with(self.keep, added, True) for added in combinations(optional.tolist(), size))
+        return all(
+            not self.clock.stopped and (not pattern.any() or self._gate_on(pattern).proved) for pattern in patterns
+        )
+
+    def _gate_on(self, pattern: BoolArray) -> Gate:
+        return check_gate(self._problem_on(pattern), seed=self.options.seed, tol=self.options.tol)
+
+    def _problem_on(self, pattern: BoolArray) -> Problem:
+        problem = self.problem
+        return problem_on(problem.plant, pattern.reshape(problem.pattern.shape), problem.poles, problem.region)
+
+    def _prices(self, trial: Trial) -> LinkPrices:
+        check = RequestCheck(trial.problem, self.trials[self.allowed.tobytes()].gate.fixed_modes, self.options.tol)
+        weights = np.ones(len(self.costs)) if self.options.weights is None else self.options.weights.ravel()
+        return LinkPrices(check, trial.findings.gains[0].F, weights, self.allowed)
+
+    def _thin_out(self, trial: Trial | None) -> None:
+        """Drop links while a gain is still found; where a block is too much, drop half of it."""
+        if trial is not None and not trial.cost:
+            self._try([(self.keep, None, False)])
+            return
+        while trial is not None and not self.clock.stopped:
+            prices, links, parent = self._prices(trial), int((trial.pattern & ~self.keep).sum()), trial
+            block, trial = links // 2 if links > _MANY else links // 4 if links > _FEW else min(links, 1), None
+            while block and trial is None and not self.clock.stopped:
+                pattern = parent.pattern
+                for part in np.array_split(np.arange(block), min(block, 8)):
+                    pattern = _with(
+                        pattern, prices.cheapest_to_lose(pattern, ~self.keep, self.costs)[: len(part)], False
+                    )
+                (thinner,) = self._try([(pattern, parent.findings.gains[0].F, False)])
+                block, trial = block // 2, thinner if math.isfinite(thinner.cost) else None
+
+    def _next_jobs(self) -> list[Job]:
+        """Build on the most promising pattern; when none is left, search the curve's own patterns thoroughly."""
+        front = self.front()
+        for trial in self._promising(front) if len(self.trials) < self.budget else ():
+            trial.expanded = True
+            fresh = {one.tobytes(): one for one in self._neighbours(trial, front) if one.tobytes() not in self.trials}
+            if fresh:
+                return [(pattern, trial.findings.gains[0].F, False) for pattern in fresh.values()]
+        small = self.problem.plant.n <= 30
+        return [(trial.pattern, trial.findings.gains[0].F, True) for trial in front if small and not trial.thorough]
+
+    def _promising(self, front: list[Trial]) -> Iterator[Trial]:
+        """Yield the best few patterns of each size: those on the curve first, and of those the ones with few links."""
+        ranked, places = [], dict[int, int]()
+        for trial in sorted(self.trials.values(), key=lambda trial: trial.cost):
+            size = int(trial.pattern.sum())
+            if 0 < trial.cost < np.inf:
+                lag = trial.cost / min(point.cost for point in front if point.price <= trial.price)
+                places[size] = places.get(size, 0) + 1
+                is_near = places[size] <= _BEAM and (lag < _NEAR or size <= front[0].pattern.sum())
+                if not trial.expanded and (lag <= 1 or is_near):
+                    ranked.append((lag > 1, size > _FEW, lag, size, len(ranked), trial))
+        return (entry[-1] for entry in sorted(ranked))
+
+    def _neighbours(self, trial: Trial, front: list[Trial]) -> Iterator[BoolArray]:
+        prices, pattern, costs = self._prices(trial), trial.pattern, np.where(self.costs > 0, self.costs, 1)
+        # With the fewest links the gains are isolated, and the linearisation says little: try more there.
+        moves = 2 * _MOVES if pattern.sum() <= front[0].pattern.sum() + 1 else _MOVES
+        if pattern.sum() > _MANY:  # one link more or less would not show on the curve
+            return
+        yield from (
+            _with(pattern, [link], False) for link in prices.cheapest_to_lose(pattern, ~self.keep, costs)[:moves]
+        )
+        for link in prices.best_to_gain(pattern, self.allowed, costs)[:_MOVES]:
+            yield (wider := _with(pattern, [link], True))
+            for other in prices.cheapest_to_lose(wider, pattern & ~self.keep, costs)[: moves // _MOVES]:
+                yield _with(wider, [other], False)
+
+    def _try(self, jobs: Sequence[Job]) -> list[Trial]:
+        """Solve on these patterns, and keep each result as it arrives."""
+        arguments = [(self._problem_on(job[0]), self.options, *job[1:], self.clock.deadline) for job in jobs]
+        if self.n_jobs == 1 or len(jobs) == 1:
+            results = (_solve(*own) for own in arguments)
+        else:
+            from joblib import Parallel, delayed
+
+            results = Parallel(self.n_jobs, return_as="generator")(delayed(_solve)(*own) for own in arguments)
+        done = []
+        for (pattern, _, thorough), (problem, *_), (gate, findings) in zip(jobs, arguments, results, strict=True):
+            trial = Trial(problem, math.fsum(self.costs[pattern]), gate, findings, thorough)
+            if known := self.trials.get(pattern.tobytes()):
+                trial.expanded = known.expanded and trial.cost > (1 - _WORTH_A_POINT) * known.cost
+                trial.findings = min(findings, known.findings, key=lambda found: found.best_cost)
+            self.trials[pattern.tobytes()] = trial
+            done.append(trial)
+            self.on_progress(len(self.trials), max(self.budget, len(self.trials)), len(self.front()))
+            self.clock.interrupted |= findings.stopped == "interrupted"
+            if self.clock.interrupted:
+                break
+        return done
+
+
+def _with(pattern: BoolArray, links: Sequence[int] | np.ndarray, present: bool) -> BoolArray:
+    changed = pattern.copy()
+    changed[list(links)] = present
+    return changed
+
+
+def _solve(
+    problem: Problem, options: Options, F0: FloatArray | None, thorough: bool, deadline: float | None
+) -> tuple[Gate, Findings]:
+    """Search one pattern: from the gain given and, where starts are cheap, from a few more."""
+    clock = Clock(deadline)
+    with one_blas_thread():
+        gate = check_gate(problem, seed=options.seed, tol=options.tol)
+        if gate.proved and problem.region:
+            return gate, Findings(options.tol)
+        findings = open_loop_findings(check := RequestCheck(problem, gate.fixed_modes, options.tol))
+        if gate.runs and not findings.gains and (method := prepare(check, gate, options, clock)):
+            starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= 30)
+            F0 = None if F0 is None else F0 * problem.pattern
+            Search(method, findings, clock, options.seed, starts, 1, lambda *_: None).run(F0)
+        return gate, findings
