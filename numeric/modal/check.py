@@ -94,7 +94,7 @@ class RequestCheck:
         )
         zero = np.zeros(self.problem.pattern.shape)
         excess = self.excess(self.open_loop, wider)
-        if plant.n <= MAX_EXACT_STATES:
+        if plant.n <= MAX_EXACT_STATES and np.isfinite(excess):
             others = [self.excess(poles, wider) for poles in self.disturbed_spectra(zero)]
             if abs(excess) <= 10 * np.ptp([excess, *others]):
                 return self.excess(exact_poles(plant, zero), wider)

@@ -34,9 +34,7 @@ class Conditioning:
         right, left = loop.scales[:, None] * modes.right, modes.left / loop.scales
         self.G, self.H = right.mT.conj() @ right, left @ left.mT.conj()
         self.total = np.vecdot(_diagonal(self.G), _diagonal(self.H)).real
-        gaps = modes.poles[..., None] - modes.poles[:, None]
-        self.apart = np.where(abs(gaps) > 1e-10 * abs(modes.poles[:, None]), 1 / gaps, 0)
-        self.by_entry = _pulls(self.G, self.H) * self.apart  # half the derivative of the sum by N_ij
+        self.by_entry = _pulls(self.G, self.H) * modes.apart  # half the derivative of the sum by N_ij
         self.by_gain = modes.driven.mT @ self.by_entry @ modes.seen.mT
         self.gradient = self._of_unknowns(self.by_gain) / self.total[:, None]
 
@@ -48,7 +46,15 @@ class Conditioning:
         changes, through = self.loop.changes(basis), self.modes.through
         G, H, apart, by_entry, by_gain, seen, driven = (
             part[:, None]
-            for part in (self.G, self.H, self.apart, self.by_entry, self.by_gain, self.modes.seen, self.modes.driven)
+            for part in (
+                self.G,
+                self.H,
+                self.modes.apart,
+                self.by_entry,
+                self.by_gain,
+                self.modes.seen,
+                self.modes.driven,
+            )
         )
         N = driven @ changes @ seen
         X, moves = -N * apart, _diagonal(N)

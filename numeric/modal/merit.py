@@ -88,8 +88,7 @@ class Model:
 
         basis, block = _directions(course, x, gradient, slopes[each, watched], last_step)
         self.basis, self.slopes = basis, slopes @ basis
-        gaps = point.poles[..., None] - point.poles[:, None]
-        self.apart = np.where(abs(gaps) > 1e-9 * abs(point.poles[:, None]), 1 / gaps, 0)
+        self.apart = self.modes.apart
         self.divided = np.where(self.apart == 0, by.pp[..., None], (by.p[..., None] - by.p[:, None]) * self.apart)
         mixed = self.slopes[each, watched].mT @ (by.p_conj[each, watched] @ self.slopes.conj())
         bending = loop.bending(self.modes, by.p, self.divided, watched, basis)

@@ -1,6 +1,7 @@
 """The closed loop's poles as functions of the unknowns, which are the free entries times their weights."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import matrix_balance
@@ -22,6 +23,12 @@ class Modes:
     seen: ComplexArray
     driven: ComplexArray
     through: FloatArray | None  # (I - D F)⁻¹ D
+
+    @cached_property
+    def apart(self) -> ComplexArray:
+        """The matrix of 1 / (pole_i - pole_j), with 0 where the two cannot be told apart."""
+        gaps = self.poles[..., None] - self.poles[:, None]
+        return np.divide(1, gaps, out=np.zeros_like(gaps), where=abs(gaps) > 1e-9 * abs(self.poles[:, None]))
 
 
 class ModalLoop:

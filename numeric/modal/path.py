@@ -18,6 +18,9 @@ from .merit import Course, Model, Point, Stage, log_cost, merit
 
 ENTER, SHRINK, HASTEN = range(3)
 _ITERATIONS, _STAGE_ITERATIONS = 400, 20
+_RETREATS = np.array([1, 2, 8])  # allowed up to each phase
+_FAR_BEHIND = 2.0  # times the best cost
+_INSIDE = 1e-9  # of the demand; a pole nearer the edge may be inside by rounding alone
 _SHORTEST = 1e-7  # of Newton's step
 _TOGETHER = 0.02  # starts this near each other, relatively, are on one path
 _CENTRED = 0.3  # the square of the Newton decrement at which a stage ends
@@ -50,7 +53,7 @@ class Path:
 
         self.length, self.age, self.last_step = np.ones(count), np.zeros(count, int), np.zeros(x.shape)
         self.converged, self.stage_level = np.zeros(count, bool), np.full(count, np.inf)
-        self.hits = np.ones(count, int)
+        self.hits, self.retreats = np.ones(count, int), np.zeros(count, int)
         self.stops: list[list[FloatArray]] = [[] for _ in x]
         self.history: list[tuple[Indices, FloatArray, FloatArray]] = []
         self._note(np.arange(count))
@@ -116,7 +119,11 @@ class Path:
         self.age[starts] += 1
         stuck = ~moved & ~centred & ~np.isin(np.arange(len(starts)), left)
         self.running[starts[stuck]] = False
-        self._end_stage(starts[centred | (moved & (self.age[starts] >= _STAGE_ITERATIONS))])
+        overdue = ~centred & moved & (self.age[starts] >= _STAGE_ITERATIONS)
+        crawling = overdue & (self.retreats[starts] < _RETREATS[self.phase[starts]])
+        if crawling.any():
+            self._retreat(starts[crawling])
+        self._end_stage(starts[centred | (overdue & ~crawling)])
         self._note(starts)
 
     def _try(self, starts: Indices, step: FloatArray, wanted: FloatArray) -> BoolArray:
@@ -137,6 +144,17 @@ class Path:
         )
         self.excess[taken] = np.where(self.phase[taken] == HASTEN, excess[good, 0], excess[good].max(axis=1))
         return good
+
+    def _retreat(self, starts: Indices) -> None:
+        """Soften the barrier of starts that crawl along a side with far to go; further from it, steps are longer."""
+        shrinking = starts[self.phase[starts] == SHRINK]
+        hopeless = shrinking[self.costs(shrinking) > _FAR_BEHIND * self.to_beat]
+        self.running[hopeless] = False
+        self.weight[shrinking] /= _WEIGHT_STEP
+        self.softness[starts] /= _SOFTNESS_STEP**2
+        self.reach[starts] = np.maximum(self.reach[starts], -self.excess[starts] * (self.phase[starts] == HASTEN))
+        self.retreats[starts] += 1
+        self.age[starts], self.stage_level[starts] = 0, np.inf
 
     def _end_stage(self, starts: Indices) -> None:
         """Tighten the barrier of these starts, or end those that are done or cannot win."""
@@ -186,7 +204,7 @@ class Path:
         """Record where these starts are, and pass those that have entered the region on to the goal."""
         course = self.course
         self.history.append((starts, norms(self.x[starts]), np.maximum(self.excess[starts], 0) / course.scale))
-        entered = starts[(self.phase[starts] == ENTER) & (self.excess[starts] < 0)]
+        entered = starts[(self.phase[starts] == ENTER) & (self.excess[starts] < -_INSIDE * course.scale)]
         if len(entered):
             self._begin_goal(entered)
         self.running[(self.phase == HASTEN) & (-self.excess >= course.max_shift)] = False
