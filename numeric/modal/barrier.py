@@ -7,7 +7,7 @@ Poles much further inside than the reach c hardly count.
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class Barrier:
     def place(self, poles: ComplexArray, exempting: BoolArray) -> Placing:
         """Set the poles against the sides. Starts that are not `exempting` hold even the slow modes to the region."""
         one, zero, free = np.ones(poles.shape), np.zeros(poles.shape), self.unclaimed(poles)
-        planes = {"own": (poles, one, zero), "s": (poles, one, zero)}
+        planes: dict[str, tuple[Any, Any, Any]] = {"own": (poles, one, zero), "s": (poles, one, zero)}
         if self.dt:
             z = poles + 1e-100
             planes["s"] = rates_of(poles, self.dt), 1 / (self.dt * z), -1 / (self.dt * z * z)

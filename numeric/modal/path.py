@@ -42,7 +42,7 @@ class Path:
         placing = course.barrier.place(self.poles, self.exempting)
         by_side = placing.excess.max(axis=2)
         self.excess, self.widened = by_side.max(axis=1), (by_side >= 0) | course.barrier.ordinary
-        self.phase, self.running = np.full(count, ENTER), np.isfinite(self.poles).all(axis=1)
+        self.phase, self.running = np.full(count, ENTER), np.isfinite(self.poles[:, 0])
 
         # The first softness is the one for which this t is the best.
         distance = np.maximum(self.excess, 1e-3 * course.scale)
