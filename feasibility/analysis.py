@@ -6,19 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..graphs.lemmas import check_lemmas
 from ..graphs.loops import structural_modes
-from ..model import DEFAULT_TOLERANCE, Plant, Problem
+from ..model import DEFAULT_TOLERANCE, Entry, Plant, Problem
+from ..model.stages import announce
 from .evidence import MAX_TRIALS, find_evidence
 from .findings import Analysis
 from .gate import decide
-from .influence import feedback_edges, idle_entries
+from .influence import feedback_edges, idle_entries, shares
 from .margins import Margins, mode_margins
 from .modular import ModularPlant
 from .rational import to_float
 from .relations import rounded
-from .restrictions import Restrictions
+from .restrictions import LARGE, Restrictions
 from .units import balanced
 
+_AMPLE = 2.5  # entries a state
 _CHUNKS_PER_WORKER = 4  # evens out the load; each chunk repeats the work on the plant
 
 
@@ -41,44 +44,69 @@ def analyze_problem(
     """Analyse a pattern. `shared`, made for the same plant and options, saves time and changes nothing."""
     plant, entries = problem.plant, problem.entries
     shared = shared or PlantAnalysis(plant, structural, seed)
-    field, graph_loop = shared.given.fork(), shared.generic.fork().random_loop(entries)
-    limits = Restrictions(problem, field)
-    if field.has_parameters:
-        margins = Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
-    else:
-        margins = mode_margins(balanced(plant, problem.pattern), problem.pattern, limits.fixed_modes, seed)
+    limits = Restrictions(problem, field := shared.given.fork())
+    spare = _spare_half(limits, seed)
+    rank, fixed_modes = limits.rank, limits.fixed_modes
+    margins = Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
+    if not field.has_parameters:
+        announce("measuring the margins of the modes")
+        margins = mode_margins(balanced(plant, problem.pattern), problem.pattern, fixed_modes, seed)
     gate = None
     if (problem.poles is not None or problem.region is not None) and plant.is_numeric:
         gate = decide(Restrictions(problem, ModularPlant(plant, seed)) if structural else limits, seed, tol)
+    announce("reading the graph")
+    graph_loop = shared.generic.fork().random_loop(entries)
+    edges = feedback_edges(graph_loop, entries)
     # Only the gate may use the poles, so that they change nothing else: the later steps draw from a fresh copy.
     field = shared.given.fork()
     field.random.seed(f"evidence {seed}")
-    return Analysis(
+    evidence = None
+    if rank == plant.n:
+        announce("looking for entries that can be solved for")
+        lemmas = check_lemmas(edges, len(entries))
+        evidence = find_evidence(problem, field, limits.loop, not lemmas.shared_widths or lemmas.chain_break is None)
+    analysis = Analysis(
         problem=problem,
-        rank=limits.rank,
-        evidence=find_evidence(problem, field, limits.loop) if limits.rank == plant.n else None,
-        fixed_modes=limits.fixed_modes,
+        rank=rank,
+        evidence=evidence,
+        fixed_modes=fixed_modes,
         fixed_coefficients={j: math.nan if c is None else to_float(c) for j, c in limits.fixed_coefficients.items()},
         relations=tuple(map(rounded, limits.relations)),
         relation_count=limits.relation_count,
         modes=margins.modes,
         margins=margins.values,
         nearly_fixed_modes=margins.modes[margins.nearly_fixed],
-        idle_entries=idle_entries(limits.loop, entries),
-        feedback_edges=feedback_edges(graph_loop, entries),
-        structural_rank=plant.n if limits.rank == plant.n else graph_loop.rank(entries),
+        idle_entries=() if rank == len(entries) else idle_entries(limits.loop, entries),
+        feedback_edges=edges,
+        structural_rank=rank
+        if rank == (most := min(sum(map(bool, edges.values())), len(entries)))
+        else graph_loop.rank(entries, most),
         structural_modes=structural_modes(problem),
         gate=gate,
         error_bound=_error_bound(field, len(entries)),
         structural=structural,
         seed=seed,
     )
+    vars(analysis)["_spare_entries"] = spare
+    return analysis
+
+
+def _spare_half(limits: Restrictions, seed: int) -> list[Entry]:
+    """Try to show full rank with half of a large pattern. If it does, return the other half, which is not essential."""
+    if limits.n < LARGE or len(limits.entries) < _AMPLE * limits.n or limits.movable < limits.n:
+        return []
+    kept, spare = shares(limits.entries, 2, seed)
+    announce("finding the rank")
+    if limits.field.rank(kept) < limits.n:
+        return []
+    limits.rank = limits.n
+    return spare
 
 
 def _error_bound(field: ModularPlant, k: int) -> float:
     """Add up the chances of error of every zero test that a report rests on."""
     plant = field.plant
-    tests = 4 * k + 4 * plant.n + 6 * (plant.m + plant.p) + MAX_TRIALS
+    tests = 4 * k + 8 * plant.n + 6 * (plant.m + plant.p) + MAX_TRIALS
     # The derivatives that decide F_k have coefficients ±1 and degree at most 3n, so no prime is unlucky for them.
     return min(1.0, field.error_bound(tests) + k * plant.n * 3 * plant.n / 2**61)
 

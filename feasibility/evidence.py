@@ -10,11 +10,13 @@ import numpy as np
 from flint import nmod_mat
 
 from ..model import BoolArray, Entry, Problem
-from .modular import Loop, ModularPlant, support
+from .loop import Loop
+from .modular import ModularPlant, support
 
 _SEARCH_WORK = 4000  # divided by about n², the number of sets tried after the systematic ones
 _CLIQUE_SEEDS = 8
 _FEW_ENTRIES = 3
+_MAX_PEELING_WORK = 1e8  # entries · n²; beyond it only whole rows and columns are tried, unless the graph is promising
 MAX_TRIALS = 2000  # above the number of trials beyond those of the rows and columns, for the error bound
 
 
@@ -43,14 +45,16 @@ class Evidence:
         return tuple(entry for stage in self.stages for entry in stage)
 
 
-def find_evidence(problem: Problem, field: ModularPlant, loop: Loop | None = None) -> Evidence | None:
+def find_evidence(
+    problem: Problem, field: ModularPlant, loop: Loop | None = None, promising: bool = False
+) -> Evidence | None:
     """Search for the strongest evidence. `loop` is one closed with a random gain on the pattern, if at hand."""
     entries, best = problem.entries, None
     loop = loop or field.random_loop(entries)
     if loop.algebraic_loop:
         return None
     seen: set[frozenset[Entry]] = set()
-    for chosen in _candidates(field, loop, entries):
+    for chosen in _candidates(field, loop, entries, promising):
         if len(chosen) < field.n or (key := frozenset(chosen)) in seen:
             continue
         seen.add(key)
@@ -112,13 +116,17 @@ def _stages(depends: BoolArray, chosen: Sequence[Entry]) -> tuple[tuple[Entry, .
     return tuple(stages)
 
 
-def _candidates(field: ModularPlant, loop: Loop, entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
+def _candidates(
+    field: ModularPlant, loop: Loop, entries: Sequence[Entry], promising: bool
+) -> Iterator[Sequence[Entry]]:
     """Yield sets of entries worth a test, the likeliest first. Some have fewer than n."""
     n, lines = field.n, _lines(entries)
     if len(entries) == n:
         yield entries
         return
     yield from (loop.basis(line) for line in lines if len(line) >= n)
+    if len(entries) * n**2 > _MAX_PEELING_WORK and not promising:
+        return
     peeling = _Peeling(field, loop, entries)
     yield (last := peeling.run(patient=False))
     if last:
@@ -180,8 +188,8 @@ class _Peeling:
                 break
             if len(ready) > 1:
                 ready = self.loop.basis(peeled + ready)[len(peeled) :]
-            for entry in ready:
-                for column, value in enumerate(self.loop.derivative(entry)):
+            for entry, derivative in zip(ready, self.loop.derivatives(ready), strict=True):
+                for column, value in enumerate(derivative):
                     directions[len(peeled), column] = value
                 peeled.append(entry)
         return peeled

@@ -7,6 +7,7 @@ from functools import cached_property
 from ..graphs.lemmas import Lemmas, check_lemmas
 from ..graphs.loops import StructuralModes, has_algebraic_loop
 from ..model import ComplexArray, Entry, FloatArray, Problem
+from ..model.stages import announce
 from .design.search import repair_entries
 from .evidence import Evidence
 from .gate import Gate
@@ -94,12 +95,16 @@ class Analysis:
     @cached_property
     def essential_entries(self) -> tuple[Entry, ...]:
         """The free entries without any one of which the rank would be lower, found when first asked for."""
+        if self.rank == len(entries := self.problem.entries):
+            return entries
+        announce("finding the essential entries")
         modular = ModularPlant(self.problem.plant, self.seed, self.structural)
-        return essential_entries(modular, self.problem.entries, self.rank)
+        return essential_entries(modular, entries, self.rank, self.seed, vars(self).get("_spare_entries", ()))
 
     @cached_property
     def repair_entries(self) -> tuple[Entry, ...] | None:
         """Entries to add for full rank, found when first asked for; None if no pattern has full rank."""
         if self.rank == self.problem.plant.n:
             return ()
+        announce("finding entries that would give full rank")
         return repair_entries(self.problem, structural=self.structural, seed=self.seed)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from flint import fmpq, nmod, nmod_mat, nmod_poly
 
 from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, Problem, count, decimal_value, format_poles, targets_of
+from ..model.stages import announce
 from .contradictions import broken_relations, clashing, may_be_rounded, may_serve, pair_up
+from .loop import Loop
 from .margins import mode_margins
 from .modular import ModularPlant
 from .region_gate import region_obstacle
 from .relations import DIGITS, demand, rounded
-from .restrictions import ExactRelation, Restrictions
+from .restrictions import LARGE, ExactRelation, Restrictions
 from .units import Scaled, unit_free
 
 _MAX_DEMANDS = 3
@@ -47,6 +50,7 @@ class Gate:
 def check_gate(problem: Problem, *, seed: int = 0, tol: float = DEFAULT_TOLERANCE) -> Gate:
     """Decide whether to search for a gain that places the problem's poles within `tol`."""
     targets_of(problem)
+    announce("checking the request against the pattern")
     return decide(Restrictions(problem, ModularPlant(problem.plant, seed)), seed, tol)
 
 
@@ -63,18 +67,24 @@ def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
 def _decide_poles(limits: Restrictions, seed: int, tol: float) -> Gate:
     problem, n, modes = limits.problem, limits.n, limits.fixed_modes
     targets = targets_of(problem)
-    if limits.rank == n:
+    spare = n - len(targets)
+    if (not spare or n < LARGE) and limits.rank == n:
         return Gate(True, False, f"The pattern has full rank {n}.", len(targets), modes)
 
-    spare, plant = n - len(targets), unit_free(problem.plant, targets)
+    scaled = cache(lambda: unit_free(problem.plant, targets))
     able = may_serve(modes, targets, tol)
     if not spare:
         able[clashing(able, modes, targets, tol)] = False
     serving, served = pair_up(able, modes, targets)
-    if len(serving) < len(modes):
-        able |= may_be_rounded(plant, problem.pattern, modes, targets, tol, seed)
-        if len(modes) - len(serving) > spare:
-            serving, served = pair_up(able, modes, targets)
+
+    @cache
+    def able_if_rounded() -> BoolArray:
+        if len(serving) == len(modes):
+            return able
+        return able | may_be_rounded(scaled(), problem.pattern, modes, targets, tol, seed)
+
+    if len(modes) - len(serving) > spare:
+        serving, served = pair_up(able_if_rounded(), modes, targets)
     if len(modes) - len(serving) > spare:
         return Gate(False, True, _missing_modes(modes, np.delete(modes, serving), spare), limits.rank, modes)
 
@@ -83,14 +93,16 @@ def _decide_poles(limits: Restrictions, seed: int, tol: float) -> Gate:
     if rank == len(moved):
         agreeing = " The poles agree with the fixed modes." if len(modes) else ""
         return Gate(True, False, f"The gain can move {count(rank, 'pole')} independently.{agreeing}", rank, modes)
-    if limits.relation_count:
-        broken = broken_relations(plant, _all_relations(limits), targets, modes[~able.any(axis=1)], tol)
+    # If the hull reaches every remainder, no relation can stand in the way.
+    if span < len(moved) and limits.relation_count:
+        others = modes[~able_if_rounded().any(axis=1)]
+        broken = broken_relations(scaled(), _all_relations(limits), targets, others, tol)
         if broken:
             return Gate(False, True, _unmet_relations(broken, targets, n), rank, modes)
     if rank == span:
         message = f"Affine relations leave {count(rank, 'pole')} free, and no conflict with these poles was found."
         return Gate(True, False, message, rank, modes)
-    if rank + _hidden_modes_served(plant, problem.pattern, modes, moved, tol, seed) >= span:
+    if rank + _hidden_modes_served(scaled(), problem.pattern, modes, moved, tol, seed) >= span:
         message = "The poles include modes that are fixed but for rounding, and the gain can move the others."
         return Gate(True, False, message, rank, modes)
     message = (
@@ -120,12 +132,24 @@ def _partial_ranks(limits: Restrictions, poles: ComplexArray) -> tuple[int, int]
     field, size = limits.field, len(poles)
     divisor = _pole_polynomial(field, poles)
 
-    def rank_of(rows: list[list[nmod]]) -> int:
-        remainders = [nmod_poly(row[::-1], field.prime) // limits.fixed_polynomial % divisor for row in rows]
-        return nmod_mat(len(rows), size, [rest[j] for rest in remainders for j in range(size)], field.prime).rank()
+    entries, basis = sorted(limits.entries, key=hash), list[list[nmod]]()
 
-    rank = rank_of([limits.loop.derivative(entry) for entry in limits.loop.basis(limits.entries)])
-    return rank, rank if rank == size else rank_of(limits.directions.tolist())
+    def rank_with(loop: Loop) -> int:
+        """Add a loop's derivatives to the basis, in batches, and only as many as are needed."""
+        start, step = 0, size + 2
+        while start < len(entries) and len(basis) < size:
+            rows = loop.derivatives(entries[start : start + step])
+            remainders = (nmod_poly(row[::-1], field.prime) // limits.fixed_polynomial % divisor for row in rows)
+            echelon, rank = nmod_mat(
+                basis + [[rest[j] for j in range(size)] for rest in remainders], field.prime
+            ).rref()
+            basis[:], start, step = echelon.tolist()[:rank], start + step, 2 * step
+        return len(basis)
+
+    rank = span = rank_with(limits.loop)
+    while span < size and span < (wider := rank_with(field.random_loop(entries))):
+        span = wider
+    return rank, span
 
 
 def _pole_polynomial(field: ModularPlant, poles: ComplexArray) -> nmod_poly:

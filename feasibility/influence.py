@@ -1,11 +1,19 @@
 """What each entry of the pattern contributes."""
 
-from collections.abc import Sequence
+import math
+import random
+from collections.abc import Collection, Sequence
+from functools import cache
 
 import numpy as np
 
 from ..model import Entry
-from .modular import Loop, ModularPlant, leading_columns, support
+from .loop import Loop, leading_columns
+from .modular import ModularPlant
+from .transfer import Samples, is_narrow
+
+_USABLE = 0.85  # of the entries beyond the rank, the part that is taken out at once
+_MOST_SHARES = 4
 
 
 def feedback_edges(loop: Loop, entries: Sequence[Entry]) -> dict[int, frozenset[Entry]]:
@@ -13,10 +21,9 @@ def feedback_edges(loop: Loop, entries: Sequence[Entry]) -> dict[int, frozenset[
 
     Distinct families give distinct monomials, so an entry is in F_k exactly when c_k depends on it.
     """
-    depends = np.array([np.fromiter(map(bool, loop.derivative(entry)), bool) for entry in entries])
     sets: dict[bytes, frozenset[Entry]] = {}
     by_width = {}
-    for width, row in enumerate(depends.reshape(len(entries), loop.n).T, 1):
+    for width, row in enumerate(np.ascontiguousarray(loop.dependence(entries).T), 1):
         if (key := row.tobytes()) not in sets:
             sets[key] = frozenset(entries[index] for index in np.flatnonzero(row).tolist())
         by_width[width] = sets[key]
@@ -29,28 +36,44 @@ def idle_entries(loop: Loop, entries: Sequence[Entry]) -> tuple[Entry, ...]:
     return tuple((row, column) for row, column in entries if transfer[column, row] == 0)
 
 
-def essential_entries(field: ModularPlant, entries: Sequence[Entry], rank: int) -> tuple[Entry, ...]:
-    """Return the entries without any one of which the rank would be lower.
+def shares(entries: Sequence[Entry], count: int, seed: int) -> list[list[Entry]]:
+    """Split the entries at random, but evenly in each row, so that the rest stays a good pattern."""
+    mixed = sorted(random.Random(seed).sample(entries, len(entries)), key=lambda entry: entry[0])
+    return [mixed[first::count] for first in range(count)]
+
+
+def essential_entries(
+    field: ModularPlant, entries: Sequence[Entry], rank: int, seed: int, spare: Collection[Entry] = ()
+) -> tuple[Entry, ...]:
+    """Return the entries without any one of which the rank would be lower. The `spare` ones are known not to be.
 
     An entry may matter by being nonzero although its column of the Jacobian is spare, so each must be taken out.
     Groups are taken out together, and split only if the rank falls.
     """
+    samples = Samples(field, entries) if is_narrow(entries, field.n) else None
+    certain = cache(lambda: _irreplaceable(field.random_loop(entries), entries))
 
     def needed(group: Sequence[Entry]) -> bool:
         left = sorted(set(entries) - set(group))
-        return bool(group) and (len(left) < rank or field.rank(left) < rank)
+        return bool(group) and (len(left) < rank or (samples.rank(left) if samples else field.rank(left, rank)) < rank)
 
     def among(group: Sequence[Entry]) -> list[Entry]:
         if not needed(group):
             return []
-        return list(group) if len(group) == 1 else among(group[::2]) + among(group[1::2])
+        if len(group) == 1:
+            return list(group)
+        known = [entry for entry in group if entry in certain()]
+        rest = [entry for entry in group if entry not in certain()]
+        return known + among(rest) if known else among(rest[::2]) + among(rest[1::2])
 
-    mixed = field.random.sample(entries, len(entries))
-    doubtful = [half for half in (mixed[::2], mixed[1::2]) if needed(half)]
-    if not doubtful:
-        return ()
-    echelon, found = field.random_loop(entries).jacobian(entries).rref()
-    alone = support(echelon).sum(axis=1) == 1
-    certain = {entries[column] for row, column in enumerate(leading_columns(echelon, found)) if alone[row]}
-    others = [entry for half in doubtful for entry in among([entry for entry in half if entry not in certain])]
-    return tuple(sorted([*certain, *others]))
+    unknown, surplus = sorted(set(entries) - set(spare)), len(entries) - rank
+    count = min(math.ceil(len(unknown) / (_USABLE * surplus)), _MOST_SHARES)
+    return tuple(sorted(entry for group in shares(unknown, count, seed) for entry in among(group)))
+
+
+def _irreplaceable(loop: Loop, entries: Sequence[Entry]) -> set[Entry]:
+    """Return the entries whose columns of the Jacobian no others can replace."""
+    echelon, rank = loop.jacobian(entries).rref()
+    pivots = leading_columns(echelon, rank)
+    others = sorted(set(range(len(entries))) - set(pivots))
+    return {entries[pivot] for row, pivot in enumerate(pivots) if not any(echelon[row, other] for other in others)}

@@ -61,11 +61,9 @@ class RationalPlant:
             except ZeroDivisionError:  # the values are a root of a denominator, or of the determinant of E
                 self._spread *= 2
 
-    def open_loop(self, states: Sequence[int] | None = None) -> fmpq_poly:
-        """Return the characteristic polynomial of A, or of its part on some states."""
-        if states is None:
-            return self.A.charpoly()
-        return fmpq_mat(len(states), len(states), [self.A[i, j] for i in states for j in states]).charpoly()
+    def open_loop(self) -> fmpq_poly:
+        """Return the characteristic polynomial of A."""
+        return self.A.charpoly()
 
     def random_closed_loop(self, entries: Sequence[Entry]) -> fmpq_poly:
         """Return the characteristic polynomial under a random gain on these entries."""

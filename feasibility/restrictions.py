@@ -9,15 +9,20 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod, nmod_mat, nmod_poly
 
-from ..graphs.loops import in_feedback_loops
 from ..model import ComplexArray, Problem
-from .modular import ModularPlant, leading_columns
-from .rational import RationalPlant, exact_roots, reconstruct
+from ..model.stages import announce
+from .loop import leading_columns
+from .modular import ModularPlant
+from .open_loop import OpenLoopParts
+from .rational import RationalPlant, exact_roots
+from .transfer import Samples, is_narrow
 
 # Bits in the exact elimination that writes the relations out; this many take a second or two.
 _MAX_RELATION_BITS = 2e8
-_LIFT_FROM = 64  # states; below, characteristic polynomials over the rationals are quick
-_LIFT_PRIMES = 8
+_PRODUCTS_PER_BIT = 200  # so many steps of a characteristic polynomial take as long as one of those bits
+_LEAST_BITS = 10  # of an entry of a random closed loop
+_PARTS_FROM = 24  # states; below, characteristic polynomials over the rationals are quick
+LARGE = 100  # states; from here on the rank costs more than the fixed modes, and is not computed unless needed
 
 
 @dataclass(frozen=True)
@@ -34,13 +39,22 @@ class Restrictions:
     def __init__(self, problem: Problem, field: ModularPlant) -> None:
         self.problem, self.field, self.n, self.entries = problem, field, field.n, problem.entries
         self.loop = field.random_loop(self.entries)
-        self.rank = self.loop.rank(self.entries)
+
+    @cached_property
+    def rank(self) -> int:
+        """The generic rank of the coefficient map."""
+        announce("finding the rank")
+        return self.loop.rank(self.entries, None if self.n < LARGE else self._widest)
+
+    def _is_known_full(self) -> bool:
+        return (self.n < LARGE or "rank" in vars(self)) and self.rank == self.n
 
     @cached_property
     def fixed_polynomial(self) -> nmod_poly:
         """The polynomial of the fixed modes, modulo the prime."""
-        if self.rank == self.n:
+        if self._is_known_full():
             return nmod_poly([1], self.field.prime)
+        announce("finding the fixed modes")
         return self.field.open_loop.gcd(self.loop.polynomial)
 
     @property
@@ -48,12 +62,18 @@ class Restrictions:
         """The number of modes that are not fixed."""
         return self.n - self.fixed_polynomial.degree()
 
+    @property
+    def _widest(self) -> int:
+        """A bound on the dimension of the closed loops' affine hull, and so on the rank."""
+        return self.movable - sum(j <= self.movable for j in self.fixed_indices)
+
     @cached_property
     def fixed_modes(self) -> ComplexArray:
         """The fixed modes with multiplicity; NaN for those that depend on parameters."""
         if self.movable == self.n:
             return np.empty(0, complex)
-        known = exact_roots(self._exact_factor(self.fixed_polynomial.gcd(self._other_open_loop)))
+        factors = self._exact_factors(self.fixed_polynomial.gcd(self._other_open_loop))
+        known = np.sort_complex(np.concatenate([exact_roots(factor) for factor in factors]))
         return np.r_[known, np.full(self.n - self.movable - len(known), np.nan)]
 
     @cached_property
@@ -61,8 +81,8 @@ class Restrictions:
         """Rows that span the differences between the coefficient vectors (c_1, ..., c_n) of any two closed loops."""
         rows: list[list[nmod]] = []
         loop = self.loop
-        while len(rows) < self.movable:
-            rows, before = rows + [loop.derivative(entry) for entry in loop.basis(self.entries)], len(rows)
+        while len(rows) < self._widest:
+            rows, before = rows + loop.derivatives(loop.basis(self.entries, self._widest)), len(rows)
             echelon, rank = self._stacked(rows).rref()
             rows = echelon.tolist()[:rank]
             if rank == before:
@@ -70,25 +90,40 @@ class Restrictions:
             loop = self.field.random_loop(self.entries)
         return self._stacked(rows)
 
-    @property
+    @cached_property
     def relation_count(self) -> int:
         """The number of independent affine relations beyond those that the fixed modes impose."""
-        return 0 if self.rank == self.movable else self.movable - self.directions.nrows()
+        if self.rank == self._widest:
+            return self.movable - self.rank
+        announce("finding the relations among the coefficients")
+        if not is_narrow(self.entries, self.n):
+            return self.movable - self.directions.nrows()
+        return self.movable - Samples(self.field, self.entries, self.loop).hull_dimension(self.entries, self._widest)
+
+    @cached_property
+    def fixed_indices(self) -> list[int]:
+        """The j for which no gain changes c_j."""
+        if self._is_known_full():
+            return []
+        here, closed = self.field.open_loop, self.loop.polynomial
+        return [j for j in range(1, self.n + 1) if here[self.n - j] == closed[self.n - j]]
 
     @cached_property
     def fixed_coefficients(self) -> dict[int, fmpq | None]:
-        """The value of each c_j that no gain changes; None if it depends on parameters."""
-        if self.rank == self.n:
-            return {}
-        here, there = self.field.open_loop, self._other_open_loop
+        """The value of each c_j that no gain changes; None if it depends on parameters.
+
+        On a large plant, those that would take long to compute are left out.
+        """
         values: dict[int, fmpq | None] = {}
-        for power in reversed(range(self.n)):
-            if here[power] != self.loop.polynomial[power]:
-                continue
-            if here[power] != there[power]:
-                values[self.n - power] = None
-            else:
-                values[self.n - power] = fmpq(0) if here[power] == 0 else self._exact_open_loop[power]
+        for j in self.fixed_indices:
+            if (image := self.field.open_loop[self.n - j]) != self._other_open_loop[self.n - j]:
+                values[j] = None
+            elif image == 0:
+                values[j] = fmpq(0)
+            elif self._parts is None:
+                values[j] = self._exact_open_loop[self.n - j]
+            elif (value := self._parts.coefficient(j)) is not None:
+                values[j] = value
         return values
 
     @cached_property
@@ -97,11 +132,13 @@ class Restrictions:
 
         The fixed modes determine the last coefficients from the others, so only the others are looked at.
         """
-        varying = [j for j in range(1, self.movable + 1) if j not in self.fixed_coefficients]
+        varying = [j for j in range(1, self.movable + 1) if j not in self.fixed_indices]
         if self.field.has_parameters or self.relation_count == self.movable - len(varying):
             return []
-        dimension = self.directions.nrows()
-        if dimension**2 * len(varying) * self.n * self._exact.bits() > _MAX_RELATION_BITS:
+        dimension = self.movable - self.relation_count
+        # The elimination, and the exact polynomials that it starts from.
+        size = dimension * self.n * (dimension * len(varying) + self.n**3 / _PRODUCTS_PER_BIT)
+        if size * _LEAST_BITS > _MAX_RELATION_BITS or size * self._exact.bits() > _MAX_RELATION_BITS:
             return []
         origin, rank = self._exact_open_loop, 0
         rows: list[list[fmpq]] = []
@@ -123,6 +160,10 @@ class Restrictions:
         return nmod_mat(len(rows), self.n, [value for row in rows for value in row], self.field.prime)
 
     @cached_property
+    def _parts(self) -> OpenLoopParts | None:
+        return None if self.field.has_parameters or self.n < _PARTS_FROM else OpenLoopParts(self.problem)
+
+    @cached_property
     def _exact(self) -> RationalPlant:
         return RationalPlant(self.problem.plant, self.field.random, self.field.structural)
 
@@ -133,38 +174,22 @@ class Restrictions:
     @cached_property
     def _other_open_loop(self) -> nmod_poly:
         """The open loop's polynomial at other values of the parameters, which shows what depends on them."""
+        if not self.field.has_parameters:
+            return self.field.open_loop
         other = copy.copy(self.field)
-        if other.has_parameters:
-            other.redraw()
+        other.redraw()
         return other.open_loop
 
-    def _exact_factor(self, residue: nmod_poly) -> fmpq_poly:
-        """Return the factor common to all closed loops and parameter values, given its image modulo the prime."""
+    def _exact_factors(self, residue: nmod_poly) -> list[fmpq_poly]:
+        """Return the factor common to all closed loops and parameter values, in parts, given its image."""
         zeros = next(power for power, value in enumerate(residue.coeffs()) if value != 0)
-        factor = fmpq_poly([0] * zeros + [1])
-        if factor.degree() < residue.degree() and not self.field.has_parameters:
-            if self.n >= _LIFT_FROM and residue.degree() <= _LIFT_PRIMES and (lifted := self._lifted_factor()):
-                return lifted
-            # Most fixed modes belong to a small part of A that lies outside every loop.
-            outside = np.flatnonzero(~in_feedback_loops(self.problem)[: self.n]).tolist()
-            part = self._exact.open_loop(outside)
-            factor = factor * part // factor.gcd(part)
-        if factor.degree() == residue.degree():
-            return factor
+        if zeros == residue.degree():
+            return [fmpq_poly([0] * zeros + [1])]
+        if self._parts is not None:
+            return self._parts.factors_of(residue, self.field)
         factor, sample = self._exact_open_loop, self._exact
         while factor.degree() > residue.degree():
             if self.field.has_parameters:
                 sample = RationalPlant(self.problem.plant, self.field.random, self.field.structural)
             factor = factor.gcd(sample.random_closed_loop(self.entries))
-        return factor
-
-    def _lifted_factor(self) -> fmpq_poly | None:
-        """Guess the fixed modes' polynomial from its images modulo a few primes, until one more confirms the guess."""
-        images = [self.fixed_polynomial]
-        for _ in range(_LIFT_PRIMES):
-            other = ModularPlant(self.problem.plant, self.field.draw())
-            guess, image = reconstruct(images), other.fixed_polynomial(self.entries)
-            if nmod_poly(guess.numer().coeffs(), other.prime) == image * int(guess.denom()):
-                return guess
-            images.append(image)
-        return None
+        return [factor]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model import FREE, BoolArray, Matrix, Plant, Problem, subscript
+from ..model import FREE, BoolArray, FloatArray, Matrix, Plant, Problem, subscript
 from ..model.descriptor import divided
 
 if TYPE_CHECKING:
@@ -36,16 +36,19 @@ def vertex_name(plant: Plant, vertex: Vertex) -> str:
 
 def graph_matrices(plant: Plant) -> dict[str, Matrix]:
     """Return the matrices whose nonzero entries are the plant's edges, by letter."""
-    a, b = (matrix if plant.e is None else _quotient(plant.e, matrix) for matrix in (plant.a, plant.b))
+    a, b = (
+        matrix if plant.e is None else _quotient(plant.e, matrix, values)
+        for matrix, values in ((plant.a, plant.A), (plant.b, plant.B))
+    )
     matrices = {"a": a, "b": b, "c": plant.c if plant.output_feedback else None, "d": plant.d}
     return {letter: matrix for letter, matrix in matrices.items() if matrix is not None}
 
 
-def _quotient(e: Matrix, matrix: Matrix) -> Matrix:
-    """Return E⁻¹ times a matrix. A zero that rounding or cancellation made keeps its edge, as a parameter."""
-    values = divided(e.values, matrix.values)
-    generic = divided(e.values, np.where(matrix.support, np.nan, 0))
-    values = np.where((values == 0) & np.isnan(generic), np.nan, values)
+def _quotient(e: Matrix, matrix: Matrix, values: FloatArray) -> Matrix:
+    """Wrap the `values` of E⁻¹ times a matrix. A zero made by cancellation keeps its edge, as a parameter."""
+    if not values.all() and np.count_nonzero(e.values) > len(values):  # an E that only rescales cancels nothing
+        generic = divided(e.values, np.where(matrix.support, np.nan, 0))
+        values = np.where((values == 0) & np.isnan(generic), np.nan, values)
     return Matrix(values, {(int(row), int(column)): FREE for row, column in np.argwhere(np.isnan(values))})
 
 

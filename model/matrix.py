@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,19 @@ class Matrix:
     def is_numeric(self) -> bool:
         """Whether every entry is a number."""
         return not np.isnan(self.values).any()
+
+    @cached_property
+    def decimals(self) -> tuple[list[int], list[int], list[int]]:
+        """The flat places of the nonzero floats, and the digits and the power of ten that each prints with."""
+        flat = self.values.ravel()
+        places = np.flatnonzero(abs(flat) > 0)
+        digits, exponents = [], []
+        for number in flat[places].tolist():
+            mantissa, _, exponent = repr(number).partition("e")
+            whole, _, fraction = mantissa.partition(".")
+            digits.append(int(whole + fraction))
+            exponents.append((int(exponent) if exponent else 0) - len(fraction))
+        return places.tolist(), digits, exponents
 
     def entry(self, row: int, column: int) -> Any:
         """Return one entry exactly: a `Fraction`, `FREE` or a sympy expression."""

@@ -147,6 +147,8 @@ def without_spare(entries: list[Entry], doubtful: list[Entry], suffice: Callable
 def repair_entries(problem: Problem, *, structural: bool = False, seed: int = 0) -> tuple[Entry, ...] | None:
     """Return few entries whose addition gives the pattern full rank; None if not even the full pattern has it."""
     plant, shape = problem.plant, problem.pattern.shape
+    if plant.m * plant.p < plant.n:
+        return None
     search = PatternSearch(problem, np.ones(shape, bool), np.ones(shape), ModularPlant(plant, seed, structural), seed)
     added = search.cheapest() if search.target == plant.n else None
     return None if added is None else tuple(sorted(added))

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from small_plants import gain_symbols, seeds, small_problem, small_problems, sympy_fixed_polynomial, sympy_map
 
 import sparseplace as spl
-from sparseplace.feasibility import modular
+from sparseplace.feasibility import loop, modular
 
 PAPER_FINDINGS = [
     ("arbitrary", [{(0, 0)}, {(1, 0)}, {(1, 2)}], (True, True), (True, False)),
@@ -156,7 +156,7 @@ def test_both_ways_to_the_jacobian_agree(seed):
     gain = field.random_gain(problem.entries)
     plain = field.close(gain).jacobian(problem.entries)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(modular, "_KRYLOV_FROM", 0)
+        patch.setattr(loop, "_KRYLOV_FROM", 0)
         assert field.close(gain).jacobian(problem.entries) == plain
 
 
