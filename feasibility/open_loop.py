@@ -6,6 +6,7 @@ import math
 import operator
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_mat, nmod_poly
@@ -119,7 +120,7 @@ class OpenLoopParts:
         return self._traces[power]
 
     @cached_property
-    def _powers(self) -> list[tuple[list[fmpz_mat], int]]:
+    def _powers(self) -> list[tuple[list[fmpz_mat], Any]]:
         """For each block, the powers found so far of its whole multiple, and the multiplier."""
         if self._plant.e is None:
             wholes = [self._whole_blocks(block)[0] for block in self._blocks]
@@ -127,7 +128,7 @@ class OpenLoopParts:
             wholes = [self._matrix(block).numer_denom() for block in self._blocks]
         return [([whole], scale) for whole, scale in wholes]
 
-    def _whole_blocks(self, block: NDArray[np.intp]) -> list[tuple[fmpz_mat, int]]:
+    def _whole_blocks(self, block: NDArray[np.intp]) -> list[tuple[fmpz_mat, Any]]:
         """Return a block of A, and that of E if there is one, as whole numbers over a denominator."""
         return [(fmpz_mat(whole[np.ix_(block, block)].tolist()), scale) for whole, scale in self._whole_matrices]
 

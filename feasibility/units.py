@@ -49,7 +49,7 @@ def balanced(plant: Plant, pattern: BoolArray | None = None) -> Scaled:
     """
     links = np.sqrt(abs(plant.A)) * np.sqrt(abs(plant.A.T))
     rate = float(links.max()) or _cycle_rate(plant.A) or 1.0
-    even, natural = _evened(plant, rate, np.ones(plant.m, bool) if pattern is None else pattern.any(axis=1))
+    even, natural = _evened(plant, rate, np.ones(plant.m, bool) if pattern is None else pattern.sum(axis=1) > 0)
     weights, fastest = _dominance(abs(even.A))
     parts = even.in_units(weights, np.ones(plant.m), np.ones(plant.p))
     # The transpose is dominant by columns, so no rows are exchanged and even the smallest response is accurate.
