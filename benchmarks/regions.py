@@ -1,12 +1,16 @@
 """Regions against SciPy's SLSQP, the fastest decay, the trade-off curve and robustness.
 
-python benchmarks/regions.py [slsqp] [grids] [spring] [curve] [fragile]
+python benchmarks/regions.py [slsqp] [grids] [spring] [curve] [links] [fragile]
 """
 
+import contextlib
+import itertools
+import resource
 import sys
 
 import numpy as np
 from common import cases, run_parts, timed
+from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment, minimize
 
 import sparseplace as spl
@@ -81,5 +85,66 @@ def slsqp():
     return bool(np.isfinite(ours[0]).sum() > np.isfinite(theirs[0]).sum() and ours[1].sum() <= theirs[1].sum())
 
 
+def grids():
+    holds = True
+    for case in cases.judge().real_cases(cases.SHARED / "grids.jsonl"):
+        gain, seconds = checked_gain(case)
+        ratio, memory = gain / case.facts["best_known"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(f"{case.name}: {ratio:.4f} of the best known gain, {seconds:.0f} s, peak {memory:.0f} MiB", flush=True)
+        holds &= ratio <= 1.01 and seconds <= 120 and memory <= 2048
+    return bool(holds)
+
+
+def spring():
+    A = block_diag([[0, 0, 1, 0], [0, 0, 0, 1], [-1, 1, 0, 0], [1, -1, 0, 0]], np.zeros((2, 2)))
+    solution, seconds = timed(spl.maximize_decay, A, np.eye(6)[:, [2, 4, 5]], C=np.eye(6)[[1, 4, 5]])
+    print(f"two-mass spring: decay {solution.decay:.4f} (HIFOO 0.7572, at best 0.7746), {seconds:.1f} s")
+    return solution.decay > 0.7572
+
+
+def curve():
+    plant, region = cases.judge().load_plant("newengland39_dorfler"), spl.Region(min_damping=0.15, ignore_below=0.02)
+    found, seconds = timed(spl.tradeoff, plant["A"], plant["B"], region=region)
+    print(f"{found}\nnewengland39_dorfler: {len(found)} points in {seconds:.0f} s")
+    return len(found) >= 8 and seconds <= 120
+
+
+def links():
+    """The curve against a default solve of every pattern that the gate lets through."""
+    plants = [cases.judge().stated_case(cases.judge().load_plant(f"byersnash_0{number}")) for number in (1, 2, 3)]
+    problems = {"paper": (cases.PAPER_A, cases.PAPER_B, cases.PAPER_POLES)}
+    worst = 0.0
+    for name, (A, B, poles) in (problems | {case.name: (case.A, case.B, case.poles) for case in plants}).items():
+        found, best = spl.tradeoff(A, B, poles), np.full(B.size + 1, np.inf)
+        for bits in itertools.product((0, 1), repeat=B.size):
+            with contextlib.suppress(spl.SparseplaceError):
+                best[sum(bits)] = min(best[sum(bits)], spl.solve(A, B, poles, np.reshape(bits, B.T.shape)).gain)
+        ratio = max(solution.gain / best[count] for count, solution in zip(found.links, found, strict=True))
+        fewest, worst = np.argmax(np.isfinite(best)), max(worst, ratio)
+        print(f"{name}: links {found.links} (fewest {fewest}), {found.patterns_tried} patterns, worst {ratio:.4f}")
+    return worst <= 1.01
+
+
+def fragile():
+    ratios = []
+    for case in cases.judge().real_cases():
+        arguments, options = (case.A, case.B, case.poles, case.pattern), {"C": case.C, "dt": case.dt, "force": True}
+        plain = spl.solve(*arguments, **options)
+        if not any("fragile" in warning for warning in plain.warnings):
+            continue
+        try:
+            robust, seconds = timed(spl.solve, *arguments, robustness=0.5, **options)
+        except spl.InputError:
+            print(f"{case.name}: repeated targets")
+            continue
+        still = any("fragile" in warning for warning in robust.warnings)
+        ratios.append((robust.conditioning / plain.conditioning, robust.gain / plain.gain, still))
+        print(f"{case.name}: κ {plain.conditioning:.3g} to {robust.conditioning:.3g}, ", end="")
+        print(f"gain {plain.gain:.3g} to {robust.gain:.3g}, {'still' if still else 'not'} fragile, {seconds:.0f} s")
+    condition, gain, _ = np.median(ratios, axis=0)
+    left = sum(still for *_, still in ratios)
+    print(f"{len(ratios)} designs: in the median κ times {condition:.2f}, gain times {gain:.2f}; {left} stay fragile")
+
+
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, slsqp))
+    sys.exit(run_parts(__doc__, slsqp, grids, spring, curve, links, fragile))

@@ -145,7 +145,7 @@ class LinkSearch:
 
     def _promising(self, front: list[Trial]) -> Iterator[Trial]:
         """Yield the best few patterns of each size: those on the curve first, and of those the ones with few links."""
-        ranked, places = [], dict[int, int]()
+        ranked, places = list[tuple[bool, bool, float, int, int, Trial]](), dict[int, int]()
         for trial in sorted(self.trials.values(), key=lambda trial: trial.cost):
             size = int(trial.pattern.sum())
             if 0 < trial.cost < np.inf:

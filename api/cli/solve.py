@@ -78,7 +78,12 @@ def solve(
         inputs.check_output(path, "solution")
     options: dict[str, Any] = {"starts": starts, "time_limit": time_limit, "n_jobs": jobs, "rng": seed, **matrices}
     options["progress"] = in_terminal() if progress is None else progress
-    own = {"method": method.replace("-", "_"), "minimize": not no_minimize, "force": force, "robustness": robustness}
+    own: dict[str, Any] = {
+        "method": method.replace("-", "_"),
+        "minimize": not no_minimize,
+        "force": force,
+        "robustness": robustness,
+    }
     if maximize_decay and own != {"method": "newton", "minimize": True, "force": False, "robustness": 0}:
         raise InputError("--method, --no-minimize, --force and --robustness do not apply to --maximize-decay.")
     with warnings.catch_warnings():

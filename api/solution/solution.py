@@ -10,6 +10,7 @@ from warnings import warn
 import numpy as np
 
 from ...feasibility import analyze_problem
+from ...feasibility.proofs.prove import with_proofs
 from ...model import SparseplaceWarning, describe
 from ...numeric.design import Design
 from ..report import Report
@@ -57,7 +58,7 @@ class Solution(SolutionViews):
     @cached_property
     def report(self) -> Report:
         """The analysis of the pattern, made when first asked for."""
-        return Report._of(analyze_problem(self.problem, seed=self.seed, tol=self.tol))
+        return Report._of(with_proofs(analyze_problem(self.problem, seed=self.seed, tol=self.tol)))
 
     def closed_loop(self) -> Any:
         """Return the closed loop as a python-control system, with the problem's time base and names.

@@ -43,9 +43,11 @@ def plot_curve(links: Series, gains: Series, knee: int, problem: Problem, ax: Ax
             elif all(isinstance(value, int) for value in series.values):
                 axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         if ax is None:
-            curve_place, beside = axes.figure.add_gridspec(1, 2, width_ratios=(2.3, 1))
-            axes.set_subplotspec(curve_place)
-            _show_pattern(axes.figure.add_subplot(beside), problem)
+            figure: Any = axes.figure
+            figure.set_layout_engine("constrained")  # the house layout would flatten the curve to the pattern's height
+            places = figure.add_gridspec(1, 2, width_ratios=(2.3, 1))
+            axes.set_subplotspec(places[0])
+            _show_pattern(figure.add_subplot(places[1]), problem)
         else:
             _show_pattern(axes.inset_axes((0.62, 0.55, 0.34, 0.32)), problem)
     return axes

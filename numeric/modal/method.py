@@ -73,7 +73,7 @@ class ModalMethod:
             x *= np.minimum(1, 0.9 * limit / norms(x))[:, None]
         if self.course.targets is not None:
             x, errors = self.course.targets.reached(x, scales, clock)
-            kept = errors <= max(self.course.targets.accepted, errors.min())
+            kept = np.flatnonzero(errors <= max(self.course.targets.accepted, errors.min()))
             x, numbers = x[kept], numbers[kept]
         return x, numbers
 

@@ -25,11 +25,9 @@ def binding_slopes(check: RequestCheck, F: FloatArray) -> tuple[ComplexArray, Fl
             active, step = excess >= min(worst, 0) - _ACTIVE * check.scale, 1e-7 * (abs(poles) + 1e-3 * check.scale)
             by_real, by_imaginary = ((check.excesses(poles + step * way) - excess) / step for way in (1, 1j))
             edge_rows = by_real[:, None] * slopes.real + by_imaginary[:, None] * slopes.imag
-    serving = np.setdiff1d(*(match_poles(poles, some) if len(some) else [] for some in (targets, check.fixed_modes)))
-    own = slopes[serving.astype(int)]
-    return (
-        poles[active],
-        excess[active],
-        edge_rows[active],
-        own.real + own.imag,
-    )  # for a pair, these span both Re and Im
+    serving = np.zeros(len(poles), bool)
+    for values, moves in ((targets, True), (check.fixed_modes, False)):
+        if len(values):
+            serving[match_poles(poles, values)] = moves
+    # For a pair of targets, these two sums span both the real and the imaginary part.
+    return poles[active], excess[active], edge_rows[active], slopes[serving].real + slopes[serving].imag
