@@ -1,4 +1,4 @@
-"""numpy's .npy and .npz files, without pickles."""
+"""numpy's .npy and .npz files, without pickles; and sparse matrices, for every format that has them."""
 
 import io
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ...model import InputError
+from ...model import InputError, shape_text
 from .contents import Contents, Variable, array_variable, unreadable_variable
 from .limits import check_shape, damage_reported
 
@@ -68,4 +68,18 @@ def dense(shape: tuple[int, ...], rows: Any, starts: Any, values: Any, place: st
         raise ValueError("a sparse matrix has a negative row")
     matrix = np.zeros(shape, np.result_type(values, float))
     matrix[rows, np.repeat(np.arange(shape[1]), counts)] = values[:stored]
+    return matrix
+
+
+def scattered(shape: tuple[int, ...], entries: NDArray[Any], place: str) -> NDArray[Any]:
+    """Expand rows of a row number, a column number, and a real value, a complex one or none. Repeats add up."""
+    check_shape(shape, place)
+    positions, parts = entries[:, :2], entries[:, 2:4].astype(float)
+    for row, column in positions[
+        ~((positions >= 1) & (positions <= shape) & (positions == positions.round())).all(axis=1)
+    ][:1]:
+        raise InputError(f"{place} is {shape_text(shape)}, but lists an entry in row {row:g}, column {column:g}.")
+    values = parts.copy(order="C").view(complex)[:, 0] if parts.shape[1] == 2 else parts.prod(axis=1)
+    with np.errstate(all="ignore"):
+        np.add.at(matrix := np.zeros(shape, values.dtype), tuple(positions.T.astype(int) - 1), values)
     return matrix

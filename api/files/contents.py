@@ -61,6 +61,8 @@ class Variable:
         In a script, the variables that it was computed from.
     context : str
         In a script, the lines that mention it.
+    same_as : str, optional
+        In a script, the variable that a field of a struct was filled from.
     """
 
     summary: str
@@ -68,6 +70,7 @@ class Variable:
     shape: tuple[int, ...] | None = None
     made_from: frozenset[str] = frozenset()
     context: str = ""
+    same_as: str | None = None
 
 
 @dataclass(frozen=True)

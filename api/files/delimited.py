@@ -2,12 +2,14 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from ...model import InputError
 from .blocks import block_variables
-from .contents import Contents
+from .contents import Contents, warn
 from .decimals import settle_decimals, with_point
 from .grid import grid_of, is_entry, is_label
 from .keys import key_of
@@ -17,6 +19,8 @@ from .notation import split_words
 _SPACE, _NONE = " ", "\x1f"  # text that reaches this reader has no control characters
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 1000
 _COMMENT = re.compile(r"^[ \t]*(?:%|//|#(?![A-Z/0]+[!?]|N/A|NV\b|#+(?:[,;\t]|$))).*", re.MULTILINE)
+_WIDE_ROW = 100
+_PLAIN_DECIMAL = re.compile(r"[-+]?[0-9]++\.[0-9]++(?:[eE][-+]?[0-9]++)?")
 _TWO_INTEGERS = re.compile(r"\s*[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*")
 
 
@@ -24,13 +28,18 @@ def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
     """Read one matrix, or several named blocks, from text with any common separator."""
     if text.count("\n") > MAX_LINES:
         raise over_limit(place, MAX_LINES, "lines")
-    text = _COMMENT.sub("", text)  # but not the error values of spreadsheets, such as #REF!
+    whole, text = text, _COMMENT.sub("", text)  # but not the error values of spreadsheets, such as #REF!
     declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    separator = declared[1] if declared else _separator(text, decimal)
+    separator = declared[1] if declared else _separator(text if re.search("[0-9]", text) else whole, decimal)
+    if len(text) < len(whole):
+        text = _with_marked_labels(text, whole, separator, place)
     if text.count(separator) > MAX_CELLS and separator != _SPACE:
         raise over_limit(place, MAX_CELLS, "cells")
-    grid = grid_of(list(_rows(text, separator, place)), None, lambda row, column: f"line {row}, column {column}", place)
+    rows: Iterator[tuple[int, list[Any]]] = _rows(text, separator, place)
+    if decimal != "," and separator != ";" and not re.search(r'"[-+0-9.]*+,' if separator == "," else ",", text):
+        rows = ((number, list(map(_number, row)) if len(row) > _WIDE_ROW else row) for number, row in rows)
+    grid = grid_of(list(rows), None, lambda row, column: f"line {row}, column {column}", place)
     mark = settle_decimals(grid, place, decimal, None if separator == ";" else ".")
     lines = [line for line in text.split("\n") if re.match(r"\s*[-+−]?[0-9]", line)]
     if separator == "," and not decimal and lines and all(map(_TWO_INTEGERS.fullmatch, lines)):
@@ -40,6 +49,33 @@ def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
     for name, variable in block_variables(grid, place, ""):
         contents.add(name, variable)
     return contents
+
+
+def _number(cell: str) -> str | float:
+    """Convert a plain decimal at once, which spares a large table most of the work on its cells."""
+    return number if _PLAIN_DECIMAL.fullmatch(cell) and 0 < abs(number := float(cell)) < math.inf else cell
+
+
+def _with_marked_labels(text: str, whole: str, separator: str, place: str) -> str:
+    """Put back the lines that were taken for comments, but start with a label such as %O2 and fit the table."""
+    lines, originals = text.split("\n"), whole.split("\n")
+    rows = [_cells_of_line(line, separator) for line in filter(str.strip, lines[:_SAMPLE_LINES])]
+    rows = [row for row in rows if row and _is_data(row)]
+    widths = {len(row) for row in rows}
+    for index, line in enumerate(originals):
+        if lines[index] or not line.lstrip().startswith(("%", "#")):
+            continue
+        label, *cells = _cells_of_line(line, separator) or [""]
+        if not (cells and label.strip("%# ") and is_label(label)) or (rows and len(cells) + 1 not in widths):
+            continue
+        if all(map(_is_value, cells)):
+            if any(is_label(row[0]) and not _is_value(row[0]) for row in rows) or (not rows and label[1] != " "):
+                warn(f"{place} (line {index + 1}) was read as the row {label!r:.40}. If it is a comment, delete it.")
+                lines[index] = line
+        elif re.match(r"%\w", label) and separator != _SPACE and not any(lines[:index]) and all(map(is_label, cells)):
+            following = _cells_of_line("".join(lines[index + 1 : index + 2]), separator)
+            lines[index] = line if following and _is_data(following) else ""
+    return "\n".join(lines)
 
 
 def _refuse_decimal_commas(lines: list[str], above: str, place: str) -> None:
@@ -78,11 +114,11 @@ def _is_value(cell: str) -> bool:
 
 
 def _cells_of_line(line: str, separator: str) -> list[str]:
-    if separator != _SPACE:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     try:
-        return _words(line, "")
-    except InputError:
+        if separator == _SPACE:
+            return _words(line, "")
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except (ValueError, csv.Error):
         return []
 
 

@@ -4,20 +4,24 @@ import re
 from pathlib import Path
 
 from ...model import InputError
+from .arrays import npy_variable, read_npz
+from .console import is_console, read_console
 from .contents import Contents
 from .documents import read_json, read_toml
 from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
-from .notation import is_notation, read_notation
+from .listings import is_matrix_market, is_octave, read_matrix_market, read_octave
+from .mat4 import is_mat4, read_mat4, with_parts_of_abcd
+from .notation import is_notation
 from .text import decode
 
-TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m")
+TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m", ".mtx")
 BINARY_SUFFIXES = (".mat", ".npz", ".npy", ".xlsx", ".xlsm")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an Excel 97-2003 or password-protected workbook. Save it as .xlsx, without a password",
     b"\x80\x02": "a pickle, which is never loaded since it can run code. Save the matrices with numpy.savez",
     b"\x1f\x8b": "packed with gzip. Unpack it first",
-    b"# Created by Octave": "in Octave's own text format. In Octave, run: save -v7 plant.mat A B C",
+    b"Octave-1-": "in Octave's own binary format. In Octave, run: save -v7 plant.mat A B C",
 }
 _REFUSED |= dict.fromkeys((b"\x80\x03", b"\x80\x04", b"\x80\x05"), _REFUSED[b"\x80\x02"])
 
@@ -30,7 +34,7 @@ def read_file(path: Path, decimal: str | None, encoding: str | None) -> Contents
         if data.startswith(signature):
             raise InputError(f"{place} is {kind}.")
     if (contents := _read_binary(data, place, decimal)) is not None:
-        return contents
+        return with_parts_of_abcd(contents)
     if suffix in BINARY_SUFFIXES and (suffix != ".mat" or 0 in data[:4]):
         advice = " In MATLAB, save it again with -v7." if suffix == ".mat" else ""
         raise InputError(f"{place} does not start as a {suffix} file of a known version does.{advice}")
@@ -39,8 +43,16 @@ def read_file(path: Path, decimal: str | None, encoding: str | None) -> Contents
         return read_toml(text, place)
     if suffix == ".json" or re.match(r"\s*\{", text):
         return read_json(text, place)
+    if is_matrix_market(text) or suffix == ".mtx":
+        return read_matrix_market(text, place)
+    if is_octave(text):
+        return read_octave(text, place)
+    if is_console(text) and (suffix != ".m" or text.lstrip().startswith(">>")):
+        return read_console(text, place)
     if suffix == ".m" or is_notation(text):
-        return read_notation(text, place)
+        from .script import read_script
+
+        return read_script(text, place)
     from .delimited import read_delimited
 
     return read_delimited(text, place, decimal)
@@ -55,9 +67,9 @@ def _read_binary(data: bytes, place: str, decimal: str | None) -> Contents | Non
         from .mat5 import read_mat5
 
         return read_mat5(data, place)
+    if is_mat4(data):
+        return read_mat4(data, place)
     if data.startswith(b"\x93NUMPY"):
-        from .arrays import npy_variable
-
         return Contents(place, {"": npy_variable(data, place)})
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
@@ -66,9 +78,7 @@ def _read_binary(data: bytes, place: str, decimal: str | None) -> Contents | Non
         if "[Content_Types].xml" in archive.namelist():
             from .workbook import read_workbook
 
-            return read_workbook(data, place, decimal)
+            return read_workbook(data, archive, place, decimal)
         if "content.xml" in archive.namelist():
             raise InputError(f"{place} is an OpenDocument file. Save it as .xlsx.")
-        from .arrays import read_npz
-
         return read_npz(archive, place)

@@ -18,7 +18,8 @@ from .scalars import is_number, parse_mark, plain
 
 # What is meant as a number, or stands for a missing one, must never pass for a label.
 _NUMBER_LIKE = re.compile(
-    r"^(?:[-+±.,(\[=#$€?]|[0-9](?![0-9]*(?:st|nd|rd|th)\b)|(?:nan|inf|infinity|n/?a|null|none|pi)$)"
+    r"^(?:[-+±.,(\[=$€?]|#(?:#|$|N/?A|NV\b|.*[!?]$)|[0-9](?![0-9]*(?:(?:st|nd|rd|th)\b|[^\W\d]+[ _][^\W\d]{2}))"
+    r"|(?:nan|inf|infinity|n/?a|null|none|pi)$)"
     r"|[\s=:][-+±]\.?[0-9]|^[^=]{1,3}=\s*\.?[0-9]",
     re.IGNORECASE,
 )

@@ -45,8 +45,8 @@ def misspelt_key(name: str) -> str | None:
     for key, words in _OTHER_WORDS.items():
         if squeezed in words.split():
             return key
-    words = [word for word in (*_SPELLINGS, "region") if len(word) > 2 and word != squeezed]
-    close = difflib.get_close_matches(squeezed, words, 1, _LIKENESS)
+    known = [word for word in (*_SPELLINGS, "region") if len(word) > 2 and word != squeezed]
+    close = difflib.get_close_matches(squeezed, known, 1, _LIKENESS)
     return _SPELLINGS.get(close[0], close[0]) if close else None
 
 

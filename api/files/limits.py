@@ -11,13 +11,15 @@ from ...model import InputError, shape_text
 
 MEGABYTE = 2**20
 MAX_FILE_BYTES = 512 * MEGABYTE
-MAX_TEXT_BYTES = 64 * MEGABYTE
+MAX_TEXT_BYTES = 128 * MEGABYTE  # holds the largest matrix with all the digits that numpy writes
 MAX_UNPACKED_BYTES = 256 * MEGABYTE
 MAX_SIDE = 2000  # states, inputs or outputs
 MAX_CELLS = 5_000_000  # in one text file or workbook
 MAX_LINES = 500_000  # rows of a table, or lists of a JSON or TOML file
 MAX_VARIABLES = 10_000
 MAX_NESTING = 32
+MAX_STATEMENTS = 100_000  # of a script
+MAX_WORK = 3e7  # on a script, in the units of `Arithmetic`: a few seconds
 
 
 def over_limit(place: str, limit: int, what: str) -> InputError:

@@ -10,8 +10,15 @@ import numpy as np
 
 from ...model import InputError, Problem, shape_text
 from ...model.matrix import as_array
-from .contents import Contents, Role, Table
-from .doubts import is_of_plant, is_own_period, warn_of_missing_period, warn_of_numbering
+from .contents import UNKNOWN, Contents, Role, Table, warn
+from .doubts import (
+    is_of_plant,
+    is_own_period,
+    stated_period,
+    warn_of_missing_period,
+    warn_of_numbering,
+    without_numbered_header,
+)
 from .keys import NAME_KEYS, key_of
 from .labels import signal_names
 from .lookup import find_part, leaf, missing_part, report_unused, sibling
@@ -140,7 +147,7 @@ def _advice(key: str, parts: _Parts) -> str:
 class _Parts:
     """Reads each part from where the user says, or else from the problem file."""
 
-    def __init__(self, sources: Sources, given: Mapping[str, Any]) -> None:
+    def __init__(self, sources: Sources, given: dict[str, Any]) -> None:
         self.sources, self.given = sources, given
         self.tables: dict[str, Table] = {}
         self.states = 0
@@ -163,7 +170,7 @@ class _Parts:
             raise missing_part(self.sources.main, key)
         if table is None or (key in ("C", "D", "E") and not table.cells.size):
             return None
-        self.tables[key] = table
+        self.tables[key] = table = without_numbered_header(table, key, self.states)
         if key in ("B", "C"):
             warn_of_numbering(table, key)
         return _READERS[role](table)
@@ -174,6 +181,13 @@ class _Parts:
             return None
         if key in ("C", "D", "E") and not is_of_plant(key, contents, name, self.sources.origins, self.states):
             return None
+        if role in ("poles", "dt", "names") and contents.variables[name].summary == UNKNOWN:
+            try:
+                contents.variables[name].read(role)
+            except InputError as error:  # the plant does not depend on it
+                warn(f"{name} was left out. {error}")
+                self.given[key] = "none"
+                return None
         return self.sources.take(key, contents, name).read(role)
 
     def _beside_its_partner(self, key: str) -> tuple[Contents, str] | None:
@@ -190,6 +204,9 @@ class _Parts:
         main, state_matrix = self.sources.main, self.sources.used.get("A")
         if main is None:
             return None
+        if key == "dt" and state_matrix and (period := stated_period(main, state_matrix)):
+            self.given[key] = period
+            return period
         is_named_alike = state_matrix and key in ("B", "C") and "A" in self.given
         return (is_named_alike and sibling(main, state_matrix or "", key)) or find_part(main, key, state_matrix)
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from ...model import InputError
-from .contents import Contents, warn
+from .contents import UNKNOWN, Contents, warn
 from .keys import KEYS, is_of_region, key_of, limit_of, misspelt_key
 
 _OBJECT_ADVICE = "[A, B, C, D] = ssdata({}); save('plant.mat', 'A', 'B', 'C', 'D')"
@@ -67,6 +67,8 @@ def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
     if state_matrix and leaf(state_matrix) == "a":
         return True
     shape = contents.variables[name].shape or ()
+    if leaf(name) in "bc" and contents.variables[name].summary == UNKNOWN:
+        return True
     if leaf(name) == "a":
         return max(shape, default=1) > 1 or scope(name) + "b" in contents.variables
     states = (contents.variables[state_matrix].shape or ())[:1] if state_matrix else ()

@@ -5,20 +5,18 @@ import re
 
 import numpy as np
 
-from ...model import InputError
-from .contents import Contents, Role, Table, Variable
-from .limits import MAX_SIDE, MAX_VARIABLES, over_limit
-from .scalars import is_number, parse_complex, parse_real, plain
+from ...model import FREE, InputError
+from .contents import Role, Table, Variable
+from .keys import NAME_KEYS
+from .limits import MAX_SIDE, over_limit
+from .scalars import is_number, parse_complex, parse_mark, parse_real, plain
 
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
 _WORD = re.compile(rf"{_QUOTED}|\([^()]{{0,200}}\)|\S+")
-_COMMENT = re.compile(rf"([\]}}]\.?'|{_QUOTED})|[%#].*")  # after a bracket, an apostrophe transposes
-_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z)", re.MULTILINE | re.DOTALL)
-_ASSIGNMENT = re.compile(
-    r"([A-Za-z][\w.]{0,200})[ \t]*=[ \t]*(\[[^=]*\](?:\.?')?|\{[^={}]*\}'?|[^;=\n\[{]+)[ \t]*(?:[;,\n]|$)"
-)
-_HOUSEKEEPING = re.compile(r"(?:[\s;]|(?:clear|clc|close)(?: all)?\b)*+")
-_ASSIGNS_MATRIX = re.compile(r"^[ \t]*[A-Za-z][\w.]{0,200}[ \t]*=[ \t]*\[", re.MULTILINE)
+_ASSIGNS_MATRIX = re.compile(r"(?:^|;)[ \t]*+[A-Za-z][\w.]{0,200}[ \t]*=[ \t]*\[", re.MULTILINE)
+_PLAIN_MATRIX = re.compile(r"\[[-+0-9.eE,;\s]*+\]'?")
+_DECIMAL_COMMAS = re.compile(r"[0-9],[0-9]++[ \t]++[-+]?[0-9]|[0-9][ \t]++[-+]?[0-9]++,[0-9]")
+_STAR_AS_ENTRY = re.compile(r"(?:[\[,;\n*]|(?<![0-9.])0)[ \t]*+\*|\*[ \t]*+(?:[],;\n]|0(?![0-9.]))")
 _INNER_LIST = re.compile(r"\[([^\[\]]*)\]")
 
 
@@ -89,26 +87,29 @@ def is_notation(text: str) -> bool:
     return bool(_ASSIGNS_MATRIX.search(text) or re.match(r"\s*\[\s*[-+−.0-9\[*x]", text))
 
 
-def read_notation(text: str, place: str) -> Contents:
-    """Read a file of assignments such as "A = [0 1; 2 0];", or of one bare matrix."""
-    text = _BLOCK_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
-    text = _COMMENT.sub(lambda match: match[1] or "", text)
-    if text.lstrip().startswith("["):
-        return Contents(place, {"": notation_variable(text, place)})
-    contents, position = Contents(place), 0
-    while (position := _HOUSEKEEPING.match(text, position).end()) < len(text):  # type: ignore[union-attr]
-        match = _ASSIGNMENT.match(text, position)
-        if not match:
-            line, statement = text.count("\n", 0, position) + 1, text[position : position + 60].partition("\n")[0]
-            raise InputError(
-                f"{place} (line {line}) must assign plain numbers to a name, as in A = [0 1; 2 0], since code is "
-                f"never run; got {statement!r}. Run the script in MATLAB, then save its variables to a .mat file."
-            )
-        if len(contents.variables) == MAX_VARIABLES:
-            raise over_limit(place, MAX_VARIABLES, "variables")
-        contents.add(match[1], notation_variable(match[2], f"{match[1]} in {place}"))
-        position = match.end()
-    return contents
+def plain_table(text: str, place: str, key: str | None) -> Table | None:
+    """Read the right side of an assignment if it only lists entries; None if it needs evaluating.
+
+    A part of a problem, named by `key`, may take every form that it can have inline. Other variables are MATLAB's.
+    """
+    if not (_PLAIN_MATRIX.fullmatch(text) or (key and "=" not in text and text[:1] not in "'\"")):
+        return None
+    if key and _DECIMAL_COMMAS.search(text) and not re.search(r"\.|,[ \t]|,[-+]?[0-9]*,", text):
+        parse_matrix(text, place)  # which explains the doubt
+    try:
+        table = parse_matrix(text, place)
+    except InputError:
+        return None
+    if key in NAME_KEYS:
+        return table if text[0] in "[{" and "(" not in re.sub(_QUOTED, "", text) else None
+    is_marked = key == "pattern" or (key == "dt" and table.cells.size == 1)
+    is_plain = all(
+        is_number(cell) or (is_marked and parse_mark(cell) is not None) or cell == FREE
+        for cell in set(table.cells.flat)
+    )
+    # In [2 * 3] the star multiplies; where it cannot, or only by zero, stars are entries.
+    has_operator = key != "pattern" and FREE in table.cells and not _STAR_AS_ENTRY.search(text)
+    return table if is_plain and table.cells.size and not has_operator else None
 
 
 def notation_variable(text: str, place: str) -> Variable:

@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...model import FREE, BoolArray, InputError
+from ...model import BoolArray, InputError
 from .contents import Labels, Role, Table
 from .grid import Grid, is_count, is_entry, is_label
 from .keys import key_of
 from .limits import MAX_SIDE, over_limit
 
 _UNIT = re.compile(r"\[.*\]|\([^0-9].*\)")
+_SIMPLE_UNIT = (
+    r"(?:[nµμumckMG]?(?:m|g|s|A|K|mol|N|Nm|Pa|J|W|Wb|VA|[vV]ar|VAr|V|Hz|rad|bar|[lL]|Ω|[oO]hm)|°[CF]?|deg(?:rees?|C)?"
+    r"|sec|min|h|rpm|rev|p\.?u\.?|%|ppm|ft|in|lbf?|psi|kts?|mph)(?:\^?-?[1-4]|[²³])?"
+)
+_BARE_UNIT = re.compile(rf"[-–]|(?:1/)?{_SIMPLE_UNIT}(?:[/*·. ]{_SIMPLE_UNIT}){{0,4}}")
 
 
 def read_table(grid: Grid, place: str, role: Role) -> Table:
@@ -24,6 +29,9 @@ def read_table(grid: Grid, place: str, role: Role) -> Table:
     if max(grid.cells.shape) > 2 * MAX_SIDE:  # the exact check follows, without the titles and labels
         raise over_limit(place, MAX_SIDE, "rows and columns")
     entries = grid.where(lambda cell: is_entry(cell, role))
+    if _is_as_saved(grid, entries):
+        labels = (_kept(tuple(map(str, side[1:]))) for side in (grid.cells[:, 0], grid.cells[0]))
+        return Table(grid.cells[1:, 1:], place, grid[1:, 1:].locate, *labels)
     first = _first_row(grid, entries, place, role)
     body = grid[first : _end_row(grid, entries, first), :]
     heading = _heading(grid, first, body)
@@ -33,9 +41,14 @@ def read_table(grid: Grid, place: str, role: Role) -> Table:
     row_labels = _row_labels(body, heading, role)
     column_labels = None if heading is None else _column_labels(heading, body, row_labels is not None, place)
     body = body[:, int(row_labels is not None) :]
-    if body.cells.shape[1] == 2 and body.cells[0, 1] == FREE and re.fullmatch(r"1\.0e[-+]\d+", str(body.cells[0, 0])):
-        raise InputError(f"{place} ({body.locate(0, 0)}) holds the scale factor of MATLAB's display. Use writematrix.")
     return Table(body.cells, place, body.locate, _kept(row_labels), _kept(column_labels))
+
+
+def _is_as_saved(grid: Grid, entries: BoolArray) -> bool:
+    """Tell whether a grid is a gain or pattern as sparseplace writes it, where a name may look like anything."""
+    corner = grid.cells[0, 0]
+    is_framed = min(entries.shape) > 1 and grid.filled.all() and entries[1:, 1:].all()
+    return bool(is_framed and corner in ("F", "pattern") and (corner == "pattern" or not entries[0, 1:].all()))
 
 
 def _cells_of(grid: Grid, row: int) -> list[Any]:
@@ -58,7 +71,11 @@ def _is_text(grid: Grid, entries: BoolArray, row: int) -> bool:
 def _is_units(grid: Grid, row: int) -> bool:
     cells = list(map(str, _cells_of(grid, row)))
     bracketed = [bool(_UNIT.fullmatch(cell)) for cell in cells if cell != "-"]
-    return row > 0 and (cells[0].lower() in ("unit", "units") or (any(bracketed) and all(bracketed)))
+    if row > 0 and (cells[0].lower() in ("unit", "units") or (any(bracketed) and all(bracketed))):
+        return True
+    # Bare units are told from symbols by their spelling, and by a label above each.
+    is_headed = row > 0 and len(cells) > 1 and all(map(is_label, grid.cells[row - 1, grid.filled[row]]))
+    return is_headed and all(_BARE_UNIT.fullmatch(cell) for cell in cells) and any(map(is_label, cells))
 
 
 def _first_row(grid: Grid, entries: BoolArray, place: str, role: Role) -> int:

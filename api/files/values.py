@@ -25,6 +25,8 @@ def _fault(table: Table, index: int, expected: str) -> InputError:
     got = "nothing" if cell is None else "an empty cell" if cell == "" else f"{cell!r:.60}"
     if isinstance(cell, str) and re.fullmatch(r"\([0-9.,]+\)|[0-9.,]+-", cell):
         got += ". Write a negative number with a minus sign in front"
+    elif isinstance(cell, str) and cell.endswith("no stored result"):
+        got += ". Open the workbook in a spreadsheet program, and save it"
     return InputError(f"{table.where(row, column)} must be {expected}; got {got}.")
 
 

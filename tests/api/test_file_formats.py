@@ -1,10 +1,11 @@
 """JSON, TOML, numpy, MATLAB and Excel files."""
 
 import datetime
-import io
 import json
 import pickle
+import re
 import warnings
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -179,7 +180,7 @@ def test_doubts_about_a_workspace_are_voiced(extra, message):
 
 def test_mat_arrays_agree_with_scipy_on_files_that_matlab_wrote():
     compared = 0
-    for path in sorted((Path(scipy.io.__file__).parent / "matlab" / "tests" / "data").glob("test*_[5-8]*.mat")):
+    for path in sorted((Path(scipy.io.__file__).parent / "matlab" / "tests" / "data").glob("test*_[4-8]*.mat")):
         if "hdf5" in path.name:
             continue
         with warnings.catch_warnings():
@@ -309,8 +310,49 @@ def test_an_empty_sheet_is_pointed_out():
         from_sheets(PLANT | {"pattern": []})
 
 
-def test_mat_version_4_gets_advice():
-    scipy.io.savemat(stream := io.BytesIO(), PLANT, format="4")
-    Path("p.mat").write_bytes(stream.getvalue())
-    with pytest.raises(spl.InputError, match="-v7"):
-        spl.load("p.mat")
+def edited_workbook(edit, rewrite=lambda markup: markup):
+    """Save the plant and a pattern, after a change through openpyxl and one to the XML."""
+    from_sheets(PLANT | {"pattern": [[None, "p", "v"], ["u", "x", None]]})
+    edit(book := openpyxl.load_workbook("p.xlsx"))
+    book.save("p.xlsx")
+    with zipfile.ZipFile("p.xlsx") as source, zipfile.ZipFile("edited.xlsx", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, rewrite(source.read(name)))
+    return spl.load("edited.xlsx")
+
+
+def test_xlsx_results_count_only_once_calculated():
+    def load(result, flag):
+        def rewrite(markup):
+            return re.sub(rb"<v ?/>|<v></v>", b"<v>%d</v>" % result, markup).replace(b'fullCalcOnLoad="1"', flag)
+
+        return edited_workbook(lambda book: book["A"].cell(2, 1, "=3+4"), rewrite)
+
+    assert load(7, b'fullCalcOnLoad="1"').A[1, 0] == load(7, b"").A[1, 0] == 7
+    with pytest.raises(spl.InputError, match=r"cell A2.*no stored result.*save it"):
+        load(0, b'fullCalcOnLoad="1"')
+    with pytest.warns(spl.SparseplaceWarning, match="stored result 0"):
+        assert load(0, b"").A[1, 0] == 0
+
+
+def test_xlsx_with_hidden_parts():
+    with pytest.warns(spl.SparseplaceWarning, match="pattern in the hidden sheet"):
+        assert edited_workbook(lambda book: setattr(book["pattern"], "sheet_state", "hidden")).pattern.all()
+    with pytest.warns(spl.SparseplaceWarning, match="hidden rows or columns in sheet 'B'"):
+        edited_workbook(lambda book: setattr(book["B"].row_dimensions[2], "hidden", True))
+    assert edited_workbook(lambda book: setattr(book["B"], "sheet_state", "hidden")).B.tolist() == PLANT["B"]
+
+
+def test_xlsx_with_merged_cells():
+    with pytest.raises(spl.InputError, match=r"cell C2.*merged with cell B2"):
+        edited_workbook(lambda book: book["pattern"].merge_cells("B2:C2"))
+    assert edited_workbook(lambda book: book["B"].merge_cells("A2:C2")).B.tolist() == PLANT["B"]
+
+
+def test_xlsx_is_refused_by_its_declared_size_only_if_it_holds_much():
+    def inflated(markup):
+        return markup.replace(b'<dimension ref="A1:B2"', b'<dimension ref="A1:ZZZ9999"')
+
+    assert edited_workbook(lambda book: None, inflated).A.tolist() == PLANT["A"]
+    with pytest.raises(spl.InputError, match="5,000,000 cells"):  # the added markup could not even be parsed
+        edited_workbook(lambda book: None, lambda markup: inflated(markup) + b"<v>1</v>" * 200_000)

@@ -70,7 +70,7 @@ def write_oversized_files(folder):
     expected |= dict.fromkeys(("states.json", "sparse.mat", "huge.mat"), "2,000 rows")
     expected |= dict.fromkeys(("packed.mat", "packed.npz"), "256 MB when unpacked")
     expected |= dict.fromkeys(("wide.csv", "corners.xlsx"), "5,000,000 cells")
-    return expected | {"long.csv": "64 MB", "power.json": "2,000 terms"}
+    return expected | {"long.csv": "128 MB", "power.json": "2,000 terms"}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory as Linux does")
@@ -128,6 +128,7 @@ def samples():
     extras = {"pattern": scipy.sparse.csc_array([[1.0, 0]]), "state_names": np.array(["p", "q"], object)}
     yield "plain.mat", mat_bytes({"sys": arrays | extras})
     yield "packed.mat", mat_bytes(arrays | extras, do_compression=True)
+    yield "old.mat", mat_bytes(arrays | {"pattern": extras["pattern"], "input_names": "u"}, format="4")
     np.savez(stream := io.BytesIO(), **arrays)
     yield "any.npz", stream.getvalue()
     book = openpyxl.Workbook()

@@ -10,6 +10,7 @@ import scipy.io
 from cases import assert_places
 
 import sparseplace as spl
+from sparseplace.api.cli.inputs import Inputs
 
 VERSION_1 = Path(__file__).with_name("version1")
 PROBLEM = spl.Problem(
@@ -105,3 +106,23 @@ def test_a_failed_write_leaves_the_old_file(solution, tmp_path, monkeypatch):
     with pytest.raises(spl.InputError, match="No space left"):
         spl.save(solution, path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("gain.json", "old")]
+
+
+@pytest.mark.parametrize(
+    ("states", "inputs"),
+    [(["24V rail", "5V"], ["3 phase"]), (["1.5", "x"], ["2"]), (["#a", "%b"], ["%c"]), (["A", "B"], ["poles"])],
+)
+def test_a_gain_csv_opens_whatever_the_names(states, inputs, tmp_path):
+    problem = spl.Problem([[0, 1], [2, 0]], [0, 3], poles=[-1, -2], state_names=states, input_names=inputs)
+    spl.save(solution := spl.solve(problem), gain := tmp_path / "gain.csv")
+    spl.save(problem, path := tmp_path / "problem.json")
+    assert np.array_equal(Inputs(path).gain_shaped("matrix", F0=str(gain))["F0"], solution.F)
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".npz"])
+@pytest.mark.parametrize("poles", [None, [-1]])
+def test_arrays_hold_the_whole_problem(suffix, poles, tmp_path):
+    parts = {"C": np.eye(2), "D": [[0], [0.5]], "E": [[1, 0], [0, 2]], "region": spl.Region(min_decay=0.5)}
+    problem = spl.Problem([[0, 1], [2, 0]], [0, 3], poles=poles, **parts)
+    spl.save(spl.solve(problem, starts=2), path := tmp_path / f"gain{suffix}")
+    assert spl.load(path) == problem

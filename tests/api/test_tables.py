@@ -145,7 +145,6 @@ def test_fractions_stay_exact():
         ("B", "u,v,w\n1.5,0,\n0,1,\n1,1,", "line 2, column 3"),
         ("B", "u,v,w\n1.5,0\n0,1\n1,1", "'w' with no entries"),
         ("B", ",u\n10,0.5\n20,1\n40,1", "line 1, column 1.*must hold a label"),
-        ("B", "1.0e+03 *\n1 0\n0 1", "scale factor"),
         ("B", "A\n1,0\n0,1\n1,1", "has no B"),
         ("C", "p,q,r\nc1,c2,c3\n0,1,0", r"line 2, column 1.*c1"),
         ("C", "k,0,0\n0,1,0", r"line 1, column 1"),
@@ -207,9 +206,6 @@ def test_named_blocks_make_a_problem(load, text):
     [
         ("A\n0 1\n2 -3\nB\n0\n1\npatern\n1 0\n", "Did you mean 'pattern'"),
         ("A\n0 1\n2 -3\nB\n0\n1\npattern\n", "pattern in .* is empty"),
-        ("A = [0 1; 2 -3];\nB = [0; 1];\nA(1,1) = 5;", "line 3.*never run"),
-        ("A = [0 1; 2 -3] * 2;\nB = [0; 1];", "line 1.*never run"),
-        ("A = [0 1; 2 -3];\nB = [0; 1];\nA = [1 0; 0 1];", "A twice"),
     ],
 )
 def test_faulty_blocks_are_refused(load, text, message):
@@ -260,3 +256,37 @@ def test_decimal_commas_among_poles_are_not_taken_for_separators(tmp_path, monke
         (tmp_path / name).write_text(text)
     with pytest.raises(spl.InputError, match=message):
         spl.load(**{"A": "[0 1; 2 0]", "B": "[0; 1]"} | parts)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        (",p,q,r\nT,1,0,0\n%O2,0,1,0\n", ("T", "%O2")),
+        ("% title, 2024\n#cars;1;0;0\n% open;0;1;0\n", ("#cars", "% open")),
+        ("#1 1 0 0\n#2 0 1 0\n", ("#1", "#2")),
+        ("y,p,q,r\n#1 pump,1,0,0\nflow,0,1,0\n", ("#1 pump", "flow")),
+    ],
+)
+def test_a_label_may_start_like_a_comment(load, text, names):
+    with pytest.warns(spl.SparseplaceWarning, match="If it is a comment"):
+        problem = load("C", text)
+    assert problem.C.tolist() == [[1, 0, 0], [0, 1, 0]]
+    assert problem.output_names == names
+
+
+@pytest.mark.parametrize("text", ["1,0,0\n#0,0,1\n0,1,0", "% gain, 2, 3\nT,1,0,0\nq,0,1,0", "#a 1 2 3\n1 0 0\n0 1 0"])
+def test_other_comments_stay_comments(load, text):
+    assert load("C", text).C.tolist() == [[1, 0, 0], [0, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    "top", ["%O2,24V rail\n", "%O2,24V rail\n%,V\n", "%O2,24V rail\n1/s,kg·m²\n", "%O2,24V rail\nrad/s^2,-\n"]
+)
+def test_odd_names_and_a_row_of_units(load, top):
+    problem = load("B", top + "1.5,0\n-2,1200\n0.25,3")
+    assert (problem.B.tolist(), problem.input_names) == (B, ("%O2", "24V rail"))
+
+
+def test_a_wide_table_keeps_every_digit(load):
+    matrix = np.random.default_rng(0).standard_normal((3, 150)) * np.arange(150)
+    assert np.array_equal(load("B", "\n".join(", ".join(f"{x:.18e}" for x in row) for row in matrix)).B, matrix)
