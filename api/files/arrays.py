@@ -71,15 +71,20 @@ def dense(shape: tuple[int, ...], rows: Any, starts: Any, values: Any, place: st
     return matrix
 
 
+def joined_parts(parts: NDArray[Any]) -> NDArray[Any]:
+    """Make numbers of the last axis, which holds a real part and perhaps an imaginary one."""
+    return np.ascontiguousarray(parts, float).view(complex if parts.shape[-1] == 2 else float)[..., 0]
+
+
 def scattered(shape: tuple[int, ...], entries: NDArray[Any], place: str) -> NDArray[Any]:
     """Expand rows of a row number, a column number, and a real value, a complex one or none. Repeats add up."""
     check_shape(shape, place)
-    positions, parts = entries[:, :2], entries[:, 2:4].astype(float)
+    positions, parts = entries[:, :2], entries[:, 2:4]
     for row, column in positions[
         ~((positions >= 1) & (positions <= shape) & (positions == positions.round())).all(axis=1)
     ][:1]:
         raise InputError(f"{place} is {shape_text(shape)}, but lists an entry in row {row:g}, column {column:g}.")
-    values = parts.copy(order="C").view(complex)[:, 0] if parts.shape[1] == 2 else parts.prod(axis=1)
+    values = joined_parts(parts) if parts.shape[1] else np.ones(len(parts))
     with np.errstate(all="ignore"):
         np.add.at(matrix := np.zeros(shape, values.dtype), tuple(positions.T.astype(int) - 1), values)
     return matrix

@@ -44,7 +44,8 @@ def read_console(text: str, place: str) -> Contents:
     if text.count("\n") > MAX_LINES or len(text.split(maxsplit=MAX_CELLS)) > MAX_CELLS:
         raise over_limit(place, MAX_CELLS, "cells")
     commands, displays = _commands_and_displays(text.split("\n"), place)
-    contents = read_script("\n".join(commands), place)
+    shown = {name.partition(".")[0] for name in displays}  # to type such a name is to display it, not to run a script
+    contents = read_script("\n".join("" if line.strip() in shown else line for line in commands), place)
     for name, lines in displays.items():
         assignment = re.compile(rf"(?<![\w.]){re.escape(name)}\b[^;=]{{0,200}}=")
         typed = contents.variables.get(name)

@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from ...model import InputError
@@ -58,24 +59,29 @@ def _number(cell: str) -> str | float:
 
 def _with_marked_labels(text: str, whole: str, separator: str, place: str) -> str:
     """Put back the lines that were taken for comments, but start with a label such as %O2 and fit the table."""
-    lines, originals = text.split("\n"), whole.split("\n")
-    rows = [_cells_of_line(line, separator) for line in filter(str.strip, lines[:_SAMPLE_LINES])]
-    rows = [row for row in rows if row and _is_data(row)]
-    widths = {len(row) for row in rows}
-    for index, line in enumerate(originals):
-        if lines[index] or not line.lstrip().startswith(("%", "#")):
+    lines = text.split("\n")
+    sample = (_cells_of_line(line, separator) for line in islice(filter(str.strip, lines), _SAMPLE_LINES))
+    rows = [row for row in sample if _has_values(row)]
+    widths, are_labelled = set(map(len, rows)), any(is_label(row[0]) and not _is_value(row[0]) for row in rows)
+    restored, is_top = [], True
+    for index, line in enumerate(whole.split("\n")):
+        is_top &= not lines[index]
+        row = _cells_of_line(line, separator) if not lines[index] and _COMMENT.match(line) else []
+        if len(row) < 2 or not (row[0].strip("%# ") and is_label(row[0])) or (rows and len(row) not in widths):
             continue
-        label, *cells = _cells_of_line(line, separator) or [""]
-        if not (cells and label.strip("%# ") and is_label(label)) or (rows and len(cells) + 1 not in widths):
-            continue
-        if all(map(_is_value, cells)):
-            if any(is_label(row[0]) and not _is_value(row[0]) for row in rows) or (not rows and label[1] != " "):
-                warn(f"{place} (line {index + 1}) was read as the row {label!r:.40}. If it is a comment, delete it.")
-                lines[index] = line
-        elif re.match(r"%\w", label) and separator != _SPACE and not any(lines[:index]) and all(map(is_label, cells)):
-            following = _cells_of_line("".join(lines[index + 1 : index + 2]), separator)
-            lines[index] = line if following and _is_data(following) else ""
+        if _has_values(row[1:]) and (are_labelled or not rows):
+            lines[index] = line
+            restored.append(f"line {index + 1} ({row[0]:.20})")
+        elif is_top and re.match(r"%\w", line) and separator != _SPACE and all(map(is_label, row)):
+            lines[index], is_top = line, False
+    if restored:
+        warn(f"In {place}, a row with a label was read from {', '.join(restored):.200}. If it is a comment, delete it.")
     return "\n".join(lines)
+
+
+def _has_values(row: list[str]) -> bool:
+    """Tell whether at least half of the filled cells are entries."""
+    return 2 * sum(map(_is_value, row)) >= max(len(row) - row.count(""), 1)
 
 
 def _refuse_decimal_commas(lines: list[str], above: str, place: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import InputError
-from .arrays import scattered
+from .arrays import joined_parts, scattered
 from .contents import Contents, Table, Variable, array_variable, unreadable_variable
 from .limits import MAX_CELLS, MAX_NESTING, MAX_VARIABLES, damage_reported, over_limit
 from .lookup import object_message
@@ -34,11 +34,6 @@ def _numbers(text: str, place: str, count: int, width: int) -> NDArray[Any]:
         raise InputError(f"{place} must hold {count * width:,} numbers, as its head declares; got {got}.")
     with damage_reported(place, "a list of numbers"):
         return np.fromiter(map(float, words), float).reshape(count, width)
-
-
-def _values(columns: NDArray[Any]) -> NDArray[Any]:
-    """Join real and imaginary parts, if there are both."""
-    return np.ascontiguousarray(columns).view(complex)[:, 0] if columns.shape[1] == 2 else columns[:, 0]
 
 
 def is_matrix_market(text: str) -> bool:
@@ -142,8 +137,8 @@ def _matrix(kind: str, fields: dict[str, str], shape: tuple[int, ...], data: str
         with damage_reported(place, "a sparse matrix"):
             return scattered(shape, _numbers(data, place, int(fields["nnz"]), 2 + width), place)
     if "diagonal" in kind:
-        diagonal = _values(_numbers(data, place, min(shape), width))
+        diagonal = joined_parts(_numbers(data, place, min(shape), width))
         np.fill_diagonal(matrix := np.zeros(shape, diagonal.dtype), diagonal)
         return matrix
-    values = _values(_numbers(data, place, math.prod(shape), width))
+    values = joined_parts(_numbers(data, place, math.prod(shape), width))
     return values.reshape(shape, order="F" if "ndims" in fields else "C")

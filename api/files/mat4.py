@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import InputError
-from .arrays import scattered
+from .arrays import joined_parts, scattered
 from .contents import Contents, Role, Table, Variable, array_variable
 from .limits import MAX_SIDE, MAX_VARIABLES, check_shape, damage_reported, over_limit
 
@@ -55,7 +55,7 @@ def _variable(parts: NDArray[Any], kind: int, place: str) -> Variable:
     if kind == _TEXT:
         return Variable("text", functools.partial(_strings, matrix, place))
     if kind != _SPARSE:
-        return array_variable(matrix.shape, place, lambda: matrix + 1j * parts[1] if len(parts) == 2 else matrix)
+        return array_variable(matrix.shape, place, lambda: joined_parts(np.moveaxis(parts, 0, -1)))
     # Each row holds a row number, a column number and a value; the last gives the size.
     shape = int(matrix[-1, 0]), int(matrix[-1, 1])
     return array_variable(shape, place, lambda: scattered(shape, matrix[:-1], place))

@@ -260,8 +260,9 @@ def test_random_expressions_agree_with_fractions():
 
 
 WORDS = (
-    "A B C x M v end if else for while break return function switch case clear load zeros eye diag inv kron size sqrt ss "
-    "struct deal reshape sum 0 1 2 -1 0.5 1e9 1e-320 2i Inf [] 'a' {} ( ) [ ] { } , ; : = == ' \" + - * / \\ ^ .^ ~ && . .a ... % %{"
+    "A B C x M v end if else for while break return function switch case clear load zeros eye diag inv kron size "
+    "sqrt ss struct deal reshape sum 0 1 2 -1 0.5 1e9 1e-320 2i Inf [] 'a' {} ( ) [ ] { } , ; : = == ' \" + - * / \\ "
+    "^ .^ ~ && . .a ... % %{"
 )
 
 
