@@ -14,7 +14,7 @@ import numpy as np
 from ..feasibility import Gate, check_gate
 from ..model import BoolArray, FloatArray, Problem, problem_on
 from .clock import Clock
-from .method import Options
+from .method import Options, cost_of
 from .methods import open_loop_findings, prepare
 from .modal.check import RequestCheck
 from .modal.links import LinkPrices
@@ -24,7 +24,7 @@ _WORTH_A_POINT = 1e-4  # the least share of the gain that further links must sav
 _FEW, _MANY = 12, 24  # links; beyond the first a quarter are dropped at a time, beyond the second half
 _BEAM, _NEAR = 3, 2.0  # patterns of one size that are built upon, if within this factor of the curve
 _MOVES = 3  # of each kind, from each of those
-_QUICK_STARTS = 8
+_SMALL, _QUICK_STARTS = 30, 8  # up to so many states, so many fresh starts are added on each pattern
 _MOST_PROOFS = 300
 
 
@@ -69,7 +69,7 @@ class LinkSearch:
     def __post_init__(self) -> None:
         self.allowed = self.problem.pattern.ravel()
         self.keep = self.keep | (self.allowed & (self.costs == 0))  # a link that costs nothing is never worth losing
-        self.budget = int(np.clip(3e5 / self.problem.plant.n**2, 24, 400))
+        self.budget = int(np.clip(5e5 / self.problem.plant.n**2, 24, 400))
 
     def start(self) -> Trial:
         """Search the widest pattern."""
@@ -140,7 +140,7 @@ class LinkSearch:
             fresh = {one.tobytes(): one for one in self._neighbours(trial, front) if one.tobytes() not in self.trials}
             if fresh:
                 return [(pattern, trial.findings.gains[0].F, False) for pattern in fresh.values()]
-        small = self.problem.plant.n <= 30
+        small = self.problem.plant.n <= _SMALL
         return [(trial.pattern, trial.findings.gains[0].F, True) for trial in front if small and not trial.thorough]
 
     def _promising(self, front: list[Trial]) -> Iterator[Trial]:
@@ -203,7 +203,7 @@ def _with(pattern: BoolArray, links: Sequence[int] | np.ndarray, present: bool) 
 def _solve(
     problem: Problem, options: Options, F0: FloatArray | None, thorough: bool, deadline: float | None
 ) -> tuple[Gate, Findings]:
-    """Search one pattern: from the gain given and, where starts are cheap, from a few more."""
+    """Search one pattern: from the gain given and, where starts are cheap or that went badly, from others."""
     clock = Clock(deadline)
     with one_blas_thread():
         gate = check_gate(problem, seed=options.seed, tol=options.tol)
@@ -211,7 +211,10 @@ def _solve(
             return gate, Findings(options.tol)
         findings = open_loop_findings(check := RequestCheck(problem, gate.fixed_modes, options.tol))
         if gate.runs and not findings.gains and (method := prepare(check, gate, options, clock)):
-            starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= 30)
             F0 = None if F0 is None else F0 * problem.pattern
+            starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= _SMALL)
             Search(method, findings, clock, options.seed, starts, 1, lambda *_: None).run(F0)
+            if F0 is not None and starts == 1 and findings.best_cost > _NEAR * cost_of(F0, options.weights):
+                Search(method, fresh := Findings(options.tol), clock, options.seed, 1, 1, lambda *_: None).run(None)
+                findings = min(fresh, findings, key=lambda found: found.best_cost)
         return gate, findings

@@ -119,16 +119,22 @@ class Barrier:
         u = v[..., None] * turn[:, :, None] + (self.a + 2 * widening[..., None] + (self.b * v).conj())[:, :, None]
         return (held[..., None] & held[:, :, None]) / (u + 1e-300), turn
 
+    def _reach(self, reach: FloatArray) -> FloatArray:
+        """The sides about exempt modes are close together, and must not be felt by all the other poles."""
+        return np.minimum(reach[:, None], np.where(self.ordinary, np.inf, self.region.ignore_below / 10))[
+            ..., None, None
+        ]
+
     def value(self, placing: Placing, widening: FloatArray, reach: FloatArray) -> FloatArray:
         """Return the barrier with each side moved out by `widening`; infinite if a pole is outside."""
-        ratio = 1 + reach[:, None, None, None] * self._pairs(placing, widening)[0]
+        ratio = 1 + self._reach(reach) * self._pairs(placing, widening)[0]
         total = np.log(ratio.real**2 + ratio.imag**2).sum(axis=(1, 2, 3)) / 2
         return np.where((placing.excess.max(axis=2) < widening).all(axis=1) & np.isfinite(total), total, np.inf)
 
     def slopes(self, placing: Placing, widening: FloatArray, reach: FloatArray, widened: BoolArray) -> Slopes:
         """Differentiate `value`; t moves the `widened` sides. The barrier changes by 2 Re Σ p_i d(pole_i)."""
         near, turn = self._pairs(placing, widening)
-        far = near / (1 + reach[:, None, None, None] * near)
+        far = near / (1 + self._reach(reach) * near)
         first = far - near
         second = -first * (near + far)
         along = second * turn[:, :, None]

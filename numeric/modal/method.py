@@ -18,7 +18,7 @@ from .targets import Targets
 
 _SIZES = (-2.0, 2.0)  # of the starts, as powers of ten of the natural sizes
 _MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
-_NEAR_HOME = 2  # the number of a start whose barrier is tight
+_NEAR_HOME = 8  # the number of a start whose barrier is rather tight
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -122,7 +122,9 @@ def _natural_sizes(loop: ModalLoop, check: RequestCheck) -> FloatArray:
     worst, dt = check.open_loop[np.argsort(-check.excesses(check.open_loop))[:3]], float(check.problem.dt)
     points = worst + check.scale * (dt or 1) * np.exp(0.7j)
     transfer = loop.C @ np.linalg.solve(points[:, None, None] * np.eye(len(loop.A)) - loop.A, loop.B[None])
-    strength = np.sqrt((abs(transfer) ** 2).mean(axis=0)) * loop.pattern.any(axis=1) * loop.pattern.any(axis=0)[:, None]
+    strength = np.sqrt((abs(transfer) ** 2).mean(axis=0)) * np.outer(
+        np.any(loop.pattern, axis=0), np.any(loop.pattern, axis=1)
+    )
     if not 0 < (total := np.linalg.norm(strength)) < np.inf:
         return loop.weights.copy()
     # An entry with no loop of its own still acts together with others; the rank-one estimate gives it a size.

@@ -45,14 +45,15 @@ class Path:
         self.phase, self.running = np.full(count, ENTER), np.isfinite(self.poles[:, 0])
 
         # The first softness is the one for which this t is the best.
-        distance = np.maximum(self.excess, 1e-3 * course.scale)
+        distance = np.maximum(self.excess, 0.1 * course.scale)
         self.t, self.reach = self.excess + 0.3 * distance / self.tightness, np.maximum(distance, course.scale)
         pull = -course.barrier.slopes(placing, self.t[:, None] * self.widened, self.reach, self.widened).t
         self.softness = 1 / np.fmax(pull, 1 / distance)
         self.weight = np.maximum(0.1 * distance / self.softness / self.tightness, 0.3)
 
         self.length, self.age, self.last_step = np.ones(count), np.zeros(count, int), np.zeros(x.shape)
-        self.converged, self.stage_level = np.zeros(count, bool), np.full(count, np.inf)
+        self.converged: BoolArray = np.zeros(count, bool)
+        self.stage_level = np.full(count, np.inf)
         self.hits, self.retreats = np.ones(count, int), np.zeros(count, int)
         self.stops: list[list[FloatArray]] = [[] for _ in x]
         self.history: list[tuple[Indices, FloatArray, FloatArray]] = []
