@@ -31,6 +31,7 @@ def save(figure, name):
 
 paper, dense = example("paper_graph"), example("dense_plant")
 faulty = spl.analyze([[-6, 1, 0], [0, 0, 0], [1, 0, 0]], [[0, 0], [1, 0], [0, 0]], [[1, 1, 0], [1, 0, 0]])
+generators = runpy.run_path(str(DOCS.parent / "examples" / "damp_generators.py"))
 solution = spl.solve(dense.problem)
 overview, axes = plt.subplots(2, 2, figsize=(7.15, 5), layout="constrained")
 views = (solution.plot, solution.plot_gain, solution.plot_minima, solution.plot_convergence)
@@ -48,6 +49,8 @@ for name, drawing in {
     "platoon_incidence": platoon.plot_incidence(),
     "chain": example("chain").plot(annotate=False, width="page"),
     "solve": overview,
+    "region": spl.solve(generators["plant"], pattern=generators["own_speed"]).plot(),
+    "curve": spl.tradeoff(dense.problem.A, dense.problem.B, dense.problem.poles).plot(),
     **script("subsystems")["figures"](),
 }.items():
     save(drawing.figure, name)

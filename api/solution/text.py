@@ -87,6 +87,7 @@ def _pole_table(solution: Design) -> Table:
         return _cut([["target", "achieved", "condition"], *rows])
     dampings = dampings_of(rates)
     rows = [[*row, f"{0.0 - rates[i].real:.4g}", f"{dampings[i]:.4g}"] for i, row in zip(order, rows, strict=True)]
+    rows = [[*row[:3], "", ""] if row[0] == "exempt" else row for row in rows]
     return _cut([["target", "achieved", "condition", "decay", "damping"], *rows])
 
 

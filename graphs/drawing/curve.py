@@ -69,6 +69,8 @@ def _show_pattern(axes: Axes, problem: Problem) -> None:
         labels = [names[place].replace("$", r"\$") for place in places[::step]]
         upright = axis is axes.yaxis or sum(map(len, labels)) <= 12
         axis.set_ticks(np.arange(len(places))[::step] + 0.5, labels, rotation=0 if upright else 90, size=NOTE_TYPE - 1)
+    if shown.shape != pattern.shape:
+        axes.set_xlabel("signals in use only", size=NOTE_TYPE - 1, style="italic")
     axes.tick_params(length=0, pad=2)
     axes.spines[:].set_visible(False)
     axes.set_title(f"Knee: {count(int(pattern.sum()), 'link')}", size=NOTE_TYPE, color=VERMILION, pad=4)

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch, Polygon
 from matplotlib.ticker import MaxNLocator
 
-from ...model import ComplexArray, FloatArray, Problem, Region, pole_clusters, targets_of
+from ...model import ComplexArray, FloatArray, Problem, Region, excesses, pole_clusters, targets_of
 from .canvas import axes_size
 from .charts import chart, legend_above
 from .style import BLUE, COLUMN, GREY, INK, VERMILION, as_width
 
 _SHADE = "#d9efe3"
-_FAST = 4  # times the size of the poles that matter
+_FAST = 6  # times the size of the poles that matter
 _MAX_COUNTS = 20  # minima whose counts of starts still fit side by side
 
 
@@ -53,24 +53,28 @@ def plot_poles(problem: Problem, achieved: ComplexArray, ax: Axes | None, width:
                 axes.annotate(f"×{len(cluster)}", (pole.real, pole.imag), (4, 4), textcoords="offset points")
         axes.margins(0.1)
         if problem.region is not None:
-            handles += _show_region(axes, problem, problem.region, np.concatenate([poles for _, poles, _ in kinds]))
+            hidden = [] if problem.dt or len(targets) else _focus(axes, problem.region, kinds[0][1], achieved)
+            handles += [_shade(axes, problem, problem.region), *hidden]
         axes.set(xlabel="Real part", ylabel="Imaginary part")
         legend_above(axes, handles, 2 if axes_size(axes).real < 280 else 5)
     return axes
 
 
-def _show_region(axes: Axes, problem: Problem, region: Region, poles: ComplexArray) -> list[Any]:
-    """Shade the region. Real poles so fast that they would squeeze the others together are left out, and counted."""
-    handles: list[Any] = []
-    if not problem.dt:
-        left = -_FAST * max(
-            abs(poles.imag).max(), region.min_decay, poles.real.max(), np.sort(abs(poles))[len(poles) // 8]
-        )
-        if hidden := np.count_nonzero(poles[-problem.plant.n :].real < left) * (left < 0):
-            left = max(left, 1.1 * poles.real[poles.real >= left].min() - region.min_decay) or left
-            axes.set_xlim(left, max(poles.real.max(), 0) - 0.06 * left)
-            handles.append(Patch(visible=False, label=f"{hidden} further left"))
-    # The outline is traced in the s plane, by the least and the largest decay at each frequency.
+def _focus(axes: Axes, region: Region, open_loop: ComplexArray, achieved: ComplexArray) -> list[Any]:
+    """Close in on the poles that had to move or touch the region's edge, if fast ones would squeeze them together."""
+    poles = np.r_[open_loop, achieved]
+    pressed = poles[excesses(region, poles) > -1e-3 * abs(poles)]
+    size = max(abs(pressed).max(initial=0), region.min_decay)
+    if not 0 < _FAST * size < abs(poles).max():
+        return []
+    left, top = -max(3 * abs(pressed.real).max(initial=0), 3 * region.min_decay, 0.1 * size), 1.4 * size
+    axes.set(xlim=(left, pressed.real.max(initial=0) - 0.08 * left), ylim=(-top, top))
+    hidden = np.count_nonzero((achieved.real < left) | (abs(achieved.imag) > top))
+    return [Patch(visible=False, label=f"{hidden} out of view")] if hidden else []
+
+
+def _shade(axes: Axes, problem: Problem, region: Region) -> Polygon:
+    """Shade the region. Its outline is traced in the s plane, by the least and the largest decay at each frequency."""
     extent = 3 * max(*np.abs(axes.get_xlim()), *np.abs(axes.get_ylim()))
     radius = min(region.max_frequency, 20 / problem.dt if problem.dt else 2 * extent)
     sine = np.sqrt(1 - region.min_damping**2)
@@ -83,7 +87,7 @@ def _show_region(axes: Axes, problem: Problem, region: Region, poles: ComplexArr
     outline = np.exp(outline * problem.dt) if problem.dt else outline
     shade = Polygon(np.column_stack([outline.real, outline.imag]), color=_SHADE, lw=0.8, zorder=0, label="region")
     axes.add_artist(shade)  # unlike add_patch, this leaves the limits alone
-    return [shade, *handles]
+    return shade
 
 
 def plot_minima(costs: Sequence[float], hits: Sequence[int], weighted: bool, ax: Axes | None, width: Any) -> Axes:
