@@ -120,10 +120,9 @@ class Barrier:
         return (held[..., None] & held[:, :, None]) / (u + 1e-300), turn
 
     def _reach(self, reach: FloatArray) -> FloatArray:
-        """The sides about exempt modes are close together, and must not be felt by all the other poles."""
-        return np.minimum(reach[:, None], np.where(self.ordinary, np.inf, self.region.ignore_below / 10))[
-            ..., None, None
-        ]
+        """Limit the reach of the sides about exempt modes, which all the other poles would otherwise feel."""
+        limits = np.where(self.ordinary, np.inf, self.region.ignore_below / 10)
+        return np.minimum(reach[:, None], limits)[..., None, None]
 
     def value(self, placing: Placing, widening: FloatArray, reach: FloatArray) -> FloatArray:
         """Return the barrier with each side moved out by `widening`; infinite if a pole is outside."""
