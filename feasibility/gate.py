@@ -8,8 +8,19 @@ from functools import cache
 import numpy as np
 from flint import fmpq, nmod, nmod_mat, nmod_poly
 
-from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, Problem, count, decimal_value, format_poles, targets_of
+from ..model import (
+    DEFAULT_TOLERANCE,
+    BoolArray,
+    ComplexArray,
+    InputError,
+    Problem,
+    count,
+    decimal_value,
+    format_poles,
+    targets_of,
+)
 from ..model.stages import announce
+from .constants import constants_of, with_rounded_constants
 from .contradictions import broken_relations, clashing, may_be_rounded, may_serve, pair_up
 from .loop import Loop
 from .margins import mode_margins
@@ -51,6 +62,10 @@ def check_gate(problem: Problem, *, seed: int = 0, tol: float = DEFAULT_TOLERANC
     """Decide whether to search for a gain that places the problem's poles within `tol`."""
     targets_of(problem)
     announce("checking the request against the pattern")
+    try:
+        constants_of(problem.plant)
+    except InputError:  # the search needs no exact constants
+        problem = with_rounded_constants(problem)
     return decide(Restrictions(problem, ModularPlant(problem.plant, seed)), seed, tol)
 
 

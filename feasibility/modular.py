@@ -19,6 +19,7 @@ from flint import fmpz, nmod, nmod_mat, nmod_poly
 
 from ..graphs.graph import graph_matrices
 from ..model import BoolArray, Entry, InputError, Matrix, Plant
+from .constants import constants_of
 from .loop import SPARSE_SHARE, Gain, Links, Loop, OpenLoop
 from .parameters import entry_value, explicit, named_matrices, plant_size
 from .sparse import Terms, terms_at
@@ -49,13 +50,17 @@ class ModularPlant:
     def __init__(self, plant: Plant, seed: int = 0, structural: bool = False, independent: bool = False) -> None:
         self.plant, self.n, self.structural, self._independent = plant, plant.n, structural or independent, independent
         self.random = random.Random(seed)
-        for attempt in range(_PRIMES_TRIED):
-            self.prime = _random_prime(seed, attempt)
+        self.constants = None if independent or (structural and plant.is_numeric) else constants_of(plant)
+        attempt = failures = 0
+        while failures < _PRIMES_TRIED:
+            self.prime, attempt = _random_prime(seed, attempt), attempt + 1
             try:
-                self.redraw()
-                return
+                if (images := self.constants.images(self.prime, self.random) if self.constants else {}) is not None:
+                    self._images = images
+                    self.redraw()
+                    return
             except ZeroDivisionError:  # the prime divides a denominator, or the determinant of E
-                pass
+                failures += 1
         raise InputError(
             "E must be nonsingular, since algebraic constraints are not supported; got one that is singular whatever "
             "its parameters are. If E is a disturbance input, leave it out (--E none)."
@@ -68,7 +73,7 @@ class ModularPlant:
 
     def redraw(self) -> None:
         """Give the parameters new random values. Loops closed earlier keep the old ones."""
-        values: dict[Hashable, nmod] = defaultdict(lambda: nmod(self.draw(), self.prime))
+        values: dict[Hashable, nmod] = defaultdict(lambda: nmod(self.draw(), self.prime), self._images)
         given = graph_matrices(self.plant) if self._independent else named_matrices(self.plant)
         reduced = {letter: self._reduced(letter, matrix, values) for letter, matrix in given.items()}
         self.A, self.B, self.C, self.D = explicit(reduced)
@@ -126,6 +131,9 @@ class ModularPlant:
             order = 4 * self.n * (self.n + plant.m + 1)
         degree, bits = plant_size(plant)
         bits += (degree + 1) * _BITS + 2 * math.ceil(math.log2(plant.n * plant.m * plant.p + 1)) + 2
+        if self.constants:  # a number of their field has a norm of so many factors, and fewer primes are drawn from
+            bits = (bits + degree * self.constants.bits) * self.constants.degree**2
+            degree *= 2 * max(map(abs, [1, *self.constants.powers.values()]))
         return min(1.0, tests * order * ((degree + 1) / 2**_BITS + bits / _BITS / _PRIME_COUNT))
 
     def _links(self) -> Links | None:
@@ -156,8 +164,8 @@ class ModularPlant:
             reduced = nmod_mat(rows, columns, prime)
             for place, residue in zip(places, residues, strict=True):
                 reduced[divmod(place, columns)] = residue
-        for entry, value in () if self._independent else matrix.exact.items():
-            if not (self.structural and isinstance(value, Fraction)):
+        for entry, value in () if self._independent else {**matrix.exact, **matrix.constants}.items():
+            if not self.structural or math.isnan(matrix.values[entry]):
                 reduced[entry] = entry_value(value, (letter, entry), self.number, parameters.__getitem__)
         return reduced
 

@@ -34,7 +34,7 @@ def exact_entries(matrix: Matrix, structural: bool) -> Iterator[tuple[Entry, Any
     """Yield the nonzero entries: each a `Fraction`, `FREE` or an expression. `structural` frees the numbers."""
     for row, column in np.argwhere(matrix.support).tolist():
         freed = structural and not math.isnan(matrix.values[row, column])
-        yield (row, column), FREE if freed else matrix.entry(row, column)
+        yield (row, column), FREE if freed else matrix.constants.get((row, column), matrix.entry(row, column))
 
 
 def entry_value(
@@ -42,13 +42,14 @@ def entry_value(
 ) -> Any:
     """Evaluate what `exact_entries` yields, in the ring of the values that the two functions return.
 
-    A `FREE` entry is the parameter `place`. If the ring cannot `divide`, each reciprocal is a parameter too.
+    A `FREE` entry is the parameter `place`, and an irrational constant is passed to `parameter` as a symbol is. If
+    the ring cannot `divide`, each reciprocal is a parameter too.
     """
     if isinstance(value, str):
         return parameter(place)
     if isinstance(value, Fraction) or value.is_Rational:
         return number(Fraction(int(value.numerator), int(value.denominator)))
-    if value.is_Symbol:
+    if is_atom(value):
         return parameter(value)
     if value.is_Pow and value.exp < 0 and not divide:
         return parameter(1 / value.base) ** -int(value.exp)
@@ -56,6 +57,11 @@ def entry_value(
         return entry_value(value.base, place, number, parameter, divide) ** int(value.exp)
     first, *others = (entry_value(part, place, number, parameter, divide) for part in value.args)
     return sum(others, first) if value.is_Add else math.prod(others, start=first)
+
+
+def is_atom(value: Any) -> bool:
+    """Tell whether an expression is no sum, product or whole power."""
+    return not (value.is_Add or value.is_Mul or (value.is_Pow and value.exp.is_Integer))
 
 
 def plant_size(plant: Plant) -> tuple[int, int]:
@@ -66,7 +72,7 @@ def plant_size(plant: Plant) -> tuple[int, int]:
         # A float prints with at most 17 digits, which is less than 57 bits.
         bits += 57 + math.ceil(np.log2(sizes.max(initial=1)) - np.log2(sizes.min(initial=1)))
         degree += 1
-        for value in set(matrix.exact.values()) - {FREE}:
+        for value in {*matrix.exact.values(), *matrix.constants.values()} - {FREE}:
             more_degree, more_bits = _expression_size(value)
             degree, bits = degree + more_degree, bits + more_bits
     return degree, bits
@@ -75,7 +81,7 @@ def plant_size(plant: Plant) -> tuple[int, int]:
 def _expression_size(value: Any) -> tuple[int, int]:
     if isinstance(value, Fraction) or value.is_Rational:
         return 0, int(value.numerator).bit_length() + int(value.denominator).bit_length()
-    if value.is_Symbol:
+    if is_atom(value):
         return 1, 0
     parts, power = ([value.base], abs(int(value.exp))) if value.is_Pow else (value.args, 1)
     degrees, bits = zip(*map(_expression_size, parts), strict=True)

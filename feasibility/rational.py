@@ -12,10 +12,12 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_poly
 
 from ..model import ComplexArray, Entry, FloatArray, Plant
+from .constants import approximation, has_constants
 from .parameters import entry_value, exact_entries, explicit, from_identity, named_matrices
 
 _ROOT_BITS = 80
 _SAMPLE_RANGE = 1000  # small values keep the numbers short; callers draw again if a sample is not generic
+_WIDE_RANGE = 2**61  # among approximations, a sample that is not generic could not be told
 
 
 def rational(value: float | Fraction) -> fmpq:
@@ -50,10 +52,14 @@ def reconstruct(images: Sequence[nmod_poly]) -> fmpq_poly:
 
 
 class RationalPlant:
-    """A plant in exact numbers, with its parameters at random whole values. `A` and `B` are divided by E."""
+    """A plant in exact numbers, with its parameters at random whole values. `A` and `B` are divided by E.
 
-    def __init__(self, plant: Plant, source: random.Random, structural: bool = False) -> None:
-        self.plant, self._source, self._spread = plant, source, _SAMPLE_RANGE
+    Irrational constants are the exception: they are only approximated, to `precision` bits.
+    """
+
+    def __init__(self, plant: Plant, source: random.Random, structural: bool = False, precision: int = 512) -> None:
+        self.plant, self._source, self._precision = plant, source, precision
+        self._spread = _WIDE_RANGE if has_constants(plant) else _SAMPLE_RANGE
         while True:
             try:
                 self.A, self.B, self.C, self.D = explicit(self._matrices(structural))
@@ -93,11 +99,15 @@ class RationalPlant:
 
     def _matrices(self, structural: bool) -> dict[str, fmpq_mat]:
         values: dict[Hashable, fmpq] = defaultdict(self._draw)
+
+        def parameter(key: Any) -> fmpq:
+            return rational(approximation(key, self._precision)) if getattr(key, "is_number", False) else values[key]
+
         matrices = {}
         for letter, matrix in named_matrices(self.plant).items():
             exact = matrices[letter] = fmpq_mat(*matrix.values.shape)
             for entry, value in exact_entries(matrix, structural):
-                exact[entry] = entry_value(value, (letter, entry), rational, values.__getitem__)
+                exact[entry] = entry_value(value, (letter, entry), rational, parameter)
         return matrices
 
 

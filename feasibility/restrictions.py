@@ -11,6 +11,7 @@ from flint import fmpq, fmpq_mat, fmpq_poly, nmod, nmod_mat, nmod_poly
 
 from ..model import ComplexArray, Problem
 from ..model.stages import announce
+from .common_roots import common_roots
 from .loop import leading_columns
 from .modular import ModularPlant
 from .open_loop import OpenLoopParts
@@ -72,8 +73,14 @@ class Restrictions:
         """The fixed modes with multiplicity; NaN for those that depend on parameters."""
         if self.movable == self.n:
             return np.empty(0, complex)
-        factors = self._exact_factors(self.fixed_polynomial.gcd(self._other_open_loop))
-        known = np.sort_complex(np.concatenate([exact_roots(factor) for factor in factors]))
+        residue = self.fixed_polynomial.gcd(self._other_open_loop)
+        zeros = next(power for power, value in enumerate(residue.coeffs()) if value != 0)
+        if zeros == residue.degree():
+            known = np.zeros(zeros, complex)
+        elif self.field.constants:
+            known = common_roots(self._approximate_pair, residue.degree(), zeros)
+        else:
+            known = np.sort_complex(np.concatenate([exact_roots(factor) for factor in self._exact_factors(residue)]))
         return np.r_[known, np.full(self.n - self.movable - len(known), np.nan)]
 
     @cached_property
@@ -128,12 +135,12 @@ class Restrictions:
 
     @cached_property
     def relations(self) -> list[ExactRelation]:
-        """The affine relations among several coefficients; left out if there are parameters or they are too long.
+        """The affine relations among several coefficients; left out if they are not rational, or too long.
 
         The fixed modes determine the last coefficients from the others, so only the others are looked at.
         """
         varying = [j for j in range(1, self.movable + 1) if j not in self.fixed_indices]
-        if self.field.has_parameters or self.relation_count == self.movable - len(varying):
+        if not self._is_rational or self.relation_count == self.movable - len(varying):
             return []
         dimension = self.movable - self.relation_count
         # The elimination, and the exact polynomials that it starts from.
@@ -159,9 +166,13 @@ class Restrictions:
     def _stacked(self, rows: list[list[nmod]]) -> nmod_mat:
         return nmod_mat(len(rows), self.n, [value for row in rows for value in row], self.field.prime)
 
+    @property
+    def _is_rational(self) -> bool:
+        return not (self.field.has_parameters or self.field.constants)
+
     @cached_property
     def _parts(self) -> OpenLoopParts | None:
-        return None if self.field.has_parameters or self.n < _PARTS_FROM else OpenLoopParts(self.problem)
+        return OpenLoopParts(self.problem) if self._is_rational and self.n >= _PARTS_FROM else None
 
     @cached_property
     def _exact(self) -> RationalPlant:
@@ -180,11 +191,14 @@ class Restrictions:
         other.redraw()
         return other.open_loop
 
+    def _approximate_pair(self, bits: int) -> tuple[fmpq_poly, fmpq_poly]:
+        """Return the polynomials of the open loop and of a closed loop, at unrelated values of the parameters."""
+        field = self.field
+        first, second = (RationalPlant(field.plant, field.random, field.structural, bits) for _ in range(2))
+        return first.open_loop(), second.random_closed_loop(self.entries)
+
     def _exact_factors(self, residue: nmod_poly) -> list[fmpq_poly]:
         """Return the factor common to all closed loops and parameter values, in parts, given its image."""
-        zeros = next(power for power, value in enumerate(residue.coeffs()) if value != 0)
-        if zeros == residue.degree():
-            return [fmpq_poly([0] * zeros + [1])]
         if self._parts is not None:
             return self._parts.factors_of(residue, self.field)
         factor, sample = self._exact_open_loop, self._exact

@@ -36,22 +36,26 @@ class Matrix:
     exact : mapping
         By (row, column): a `Fraction` that differs from the decimal its float prints as, `FREE` for a parameter of
         its own, or a sympy expression that is a rational function of its symbols with rational coefficients.
+    constants : mapping
+        By (row, column): a sympy expression that holds irrational constants such as sqrt(2). The other two attributes
+        have those rounded.
     """
 
     values: FloatArray
     exact: Mapping[Entry, Any] = field(default_factory=dict)
+    constants: Mapping[Entry, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Matrix, (self.values, self.exact)
+        return Matrix, (self.values, self.exact, self.constants)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Matrix)
             and np.array_equal(self.values, other.values, equal_nan=True)
-            and self.exact == other.exact
+            and (self.exact, self.constants) == (other.exact, other.constants)
         )
 
     @property
@@ -84,7 +88,8 @@ class Matrix:
 
     def transposed(self) -> Matrix:
         """Return the transpose."""
-        return Matrix(self.values.T.copy(), {(j, i): value for (i, j), value in self.exact.items()})
+        flipped = ({(j, i): value for (i, j), value in kept.items()} for kept in (self.exact, self.constants))
+        return Matrix(self.values.T.copy(), *flipped)
 
 
 def decimal_value(number: float) -> Fraction:
@@ -136,12 +141,24 @@ def as_matrix(value: Any, name: str, flat_as_column: bool = False) -> Matrix:
         array = array.reshape((-1, 1) if flat_as_column else (1, -1))
     if _is_plain(array):
         return Matrix(np.array(array.real, dtype=float, order="C"))
-    values, exact = np.empty(array.shape), {}
+    values, exact, constants = np.empty(array.shape), {}, {}
     for (row, column), item in np.ndenumerate(array):
         values[row, column], special = _read_entry(item, f"{name} (row {row + 1}, column {column + 1})")
         if special is not None:
             exact[row, column] = special
-    return Matrix(values, exact)
+        if hasattr(item, "free_symbols") and (expression := _with_constants(item)) is not None:
+            constants[row, column] = expression
+    return Matrix(values, exact, constants)
+
+
+def _with_constants(expression: Any) -> Any:
+    """Return an expression with its floats as their decimals, if it holds an irrational constant; otherwise None."""
+    import sympy
+
+    decimals = {part: sympy.Rational(decimal_value(float(part))) for part in expression.atoms(sympy.Float)}
+    expression = expression.xreplace(decimals)
+    irrational = any(part.is_number and not part.is_Rational for part in sympy.preorder_traversal(expression))
+    return expression if irrational else None
 
 
 def _is_plain(array: NDArray[Any]) -> bool:
@@ -190,12 +207,14 @@ def _read_expression(expression: Any, place: str) -> tuple[float, Any]:
     if expression.is_Rational:
         return _read_fraction(Fraction(int(expression.p), int(expression.q)), place)
     if not expression.free_symbols:
-        return _read_entry(complex(expression), place)
+        if (number := complex(expression)) == 0 and expression.is_nonzero:
+            raise InputError(f"{place} must lie in the range of double precision; got a number outside it.")
+        return _read_entry(number, place)
     if not expression.is_rational_function():
         raise InputError(
             f"{place} must be a ratio of polynomials in its symbols; got {expression}. Give that part a symbol."
         )
-    # Exact algebra needs rational coefficients, so floats and constants such as sqrt(2) become their decimals.
+    # Floats become their decimals. So do constants such as sqrt(2), which `Matrix.constants` keeps as they are.
     expression = expression.replace(
         lambda part: part.is_number and not part.is_Rational,
         lambda part: sympy.Rational(decimal_value(_read_entry(complex(part), place)[0])),

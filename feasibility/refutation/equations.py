@@ -11,6 +11,7 @@ from flint import acb, arb, arb_poly, fmpq, fmpq_mpoly
 
 from ...model import ComplexArray, FloatArray, InputError, Problem, cluster_scale, pole_clusters, targets_of
 from ..coefficients import Expansion
+from ..constants import with_rounded_constants
 from ..exact import growth, typed, upper_end
 from ..rational import rational
 from .budget import Budget
@@ -68,7 +69,9 @@ def equations_of(problem: Problem, weights: FloatArray | None, budget: Budget, r
     if dividing + reserve > budget.left or not budget.spend(dividing):
         return None
     try:
-        expansion = Expansion(problem, structural=False, max_work=(budget.left - reserve) * _TERMS_PER_UNIT)
+        expansion = Expansion(
+            with_rounded_constants(problem), structural=False, max_work=(budget.left - reserve) * _TERMS_PER_UNIT
+        )
     except InputError:
         return None
     return (
