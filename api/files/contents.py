@@ -85,6 +85,8 @@ class Contents:
         The whole document, if sparseplace wrote it.
     decimal : str, optional
         The decimal mark that a text table was seen to use; "?" if its commas could also be decimal marks.
+    is_script : bool
+        Whether the workspace is that of a script, whose variables one author put together.
     """
 
     place: str
@@ -92,6 +94,7 @@ class Contents:
     is_workspace: bool = False
     saved: dict[str, Any] | None = None
     decimal: str | None = None
+    is_script: bool = False
 
     def add(self, name: str, variable: Variable) -> None:
         """Add a variable whose name must be new."""

@@ -128,7 +128,7 @@ def is_own_period(workspace: Contents, state_matrix: str, period: str) -> bool:
         )
         return False
     is_crowded = any(not (key_of(leaf(name)) or is_of_region(name) or name in _BESIDE_A_GAIN) for name in beside)
-    if is_crowded or (context and period != "Ts" and not is_called_so):
+    if is_crowded or (workspace.is_script and leaf(period) != "Ts" and not is_called_so):
         warn(f"{period} in {workspace.place} was taken for the sampling period. For continuous time, give --dt 0.")
     return True
 

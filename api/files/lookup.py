@@ -54,7 +54,8 @@ def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str
     if len(key) == 1:
         names = [name for name in names if leaf(name) != key.lower() or _is_matrix(contents, name, state_matrix)]
     scopes = [""] if state_matrix is None else [scope(state_matrix), ""]
-    if state_matrix and scope(state_matrix) and key in ("B", "C", "D", "E", "dt"):
+    is_only_plant = contents.is_script and "A" not in contents.variables
+    if state_matrix and scope(state_matrix) and not is_only_plant and key in ("B", "C", "D", "E", "dt"):
         scopes.pop()  # a struct is a whole plant, and does not borrow from another
     nearby = next((found for home in scopes if (found := [name for name in names if scope(name) == home])), [])
     names = nearby or (names if state_matrix is None else [])
@@ -72,7 +73,7 @@ def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
     if leaf(name) == "a":
         return max(shape, default=1) > 1 or scope(name) + "b" in contents.variables
     states = (contents.variables[state_matrix].shape or ())[:1] if state_matrix else ()
-    return leaf(name) in "bc" and max(shape, default=1) > 1 and (not states or states[0] in shape)
+    return leaf(name) in "bc" and (max(shape, default=1) > 1 or states == (1,)) and (not states or states[0] in shape)
 
 
 def sibling(contents: Contents, name: str, key: str) -> str | None:

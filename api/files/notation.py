@@ -101,14 +101,15 @@ def plain_table(text: str, place: str, key: str | None) -> Table | None:
     except InputError:
         return None
     if key in NAME_KEYS:
-        return table if text[0] in "[{" and "(" not in re.sub(_QUOTED, "", text) else None
+        return table if "(" not in re.sub(_QUOTED, "", text) else None
     is_marked = key == "pattern" or (key == "dt" and table.cells.size == 1)
     is_plain = all(
         is_number(cell) or (is_marked and parse_mark(cell) is not None) or cell == FREE
         for cell in set(table.cells.flat)
     )
-    # In [2 * 3] the star multiplies; where it cannot, or only by zero, stars are entries.
-    has_operator = key != "pattern" and FREE in table.cells and not _STAR_AS_ENTRY.search(text)
+    # In [2 * 3] the star multiplies. Where it cannot, or only by zero, or would leave rows uneven, stars are entries.
+    stars = set((table.cells == FREE).sum(axis=0 if text.endswith("'") else 1).tolist())
+    has_operator = key != "pattern" and stars != {0} and len(stars) == 1 and not _STAR_AS_ENTRY.search(text)
     return table if is_plain and table.cells.size and not has_operator else None
 
 

@@ -48,7 +48,7 @@ class _Script:
         assignments = [one for item in self.items for one in statements_of(item) if one.targets]
         parts = {name for one in assignments for name in one.targets if _is_of_problem(name, one)}
         second = self._rerun(parts) if self.first.is_exhausted else self.first
-        contents = Contents(self.place, is_workspace=True)
+        contents = Contents(self.place, is_workspace=True, is_script=True)
         holders = {id(value): name for run in (self.first, second) for name, value in reversed(run.variables.items())}
         for root in self.first.variables:
             if root not in (run := second if root in parts else self.first).variables:

@@ -234,6 +234,11 @@ class Evaluator:
             raise Unsupported("it nests one struct of structs in another")
         self.variables[name] = self._changed(name, self.variables.get(name), steps, value, deletes)
 
+    def assign_whole(self, name: str, fields: Sequence[str], value: Any) -> None:
+        """Assign to a variable or a field, which needs no parser."""
+        steps = [f".{field}" for field in fields]
+        self.variables[name] = self._changed(name, self.variables.get(name), steps, value, False)
+
     def _changed(self, name: str, old: Any, steps: Sequence[Any], value: Any, deletes: bool) -> Any:
         if not steps:
             return value

@@ -15,6 +15,7 @@ from ...model import InputError
 from .contents import Table
 from .keys import key_of
 from .limits import MAX_WORK
+from .lookup import leaf
 from .notation import plain_table
 from .script_expressions import Blocked, Evaluator, Unknown
 from .script_numbers import Exhausted, Unsupported
@@ -137,9 +138,11 @@ class Run(Evaluator):
         statements = statements_of(item)
         self._owe(sum(20 + len(statement.text) / 50 for statement in statements))
         for statement in statements:
-            is_result = statement.sides and _ANALYSIS.match(statement.sides[1]) and "(" not in statement.sides[0]
+            is_result = (
+                statement.sides and _ANALYSIS.match(statement.sides[1]) and not re.search(r"[(.]", statement.sides[0])
+            )
             earlier = {name: self.displaced.get(name, self._state(name)) for name in statement.targets if is_result}
-            self._forget(statement.targets, unknown)
+            self._forget(statement.targets, unknown, statement.fields)
             self.displaced |= earlier
             if isinstance(item, Block) and statement.word in _CLEARS:
                 self._forget(self._cleared(statement), unknown)
@@ -166,10 +169,18 @@ class Run(Evaluator):
     def _state(self, name: str) -> tuple[Any, History] | None:
         return (self.variables[name], self.history(name)) if name in self.variables else None
 
-    def _forget(self, names: Iterable[str], unknown: Unknown) -> None:
+    def _forget(self, names: Iterable[str], unknown: Unknown, fields: Sequence[str] = ()) -> None:
+        """Make variables unknown; of a struct, only the member that `fields` lead to."""
         for name in names:
-            self.variables[name], self.histories[name] = unknown, History(unknown.statement.line)
+            history = self.history(name) if fields and name in self.variables else History(unknown.statement.line)
+            self.variables[name], self.histories[name] = self._with(self.variables.get(name), fields, unknown), history
             self.displaced.pop(name, None)
+
+    def _with(self, struct: Any, fields: Sequence[str], unknown: Unknown) -> Any:
+        if not fields or not isinstance(struct, dict | None):
+            return unknown
+        self._owe(len(members := struct or {}))
+        return members | {fields[0]: self._with(members.get(fields[0]), fields[1:], unknown)}
 
     def _statement(self, statement: Statement) -> None:
         if statement.targets:
@@ -217,8 +228,9 @@ class Run(Evaluator):
             if (foreign := self._foreign.doubt) and name not in self.variables and re.match(rf"{name}\s*\(", left):
                 raise Blocked(Unknown(foreign, f"it may set {name}, and no other file or code is ever run"))
         histories = {name: self._new_history(name, statement) for name in statement.targets}
-        if left == statement.word and (table := self._plain(left, statement)) is not None:
-            self.variables[left] = table
+        is_whole = left == ".".join([statement.word, *statement.fields])
+        if is_whole and (table := self._plain(left, statement)) is not None:
+            self.assign_whole(statement.word, statement.fields, table)
         else:
             target = self.parse(re.sub(r"~", "ans", left) if left[0] == "[" else left)
             targets = [one for row in target.children for one in row.children] if left[0] == "[" else [target]
@@ -232,10 +244,10 @@ class Run(Evaluator):
 
     def _plain(self, name: str, statement: Statement) -> Table | None:
         """Take plain entries as every other file has them, which is faster and allows marks such as * and ±."""
-        if any(one in self.variables for one in statement.names - {name}) or not (sides := statement.sides):
+        if not (sides := statement.sides) or any(one in self.variables for one in statement.names - {*name.split(".")}):
             return None
         if statement not in self._tables:
-            self._tables[statement] = plain_table(sides[1], f"{name} in {self.place}", key_of(name))
+            self._tables[statement] = plain_table(sides[1], f"{name} in {self.place}", key_of(leaf(name)))
         return self._tables[statement]
 
     def _new_history(self, name: str, statement: Statement) -> History:

@@ -66,6 +66,12 @@ class Statement:
         return tuple(names)
 
     @cached_property
+    def fields(self) -> list[str]:
+        """The path to the one member of a struct that it assigns to, if it does: b and c in a.b.c(1) = 0."""
+        match = re.match(rf"{NAME}((?:\.{NAME}){{1,{MAX_NESTING}}})", self.text)
+        return match[1].split(".")[1:] if match and self.targets == (self.word,) else []
+
+    @cached_property
     def sides(self) -> tuple[str, str] | None:
         """The two sides of an assignment, with Octave's x += y spelt out."""
         if not (match := _TARGET.match(self.outline)) or not match[0].endswith("="):

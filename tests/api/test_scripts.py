@@ -133,6 +133,7 @@ def test_what_the_plant_does_not_depend_on_is_skipped(rest):
         ("load data\nA(1, 1) = 1; B = 1;", "line 1"),
         ("B = [0; 1];\nA = [0 1; 2 -3]\n + [1 0; 0 1];", "line 3"),
         ("m = 2; clear m\nA = m; B = 1;", "line 2.*m is neither"),
+        ("p.k = 2; p.k(2) = f(1);\nA = p.k; B = 1;", "line 1.*f is neither"),
         ("syms k\nA = k; B = 1;", "line 1"),
         ("A = [1 2; 3]; B = 1;", r"line 1.*do not fit \(1x2, 1x1\)"),
         ("A = inv([1 2; 2 4]); B = [0; 1];", "singular"),
@@ -221,12 +222,18 @@ def test_the_other_parts(rest, parts):
         "A = [0 1.0D+00; 2 −3]; b = [0 1]’;",
         "function [A, B] = plant(unused)\n A = [0 1; 2 -3]; B = lift(); B = [0; 1];\nfunction B = lift()\n B = 5;",
         "sys = ss([0 1; 2 -3], [0; 1], [], []);",
+        "p.k = 2; p.K = lqr(1, 1, 1, 1); p.plant.A = [0 1; p.k -3]; p.plant.B = [[0], [1]];",
         "[A, B] = ssdata(ss([0 1; 2 -3], [0; 1], [1 0], 0));",
         "m = 2; b = 6; k = -4;\nA = [0 1; -k/m -b/m]; B = [0; 2/m];",
     ],
 )
 def test_ways_to_state_a_plant(text):
     assert load(text) == PROBLEM
+
+
+def test_the_one_plant_of_a_script_has_all_its_parts():
+    problem = load("sys.A = 2; sys.b = 3; Ts = 0.1; input_names = force")
+    assert problem == spl.Problem([[2]], [[3]], dt=0.1, input_names=["force"])
 
 
 @pytest.mark.parametrize(
