@@ -8,21 +8,20 @@ import numpy as np
 
 from ..graphs.lemmas import check_lemmas
 from ..graphs.loops import structural_modes
-from ..model import DEFAULT_TOLERANCE, Entry, Plant, Problem
+from ..model import DEFAULT_TOLERANCE, Plant, Problem
 from ..model.stages import announce
 from .evidence import MAX_TRIALS, find_evidence
 from .findings import Analysis
 from .gate import decide
-from .influence import feedback_edges, idle_entries, shares
+from .influence import feedback_edges, idle_entries
 from .margins import Margins, mode_margins
 from .modular import ModularPlant
 from .proofs.result import Proofs
 from .rational import to_float
 from .relations import rounded
-from .restrictions import LARGE, Restrictions
+from .restrictions import Restrictions
 from .units import balanced
 
-_AMPLE = 2.5  # entries a state
 _CHUNKS_PER_WORKER = 4  # evens out the load; each chunk repeats the work on the plant
 
 
@@ -46,7 +45,6 @@ def analyze_problem(
     plant, entries = problem.plant, problem.entries
     shared = shared or PlantAnalysis(plant, structural, seed)
     limits = Restrictions(problem, field := shared.given.fork())
-    spare = _spare_half(limits, seed)
     rank, fixed_modes = limits.rank, limits.fixed_modes
     margins = Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
     if not field.has_parameters:
@@ -58,6 +56,7 @@ def analyze_problem(
     announce("reading the graph")
     graph_loop = shared.generic.fork().random_loop(entries)
     edges = feedback_edges(graph_loop, entries)
+    most = min(sum(map(bool, edges.values())), len(entries))  # bounds the graph's rank
     # Only the gate may use the poles, so that they change nothing else: the later steps draw from a fresh copy.
     field = shared.given.fork()
     field.random.seed(f"evidence {seed}")
@@ -66,7 +65,7 @@ def analyze_problem(
         announce("looking for entries that can be solved for")
         lemmas = check_lemmas(edges, len(entries))
         evidence = find_evidence(problem, field, limits.loop, not lemmas.shared_widths or lemmas.chain_break is None)
-    analysis = Analysis(
+    return Analysis(
         problem=problem,
         rank=rank,
         evidence=evidence,
@@ -79,9 +78,7 @@ def analyze_problem(
         nearly_fixed_modes=margins.modes[margins.nearly_fixed],
         idle_entries=() if rank == len(entries) else idle_entries(limits.loop, entries),
         feedback_edges=edges,
-        structural_rank=rank
-        if rank == (most := min(sum(map(bool, edges.values())), len(entries)))
-        else graph_loop.rank(entries, most),
+        structural_rank=rank if rank == most else graph_loop.rank(entries, lambda: most),
         structural_modes=structural_modes(problem),
         gate=gate,
         error_bound=_error_bound(field, len(entries)),
@@ -89,20 +86,6 @@ def analyze_problem(
         seed=seed,
         proofs=Proofs(tried=bool(field.constants)),  # those rest on rational arithmetic
     )
-    vars(analysis)["_spare_entries"] = spare
-    return analysis
-
-
-def _spare_half(limits: Restrictions, seed: int) -> list[Entry]:
-    """Try to show full rank with half of a large pattern. If it does, return the other half, which is not essential."""
-    if limits.n < LARGE or len(limits.entries) < _AMPLE * limits.n or limits.movable < limits.n:
-        return []
-    kept, spare = shares(limits.entries, 2, seed)
-    announce("finding the rank")
-    if limits.field.rank(kept) < limits.n:
-        return []
-    limits.rank = limits.n
-    return spare
 
 
 def _error_bound(field: ModularPlant, k: int) -> float:

@@ -99,7 +99,7 @@ class Analysis:
             return entries
         announce("finding the essential entries")
         modular = ModularPlant(self.problem.plant, self.seed, self.structural)
-        return essential_entries(modular, entries, self.rank, self.seed, vars(self).get("_spare_entries", ()))
+        return essential_entries(modular, entries, self.rank, self.seed)
 
     @cached_property
     def repair_entries(self) -> tuple[Entry, ...] | None:

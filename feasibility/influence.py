@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -36,16 +36,14 @@ def idle_entries(loop: Loop, entries: Sequence[Entry]) -> tuple[Entry, ...]:
     return tuple((row, column) for row, column in entries if transfer[column, row] == 0)
 
 
-def shares(entries: Sequence[Entry], count: int, seed: int) -> list[list[Entry]]:
+def _shares(entries: Sequence[Entry], count: int, seed: int) -> list[list[Entry]]:
     """Split the entries at random, but evenly in each row, so that the rest stays a good pattern."""
     mixed = sorted(random.Random(seed).sample(entries, len(entries)), key=lambda entry: entry[0])
     return [mixed[first::count] for first in range(count)]
 
 
-def essential_entries(
-    field: ModularPlant, entries: Sequence[Entry], rank: int, seed: int, spare: Collection[Entry] = ()
-) -> tuple[Entry, ...]:
-    """Return the entries without any one of which the rank would be lower. The `spare` ones are known not to be.
+def essential_entries(field: ModularPlant, entries: Sequence[Entry], rank: int, seed: int) -> tuple[Entry, ...]:
+    """Return the entries without any one of which the rank would be lower.
 
     An entry may matter by being nonzero although its column of the Jacobian is spare, so each must be taken out.
     Groups are taken out together, and split only if the rank falls.
@@ -66,9 +64,8 @@ def essential_entries(
         rest = [entry for entry in group if entry not in certain()]
         return known + among(rest) if known else among(rest[::2]) + among(rest[1::2])
 
-    unknown, surplus = sorted(set(entries) - set(spare)), len(entries) - rank
-    count = min(math.ceil(len(unknown) / (_USABLE * surplus)), _MOST_SHARES)
-    return tuple(sorted(entry for group in shares(unknown, count, seed) for entry in among(group)))
+    count = min(math.ceil(len(entries) / (_USABLE * (len(entries) - rank))), _MOST_SHARES)
+    return tuple(sorted(entry for group in _shares(entries, count, seed) for entry in among(group)))
 
 
 def _irreplaceable(loop: Loop, entries: Sequence[Entry]) -> set[Entry]:

@@ -48,7 +48,7 @@ class DenseSystem:
 class SparseSystem:
     """A `DenseSystem` of which only the nonzero entries are held."""
 
-    def __init__(self, M: Terms, B: Terms, C: Terms, sizes: tuple[int, int, int], prime: int) -> None:
+    def __init__(self, M: Terms, B: Terms, C: Terms | None, sizes: tuple[int, int, int], prime: int) -> None:
         self.M, self.B, self.C, (self.n, self._m, self._p), self.prime = M, B, C, sizes, prime
 
     def input_column(self, index: int) -> list[int]:
@@ -61,14 +61,16 @@ class SparseSystem:
 
     def run(self, start: list[int], probe: list[int], steps: int, transposed: bool = False) -> Residues:
         """Do what `DenseSystem.run` does."""
-        n, outputs = self.n, self._m if transposed else self._p
         M, C = (_transposed(self.M), _transposed(self.B)) if transposed else (self.M, self.C)
-        rows = {(n + i, j): value for (i, j), value in C.items()} | {(n + outputs, j): x for j, x in enumerate(probe)}
-        step = Sparse({**M, **rows}, (n + outputs + 1, n), self.prime)
+        n, outputs = self.n, self._m if transposed else self._p
+        last = n if C is None else n + outputs
+        rows = {(n + i, j): value for (i, j), value in (C or {}).items()} | {(last, j): x for j, x in enumerate(probe)}
+        step = Sparse({**M, **rows}, (last + 1, n), self.prime)
         state, columns = np.array(start, np.uint64), np.empty((steps, outputs + 1), np.uint64)
         for column in columns:
             image = step @ state
-            state, column[:] = image[:n], image[n:]
+            column[:-1], column[-1] = state if C is None else image[n:-1], image[-1]
+            state = image[:n]
         return columns.T
 
 

@@ -112,12 +112,15 @@ class Loop:
             start, step = start + step, min(4 * self.n, max(self.n, _BATCH))
         return [entry for entry, _ in chosen]
 
-    def rank(self, entries: Sequence[Entry], most: int | None = None) -> int:
-        """Return the rank of the Jacobian; `most` is a known bound on it."""
-        if len(entries) <= 2 * self.n:
-            return int(self._stacked(self._rows(entries)).rank())
+    def rank(self, entries: Sequence[Entry], most: Callable[[], int] | None = None) -> int:
+        """Return the rank of the Jacobian. If it is not soon full, `most` is asked for a bound that ends the search."""
         # Neighbours in a row are often dependent, so a scattered order completes a basis sooner.
-        return len(self.basis(sorted(entries, key=hash), most))
+        scattered = sorted(entries, key=hash)
+        first = scattered if len(entries) <= 2 * self.n else scattered[: self.n + 4 + self.n // 4]
+        rank = int(self._stacked(self._rows(first)).rank())
+        if rank == self.n or len(first) == len(entries) or rank == (bound := most() if most else self.n):
+            return rank
+        return len(self.basis(scattered, bound))
 
     def transfer(self) -> nmod_mat:
         """Return C (zI - M)⁻¹ B at a random z. Its entry (j, i) is zero if entry (i, j) of the gain has no effect."""
@@ -162,7 +165,8 @@ class Loop:
     def _krylov(self) -> Krylov:
         if (links := self._plant.links) is None or self._terms is None:
             return Krylov(DenseSystem(self.matrix, self._B, self._C), vars(self).get("polynomial"))
-        return Krylov(SparseSystem(self._terms, links.B, links.C, (self.n, *self._shape), self.prime))
+        C = None if self._C is None else links.C
+        return Krylov(SparseSystem(self._terms, links.B, C, (self.n, *self._shape), self.prime))
 
     @cached_property
     def _terms(self) -> Terms | None:

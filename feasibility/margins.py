@@ -59,11 +59,11 @@ def mode_margins(plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, s
 
 
 def _relative_moves(modes: ComplexArray, scales: FloatArray, spectra: Iterable[ComplexArray], fixed: int) -> FloatArray:
-    """Return a row of moves for each spectrum. A large plant takes no more once all its movable modes have moved."""
+    """Return a row of moves for each spectrum. A large plant takes one, and a second if some mode has not moved."""
     rows = []
     for spectrum in spectra:
         rows.append(_moves(modes, spectrum) / scales)
-        if len(modes) >= _LARGE and (np.max(rows, axis=0) < NEARLY_FIXED).sum() <= fixed:
+        if len(modes) >= _LARGE and (len(rows) > 1 or (rows[0] < NEARLY_FIXED).sum() <= fixed):
             break
     return np.array(rows)
 

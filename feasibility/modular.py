@@ -108,7 +108,7 @@ class ModularPlant:
 
     def rank(self, entries: Sequence[Entry], most: int | None = None) -> int:
         """Return the generic rank of the pattern with these entries; `most` is a known bound on it."""
-        return self.random_loop(entries).rank(entries, most)
+        return self.random_loop(entries).rank(entries, lambda: self.n if most is None else most)
 
     @cached_property
     def open_loop(self) -> nmod_poly:

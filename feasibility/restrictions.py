@@ -45,7 +45,7 @@ class Restrictions:
     def rank(self) -> int:
         """The generic rank of the coefficient map."""
         announce("finding the rank")
-        return self.loop.rank(self.entries, None if self.n < LARGE else self._widest)
+        return self.loop.rank(self.entries, None if self.n < LARGE else lambda: self._widest)
 
     def _is_known_full(self) -> bool:
         return (self.n < LARGE or "rank" in vars(self)) and self.rank == self.n
@@ -89,12 +89,14 @@ class Restrictions:
         rows: list[list[nmod]] = []
         loop = self.loop
         while len(rows) < self._widest:
-            rows, before = rows + loop.derivatives(loop.basis(self.entries, self._widest)), len(rows)
+            few = len(self.entries) <= 2 * self.n
+            rows += loop.derivatives(self.entries if few else loop.basis(self.entries, self._widest))
             echelon, rank = self._stacked(rows).rref()
-            rows = echelon.tolist()[:rank]
-            if rank == before:
+            rows, loop = echelon.tolist()[:rank], self.field.random_loop(self.entries)
+            # If the span holds one random difference, it holds them all.
+            difference = loop.polynomial - self.field.open_loop
+            if self._stacked([*rows, [difference[self.n - j] for j in range(1, self.n + 1)]]).rank() == rank:
                 break
-            loop = self.field.random_loop(self.entries)
         return self._stacked(rows)
 
     @cached_property

@@ -53,7 +53,7 @@ class Samples:
         """Return the dimension, known to be at `most` this, of the affine hull of the closed loops' polynomials."""
         # Each minor of the gain gives one polynomial, and takes at most one entry from each row and each column.
         minors = (math.prod(size + 1 for size in Counter(line).values()) for line in zip(*entries, strict=True))
-        points = min(most, *minors)
+        points = min(most, math.comb(sum(self._shape), self._shape[0]), *minors)
         columns: list[list[Any]] = []
         rank, loops = 0, 1
         while rank < points:

@@ -8,7 +8,7 @@ from cases import judge, needs_shared
 from flint import nmod_mat, nmod_poly
 
 import sparseplace as spl
-from sparseplace.feasibility import analysis, check_gate, gate, loop, modular, open_loop, restrictions, transfer
+from sparseplace.feasibility import check_gate, gate, loop, modular, open_loop, restrictions, transfer
 from sparseplace.feasibility.convolution import MAX_LENGTH, Convolver
 from sparseplace.feasibility.rational import RationalPlant
 from sparseplace.feasibility.sparse import Sparse
@@ -54,9 +54,8 @@ def awkward_problem(seed):
 def as_if_large(patch, sparse):
     for module, name in ((loop, "_KRYLOV_FROM"), (transfer, "_FROM_STATES"), (restrictions, "_PARTS_FROM")):
         patch.setattr(module, name, 0)
-    for module in (restrictions, gate, analysis):
+    for module in (restrictions, gate):
         patch.setattr(module, "LARGE", 0)
-    patch.setattr(analysis, "_AMPLE", 1)
     patch.setattr(transfer, "_PAIRS_PER_STATE", 4)
     if sparse:
         patch.setattr(open_loop, "_MAX_CHARPOLY_WORK", 0)
