@@ -31,6 +31,8 @@ class Plan:
     least: int
     most: int
     give_up: int  # if none of them finds a gain
+    first: int | None = None  # the size of the first round, if not half of `least`
+    agreeing: int | None = None  # so many fresh starts at the best gain end the search at once
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import matrix_balance
 
 from ...model import ComplexArray, FloatArray, Problem, Region, match_poles, rates_of, targets_of
 from ...model.region import region_excesses
 from ..verify import MAX_EXACT_STATES, closed_loop_poles, exact_poles, gain_error
+from .modes import balancing
 
 _NOISE = 10 * np.finfo(float).eps  # several times the backward error of an eigenvalue routine
 _TRIALS, _TRIALS_WHEN_LARGE = 4, 2
@@ -77,7 +77,8 @@ class RequestCheck:
         """Return the poles under errors several times those of forming the closed loop and finding its eigenvalues."""
         plant, rng = self.problem.plant, np.random.default_rng(0)
         closed = plant.closed_loop(F)
-        balanced, (scales, _) = matrix_balance(closed, permute=False, separate=True)
+        scales = balancing(closed)
+        balanced = closed * scales / scales[:, None]
         sizes = (abs(plant.A) + abs(plant.B) @ abs(F) @ abs(plant.C)) * scales / scales[:, None] + abs(balanced).max()
         noises = _NOISE * sizes * rng.standard_normal((_TRIALS if plant.n < 200 else _TRIALS_WHEN_LARGE, *closed.shape))
         noises[1::2] = -noises[::2]  # whichever way an error moves the worst pole, one of the two moves it outwards

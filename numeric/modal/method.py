@@ -16,7 +16,7 @@ from .modes import ModalLoop
 from .path import ENTER, SHRINK, Path
 from .targets import Targets
 
-_SIZES = (-2.0, 2.0)  # of the starts, as powers of ten of the natural sizes
+_SIZES = (-2.0, 3.5)  # of the starts, as powers of ten of the natural sizes
 _MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
 _NEAR_HOME = 8  # the number of a start whose barrier is rather tight
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -64,11 +64,12 @@ class ModalMethod:
         if batch.given is not None:
             x, numbers = batch.given[loop.pattern] * loop.weights, numbers + _NEAR_HOME
             x = x + 1e-9 * self.natural * rng.standard_normal(scales.shape) * (not x.all())
-        elif batch.centre is not None:
-            x, scales = starts_near(batch.centre[loop.pattern] * loop.weights, len(numbers), rng, len(loop.A) > 30)
         else:
             exponents = np.where(numbers, _SIZES[0] + np.ptp(_SIZES) * (_GOLDEN * numbers % 1), -4)
             x = scales * 10 ** exponents[:, None] * rng.standard_normal(scales.shape) / np.sqrt(len(self.natural))
+        if batch.centre is not None:  # one batch takes both kinds of start, since two would take twice as long
+            near = numbers % 2 == 1
+            x[near], scales[near] = starts_near(batch.centre[loop.pattern] * loop.weights, near.sum(), rng, True)
         if np.isfinite(limit := self.course.max_cost):
             x *= np.minimum(1, 0.9 * limit / norms(x))[:, None]
         if self.course.targets is not None:
@@ -136,6 +137,6 @@ def _plan(n: int, k: int, robust: bool) -> Plan:
     """Share out the starts by the work of one, which grows with the states and the directions of a step."""
     size, watched = k if k <= MOST_DIRECTIONS else WATCHED, min(n, WATCHED)
     work = 40 + n * n * (1.2 + n / 500) + size * (0.15 * size + (n * n * (4 + n / 4) * robust + n * watched * 3) / 200)
-    batch = int(np.clip(2 ** np.floor(np.log2(6000 / work)), 1, 16))  # work is in microseconds an iteration
-    least = int(np.clip(2 ** np.floor(np.log2(3e4 / work)), 1, 32))
-    return Plan(batch, least, most=2 * least if least > 1 else 1, give_up=max(16 * least, 4))
+    batch = int(np.clip(4000 / work, 1, 12))  # work is in microseconds an iteration
+    most = int(np.clip(3e4 / work, 1, 2 * max(batch, 2)))
+    return Plan(batch, most, most, give_up=max(16 * most, 4), first=batch, agreeing=max(batch // 2, 2))

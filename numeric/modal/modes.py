@@ -4,13 +4,26 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy.linalg.lapack import dgebal
+from scipy.sparse.csgraph import connected_components
 
 from ...model import ComplexArray, FloatArray, Problem
 from ..newton.batched import Indices, inverse
 
-_BLUR = 1e-15  # relative; splits exact Jordan blocks, whose eigenvectors could not be inverted
+_BLUR = 2e-16  # relative; splits exact Jordan blocks, whose eigenvectors could not be inverted
 _LEAST_RETURN = 0.01  # the smallest eigenvalue of I - F D that counts as well posed
+
+
+def balancing(matrix: FloatArray) -> FloatArray:
+    """Return units of the states that balance a matrix. One-way couplings, which could shrink without end, are left."""
+    labels = connected_components(matrix != 0, connection="strong")[1]
+    return dgebal(matrix * (labels[:, None] == labels), scale=1, permute=0)[3]
+
+
+def _real_products(left: ComplexArray, right: ComplexArray) -> FloatArray:
+    """Return Re Σ left[s, d, ...] right[s, e, ...] for each s, d and e, at half the work of the complex product."""
+    shape = (*left.shape[:2], left[0, :1].size)
+    return left.reshape(shape).view(float) @ np.conj(right, out=right).reshape(shape).view(float).mT
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,9 @@ class ModalLoop:
 
     def __init__(self, problem: Problem, weights: FloatArray | None) -> None:
         plant, self.pattern = problem.plant, problem.pattern
-        A, (scales, _) = matrix_balance(plant.A, permute=False, separate=True)
+        feedback = abs(plant.B) @ self.pattern @ abs(plant.C)
+        scales = balancing(abs(plant.A) + 0.01 * abs(plant.A).max() / (feedback.max() or 1) * feedback)
+        A = plant.A * scales / scales[:, None]
         self.A = A + _BLUR * abs(A).max() * np.random.default_rng(0).standard_normal(A.shape)
         self.scales = scales
         self.B, self.C, self.D = plant.B / scales[:, None], plant.C * scales, plant.D
@@ -85,21 +100,21 @@ class ModalLoop:
 
     def bending(
         self, modes: Modes, first: ComplexArray, divided: ComplexArray, watched: Indices, basis: FloatArray
-    ) -> ComplexArray:
-        """Return the Hessian of Σ h(pole) in a basis, given h' and its divided differences K, for the watched poles.
+    ) -> FloatArray:
+        """Return the Hessian of Re Σ h(pole) in a basis, given h' and its divided differences K, for the watched poles.
 
         It is Σ K_ij N_ij N_ji, where N is the change of the closed loop in modal coordinates. That
         sum stays finite where poles meet, although its terms do not.
         """
-        starts, shape = np.arange(len(first))[:, None], (len(first), basis.shape[2], -1)
+        starts = np.arange(len(first))[:, None]
         twice = np.full(first.shape, 2.0)  # a pair of which one pole is watched is met once, not twice
         twice[starts, watched] = 1
         changes, seen, driven = self.changes(basis), modes.seen[:, None], modes.driven[:, None]
         left = modes.driven[starts, watched][:, None] @ changes
         right = modes.seen.mT[starts, watched][:, None] @ changes.mT
         rows = (divided[starts, watched] * twice[:, None])[:, None] * (left @ seen)
-        total = rows.reshape(shape) @ (right @ driven.mT).reshape(shape).mT
+        total = _real_products(rows, right @ driven.mT)
         if modes.through is not None:
             left = 2 * first[starts, watched][:, None, :, None] * left @ modes.through[:, None]
-            total += left.reshape(shape) @ right.reshape(shape).mT
+            total += _real_products(left, right)
         return (total + total.mT) / 2

@@ -25,7 +25,7 @@ _SHORTEST = 1e-7  # of Newton's step
 _TOGETHER = 0.02  # starts this near each other, relatively, are on one path
 _CENTRED = 0.3  # the square of the Newton decrement at which a stage ends
 _FIRST_WEIGHT, _LAST_WEIGHT = 20.0, 1e9
-_SETTLED = 1e-6  # the share of the cost that the last stage wins
+_SETTLED, _CRAWLED = 1e-6, 5e-4  # the share of the cost that the last stage wins, if it is quick and if it is not
 # A soft barrier leads many starts to the same good minimum; a tight one keeps each near home, and finds narrow ones.
 _TIGHTNESS = np.array([1.0, 1.0, 30.0, 5.0, 30.0])
 _WEIGHT_STEP, _SOFTNESS_STEP = 6.0, 0.3
@@ -175,7 +175,9 @@ class Path:
         # Each stage wins less than the last, so a few times the last win bounds all that is left.
         won = np.log(self.stage_level[starts] / costs)
         hopeless = np.log(costs / self.to_beat) > 3 * abs(won) + 4 / weight
-        self.converged[starts] = done = (weight > _LAST_WEIGHT) | ((won < _SETTLED) & (weight > 1 / _SETTLED))
+        done = (weight > _LAST_WEIGHT) | ((won < _SETTLED) & (weight > 1 / _SETTLED))
+        done |= (self.age[starts] >= _STAGE_ITERATIONS) & (won < _CRAWLED)
+        self.converged[starts] = done
         self.running[starts[done | hopeless]] = False
         factor = np.where(self.age[starts] <= 3, _WEIGHT_STEP**2, _WEIGHT_STEP)
         self.stage_level[starts], self.length[starts] = costs, 1 / factor  # this length follows the path's tangent
