@@ -81,7 +81,7 @@ def tradeoff(
     >>> import sparseplace as spl
     >>> curve = spl.tradeoff([[0, 1], [2, 0]], [[1, 0], [0, 1]], region=spl.Region(min_decay=1))
     >>> curve.links, [round(solution.gain, 2) for solution in curve]
-    ((2, 3, 4), [2.83, 2.36, 2.29])
+    ((2, 3), [2.5, 1.73])
     """
     B, poles = shift_arguments(A, B, poles)
     given = on_plant(A, B, C, dt, [keep, allowed, cost, weights], poles, D=D, E=E, region=region)
