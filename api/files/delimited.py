@@ -11,8 +11,7 @@ from typing import Any
 from ...model import InputError
 from .blocks import block_variables
 from .contents import Contents, warn
-from .decimals import settle_decimals, with_point
-from .grid import grid_of, is_entry, is_label
+from .grid import grid_of, is_entry, is_label, settle_decimals, with_point
 from .keys import key_of
 from .limits import MAX_CELLS, MAX_LINES, over_limit
 from .notation import split_words

@@ -42,6 +42,13 @@ def without_numbered_header(table: Table, key: str, states: int) -> Table:
     return table
 
 
+def warn_of_totals(table: Table, key: str) -> None:
+    """Warn of a row or column of totals, which would pass for an output or an input."""
+    side, labels = ("column", table.column_labels) if key == "B" else ("row", table.row_labels)
+    if labels and len(labels) > 1 and re.fullmatch(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", labels[-1].lower()):
+        warn(f"The {side} {labels[-1]!r} of {table.place} was read as part of {key}. If it only adds up, delete it.")
+
+
 def warn_of_numbering(table: Table, key: str) -> None:
     """Warn of an index column in B or an index row in C, which would pass for an input or an output."""
     if table.locate is None or table.cells.ndim < 2 or min(table.cells.shape) < 2:

@@ -8,14 +8,12 @@ from .arrays import npy_variable, read_npz
 from .console import is_console, read_console
 from .contents import Contents
 from .documents import read_json, read_toml
-from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
+from .limits import BINARY_SUFFIXES, MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
 from .listings import is_matrix_market, is_octave, read_matrix_market, read_octave
 from .mat4 import is_mat4, read_mat4, with_parts_of_abcd
 from .notation import is_notation
 from .text import decode
 
-TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m", ".mtx")
-BINARY_SUFFIXES = (".mat", ".npz", ".npy", ".xlsx", ".xlsm")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an Excel 97-2003 or password-protected workbook. Save it as .xlsx, without a password",
@@ -35,7 +33,9 @@ def read_file(path: Path, decimal: str | None, encoding: str | None) -> Contents
             raise InputError(f"{place} is {kind}.")
     if (contents := _read_binary(data, place, decimal)) is not None:
         return with_parts_of_abcd(contents)
-    if suffix in BINARY_SUFFIXES and (suffix != ".mat" or 0 in data[:4]):
+    if suffix in BINARY_SUFFIXES and (
+        suffix != ".mat" or (0 in data[:4] and not data.startswith((b"\xff\xfe", b"\xfe\xff")))
+    ):
         advice = " In MATLAB, save it again with -v7." if suffix == ".mat" else ""
         raise InputError(f"{place} does not start as a {suffix} file of a known version does.{advice}")
     text = decode(data, place, encoding)

@@ -46,7 +46,7 @@ def read_matrix_market(text: str, place: str) -> Contents:
     if not (banner := _BANNER.match(text)):
         raise InputError(f"{place} must start with a line such as %%MatrixMarket matrix coordinate real general.")
     with damage_reported(place, "a Matrix Market file"):
-        _, layout, field, symmetry = banner[1].lower().split()
+        _, layout, field, symmetry = banner[1].lower().split()[:4]
         mirror, is_listed = _MIRRORS[symmetry], {"coordinate": True, "array": False}[layout]
         width = {"real": 1, "double": 1, "integer": 1, "complex": 2, "pattern": 0}[field]
         sizes, _, body = re.sub(r"%.*", "", text).lstrip().partition("\n")

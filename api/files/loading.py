@@ -17,6 +17,7 @@ from .doubts import (
     stated_period,
     warn_of_missing_period,
     warn_of_numbering,
+    warn_of_totals,
     without_numbered_header,
 )
 from .keys import NAME_KEYS, key_of
@@ -173,6 +174,7 @@ class _Parts:
         self.tables[key] = table = without_numbered_header(table, key, self.states)
         if key in ("B", "C"):
             warn_of_numbering(table, key)
+            warn_of_totals(table, key)
         return _READERS[role](table)
 
     def _found(self, key: str, role: Role) -> Table | None:

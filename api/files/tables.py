@@ -29,6 +29,7 @@ def read_table(grid: Grid, place: str, role: Role) -> Table:
     if max(grid.cells.shape) > 2 * MAX_SIDE:  # the exact check follows, without the titles and labels
         raise over_limit(place, MAX_SIDE, "rows and columns")
     entries = grid.where(lambda cell: is_entry(cell, role))
+    grid, entries = _without_bare_units(grid, entries)
     if _is_as_saved(grid, entries):
         labels = (_kept(tuple(map(str, side[1:]))) for side in (grid.cells[:, 0], grid.cells[0]))
         return Table(grid.cells[1:, 1:], place, grid[1:, 1:].locate, *labels)
@@ -71,11 +72,16 @@ def _is_text(grid: Grid, entries: BoolArray, row: int) -> bool:
 def _is_units(grid: Grid, row: int) -> bool:
     cells = list(map(str, _cells_of(grid, row)))
     bracketed = [bool(_UNIT.fullmatch(cell)) for cell in cells if cell != "-"]
-    if row > 0 and (cells[0].lower() in ("unit", "units") or (any(bracketed) and all(bracketed))):
-        return True
-    # Bare units are told from symbols by their spelling, and by a label above each.
-    is_headed = row > 0 and len(cells) > 1 and all(map(is_label, grid.cells[row - 1, grid.filled[row]]))
-    return is_headed and all(_BARE_UNIT.fullmatch(cell) for cell in cells) and any(map(is_label, cells))
+    return row > 0 and (cells[0].lower() in ("unit", "units") or (any(bracketed) and all(bracketed)))
+
+
+def _without_bare_units(grid: Grid, entries: BoolArray) -> tuple[Grid, BoolArray]:
+    """Drop a row of units above the entries. They differ from symbols in spelling, and each has a label above."""
+    row = int(entries.any(axis=1).argmax()) - 1
+    if row < 1 or len(cells := _cells_of(grid, row)) < 2 or not all(_BARE_UNIT.fullmatch(str(cell)) for cell in cells):
+        return grid, entries
+    kept = (np.arange(len(entries)) != row) | (not all(map(is_label, grid.cells[row - 1, grid.filled[row]])))
+    return grid[kept, :], entries[kept]
 
 
 def _first_row(grid: Grid, entries: BoolArray, place: str, role: Role) -> int:

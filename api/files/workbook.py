@@ -15,8 +15,7 @@ from openpyxl.utils import get_column_letter, range_boundaries
 
 from .blocks import block_variables
 from .contents import Contents, Variable, warn
-from .decimals import settle_decimals
-from .grid import Grid, grid_of, is_entry
+from .grid import Grid, grid_of, is_entry, settle_decimals
 from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, over_limit
 from .scalars import parse_mark

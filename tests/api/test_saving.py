@@ -121,7 +121,7 @@ def test_a_gain_csv_opens_whatever_the_names(states, inputs, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".mat", ".npz"])
-@pytest.mark.parametrize("poles", [[-1]])
+@pytest.mark.parametrize("poles", [None, [-1]])
 def test_arrays_hold_the_whole_problem(suffix, poles, tmp_path):
     parts = {"C": np.eye(2), "D": [[0], [0.5]], "E": [[1, 0], [0, 2]], "region": spl.Region(min_decay=0.5)}
     problem = spl.Problem([[0, 1], [2, 0]], [0, 3], poles=poles, **parts)

@@ -280,11 +280,27 @@ def test_other_comments_stay_comments(load, text):
 
 
 @pytest.mark.parametrize(
-    "top", ["%O2,24V rail\n", "%O2,24V rail\n%,V\n", "%O2,24V rail\n1/s,kg·m²\n", "%O2,24V rail\nrad/s^2,-\n"]
+    "top",
+    [
+        "%O2,24V rail\n",
+        "%O2,24V rail\n%,V\n",
+        "%O2,24V rail\n-,-\n",
+        "%O2,24V rail\n1/s,kg·m²\n",
+        "%O2,24V rail\nrad/s^2,-\n",
+    ],
 )
 def test_odd_names_and_a_row_of_units(load, top):
     problem = load("B", top + "1.5,0\n-2,1200\n0.25,3")
     assert (problem.B.tolist(), problem.input_names) == (B, ("%O2", "24V rail"))
+
+
+def test_a_row_of_totals_is_pointed_out(load):
+    with pytest.warns(spl.SparseplaceWarning, match="'Total'.* part of C"):
+        load("C", "p,1,0,0\nq,0,1,0\nTotal,1,1,0")
+
+
+def test_a_row_of_dashes_in_a_pattern_is_no_row_of_units(load):
+    assert load("pattern", "name,p,q,r\nN,-,-,-\nV,x,-,x").pattern.tolist() == [[0, 0, 0], [1, 0, 1]]
 
 
 def test_a_wide_table_keeps_every_digit(load):
