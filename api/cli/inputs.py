@@ -3,20 +3,21 @@
 import functools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...model import Problem
 from ..files.contents import Role
 from ..files.keys import LIMITS
-from ..files.labels import signal_names
-from ..files.loading import assemble
 from ..files.saving import check_suffix
-from ..files.sources import Sources
 from ..files.values import costs_of, matrix_of, pattern_of
 from ..files.writing import check_target
 from .options import option
+
+# The readers are imported where they are used, which saves --help a fifth of its time.
+if TYPE_CHECKING:
+    from ..files.sources import Sources
 
 PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'
 _FEEDBACK = "By default a C means output feedback, unless the pattern's width says otherwise."
@@ -51,12 +52,16 @@ class Inputs:
     encoding: Annotated[str | None, option("--encoding", "NAME", "Code page of text files, such as cp1251.")] = None
 
     @functools.cached_property
-    def sources(self) -> Sources:
+    def sources(self) -> "Sources":
         """The files read so far."""
+        from ..files.sources import Sources
+
         return Sources(self.file, self.decimal, self.encoding)
 
     @functools.cached_property
     def _loaded(self) -> Any:
+        from ..files.loading import assemble
+
         given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d, "E": self.e}
         given |= {"pattern": self.pattern, "poles": self.poles, "dt": self.dt}
         feedback = None if self.state_feedback is None else "state" if self.state_feedback else "output"
@@ -74,6 +79,8 @@ class Inputs:
 
     def gain_shaped(self, role: Role, **sources: str | None) -> dict[str, Any]:
         """Read further matrices of the gain's shape, whose labels must agree with the problem's names."""
+        from ..files.labels import signal_names
+
         plant = self.problem().plant
         given = {key: source for key, source in sources.items() if source is not None and source.lower() != "none"}
         tables = {key: self.sources.read(key, source, role) for key, source in given.items()}

@@ -8,12 +8,14 @@ from .arrays import npy_variable, read_npz
 from .console import is_console, read_console
 from .contents import Contents
 from .documents import read_json, read_toml
-from .limits import BINARY_SUFFIXES, MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
+from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
 from .listings import is_matrix_market, is_octave, read_matrix_market, read_octave
 from .mat4 import is_mat4, read_mat4, with_parts_of_abcd
 from .notation import is_notation
 from .text import decode
 
+TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m", ".mtx")
+BINARY_SUFFIXES = (".mat", ".npz", ".npy", ".xlsx", ".xlsm")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an Excel 97-2003 or password-protected workbook. Save it as .xlsx, without a password",

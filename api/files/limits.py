@@ -9,8 +9,6 @@ from pathlib import Path
 
 from ...model import InputError, shape_text
 
-TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m", ".mtx")
-BINARY_SUFFIXES = (".mat", ".npz", ".npy", ".xlsx", ".xlsm")
 MEGABYTE = 2**20
 MAX_FILE_BYTES = 512 * MEGABYTE
 MAX_TEXT_BYTES = 128 * MEGABYTE  # holds the largest matrix with all the digits that numpy writes

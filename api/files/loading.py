@@ -183,14 +183,18 @@ class _Parts:
             return None
         if key in ("C", "D", "E") and not is_of_plant(key, contents, name, self.sources.origins, self.states):
             return None
-        if role in ("poles", "dt", "names") and contents.variables[name].summary == UNKNOWN:
-            try:
-                contents.variables[name].read(role)
-            except InputError as error:  # the plant does not depend on it
-                warn(f"{name} was left out. {error}")
-                self.given[key] = "none"
-                return None
-        return self.sources.take(key, contents, name).read(role)
+        try:
+            table = contents.variables[name].read(role)
+        except InputError as error:
+            if contents.variables[name].summary != UNKNOWN or key in ("A", "B"):
+                raise
+            if role not in ("poles", "dt", "names"):
+                raise InputError(f"{error} If {name} is no part of the problem, give --{key} none.") from None
+            warn(f"{name} was left out. {error}")  # the plant does not depend on it
+            self.given[key] = "none"
+            return None
+        self.sources.take(key, contents, name)
+        return table
 
     def _beside_its_partner(self, key: str) -> tuple[Contents, str] | None:
         """Find D in the file that C came from, and E in that of A, since neither may be lost in silence."""

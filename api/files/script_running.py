@@ -33,7 +33,8 @@ _HARMLESS = re.compile(
 )
 # What these return describes a plant or controls it, and is not its C, D, E or target poles.
 _ANALYSIS = re.compile(
-    r"(?:eigs?|pole|damp|pzmap|svd|schur|jordan|ctrb|obsv|d?lq[rei]|lqr[dy]|i?[cd]are|pid|tf|zpk|step|lsim|ode\d+\w*)\s*\("
+    r"(?:eigs?|pole|damp|pzmap|svd|schur|jordan|ctrb|obsv|place|acker|d?lq[rei]|lqr[dy]|i?[cd]are|pid|tf|zpk"
+    r"|step|impulse|initial|l?sim|ode\d+\w*)\s*\("
 )
 
 
@@ -88,6 +89,14 @@ def _acts_widely(item: Statement | Block) -> bool:
     return any(one.word in _CLEARS or _is_foreign(one) for one in statements_of(item))
 
 
+def _is_result(statement: Statement, cause: Statement) -> bool:
+    """Tell whether a statement assigns a result of analysis; or an E computed from one, such as an error or energy."""
+    left, right = statement.sides or ("", "")
+    if left == "E" or left.startswith("E("):
+        return bool(cause.sides and _ANALYSIS.match(cause.sides[1]))
+    return bool(_ANALYSIS.match(right)) and not re.search(r"[(.]", left)
+
+
 def _is_foreign(statement: Statement) -> bool:
     """Tell whether a statement is a load, an eval or what may be the name of another script."""
     word = statement.word
@@ -138,9 +147,7 @@ class Run(Evaluator):
         statements = statements_of(item)
         self._owe(sum(20 + len(statement.text) / 50 for statement in statements))
         for statement in statements:
-            is_result = (
-                statement.sides and _ANALYSIS.match(statement.sides[1]) and not re.search(r"[(.]", statement.sides[0])
-            )
+            is_result = _is_result(statement, unknown.statement)
             earlier = {name: self.displaced.get(name, self._state(name)) for name in statement.targets if is_result}
             self._forget(statement.targets, unknown, statement.fields)
             self.displaced |= earlier

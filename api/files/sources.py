@@ -7,8 +7,8 @@ from typing import Any
 
 from ...model import InputError
 from .contents import Contents, Role, Table, Variable
+from .formats import BINARY_SUFFIXES, TEXT_SUFFIXES, read_file
 from .keys import key_of
-from .limits import BINARY_SUFFIXES, TEXT_SUFFIXES
 from .lookup import find_named, find_part
 from .notation import parse_matrix
 from .saved import unpacked
@@ -44,8 +44,6 @@ class Sources:
 
     def open(self, path: Any) -> Contents:
         """Return the variables of a file."""
-        from .formats import read_file  # loads the readers, which --help and inline matrices do without
-
         if (path := as_path(path)) not in self.files:
             self.files[path] = contents = unpacked(read_file(path, *self._options))
             protect(path, contents.saved["kind"] if contents.saved else None)
