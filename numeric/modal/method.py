@@ -90,7 +90,7 @@ class ModalMethod:
     def _attempts(self, path: Path, to_beat: float) -> list[Attempt]:
         """Check one gain of each cost that is a minimum or the best so far."""
         costs, attempts = path.costs(np.arange(len(path.x))), []
-        left = np.flatnonzero((path.phase != ENTER) & (path.hits > 0))
+        left = np.flatnonzero((path.phase != ENTER) & (path.hits > 0) & np.isfinite(costs))
         left = left[np.argsort(costs[left])]
         while len(left):
             same = costs[left] <= (1 + SAME_COST) * costs[left[0]]

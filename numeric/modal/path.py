@@ -89,7 +89,7 @@ class Path:
     def costs(self, starts: Indices) -> FloatArray:
         """Return what the search minimises, at starts that are in the region."""
         if self.course.goal == HASTEN:
-            return 1 / (self.course.barrier.decay(-self.excess[starts]))
+            return 1 / np.fmax(self.course.barrier.decay(-self.excess[starts]), 1e-300)
         return np.exp(
             log_cost(self.course, self.x[starts], self.vectors[starts], self.course.robustness, self.course.floor)
         )
