@@ -14,6 +14,7 @@ from .transfer import Samples, is_narrow
 
 _USABLE = 0.85  # of the entries beyond the rank, the part that is taken out at once
 _MOST_SHARES = 4
+_BATCH = 8000  # entries; whole bytes of them
 
 
 def feedback_edges(loop: Loop, entries: Sequence[Entry]) -> dict[int, frozenset[Entry]]:
@@ -21,11 +22,13 @@ def feedback_edges(loop: Loop, entries: Sequence[Entry]) -> dict[int, frozenset[
 
     Distinct families give distinct monomials, so an entry is in F_k exactly when c_k depends on it.
     """
+    batches = (loop.dependence(entries[start : start + _BATCH]) for start in range(0, len(entries) or 1, _BATCH))
+    packed = np.hstack([np.packbits(batch.T, axis=1) for batch in batches])
     sets: dict[bytes, frozenset[Entry]] = {}
     by_width = {}
-    for width, row in enumerate(np.ascontiguousarray(loop.dependence(entries).T), 1):
+    for width, row in enumerate(packed, 1):
         if (key := row.tobytes()) not in sets:
-            sets[key] = frozenset(entries[index] for index in np.flatnonzero(row).tolist())
+            sets[key] = frozenset(entries[index] for index in np.flatnonzero(np.unpackbits(row)).tolist())
         by_width[width] = sets[key]
     return by_width
 

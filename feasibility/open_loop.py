@@ -42,7 +42,7 @@ class OpenLoopParts:
         self._traces: dict[int, fmpq] = {}
 
     def factors_of(self, residue: nmod_poly, field: ModularPlant) -> list[fmpq_poly]:
-        """Return factors whose product is the polynomial of the fixed modes, given its image modulo the prime."""
+        """Return factors whose roots are the fixed modes, given the image of their product modulo the prime."""
         factors: list[fmpq_poly] = []
         for candidate in self._candidates():
             image = _image(candidate, field.prime)
@@ -51,7 +51,8 @@ class OpenLoopParts:
                 residue //= image
             if residue.degree() == 0:
                 return factors
-        return [*factors, self._lifted(residue, math.prod(factors, start=fmpq_poly([1])), field)]
+        rest = self._lifted(residue, math.prod(factors, start=fmpq_poly([1])), field)
+        return factors + [fmpq_poly(part) for part, times in rest.factor()[1] for _ in range(times)]
 
     def coefficient(self, j: int) -> fmpq | None:
         """Return c_j, or None if that would take long."""

@@ -105,7 +105,7 @@ class Restrictions:
         if self.rank == self._widest:
             return self.movable - self.rank
         announce("finding the relations among the coefficients")
-        if not is_narrow(self.entries, self.n):
+        if not is_narrow(self.entries, self.n, self._widest / max(self.rank, 1)):
             return self.movable - self.directions.nrows()
         return self.movable - Samples(self.field, self.entries, self.loop).hull_dimension(self.entries, self._widest)
 

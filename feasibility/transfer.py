@@ -22,10 +22,10 @@ _FROM_STATES = 48
 _PAIRS_PER_STATE = 1  # with more pairs of an input and an output, closing the loop anew is cheaper
 
 
-def is_narrow(entries: Sequence[Entry], n: int) -> bool:
-    """Tell whether `Samples` of these entries pay."""
+def is_narrow(entries: Sequence[Entry], n: int, loops: float = 0) -> bool:
+    """Tell whether `Samples` of these entries pay, for a few loops or for so many."""
     pairs = len({row for row, _ in entries}) * len({column for _, column in entries})
-    return n >= _FROM_STATES and 0 < pairs <= _PAIRS_PER_STATE * n
+    return n >= _FROM_STATES and 0 < pairs <= _PAIRS_PER_STATE * n * max(1, loops / 4)
 
 
 class Samples:

@@ -29,31 +29,31 @@ class Preference:
 
     def __init__(self, problem: Problem, allowed: BoolArray, active: BoolArray, cost: FloatArray, seed: int) -> None:
         plant, keep = problem.plant, problem.pattern
-        self._columns = plant.p
+        self._places = np.cumsum(keep | allowed).reshape(keep.shape) - 1  # only these entries have a column of effects
         sizes = np.select([keep, allowed & active, allowed], [_KEPT_GAIN, _ACTIVE_GAIN, _OTHER_GAIN])
         with np.errstate(all="ignore"):
             try:
                 self._effects = _mode_sensitivities(plant, sizes, np.random.default_rng(seed))
             except np.linalg.LinAlgError:  # overflow, or a defective matrix: only the costs decide then
-                self._effects = np.zeros((plant.n, keep.size))
+                self._effects = np.zeros((plant.n, np.count_nonzero(sizes)))
         self._effects[~np.isfinite(self._effects)] = 0
 
         candidates = np.flatnonzero(allowed & ~keep)
         candidates = candidates[np.argsort(cost.flat[candidates], kind="stable")]
-        _, unreached = _pivot(self._effects[:, keep.ravel()], np.eye(plant.n))
+        _, unreached = _pivot(self._effects[:, self._places[keep]], np.eye(plant.n))
         self.order: list[Entry] = []
         for tier in np.split(candidates, np.flatnonzero(np.diff(cost.flat[candidates])) + 1):
-            ranked, unreached = _pivot(self._effects[:, tier], unreached)
+            ranked, unreached = _pivot(self._effects[:, self._places.flat[tier]], unreached)
             self.order += [divmod(index, plant.p) for index in tier[ranked].tolist()]
 
     def weakness(self, entries: Sequence[Entry]) -> float:
         """Return minus the logarithm of the volume through which small gains on these entries move the modes."""
-        effects = self._effects[:, [row * self._columns + column for row, column in entries]]
+        effects = self._effects[:, [self._places[entry] for entry in entries]]
         return -float(np.log(np.linalg.svd(effects, compute_uv=False) + _NEGLIGIBLE).sum())
 
 
 def _mode_sensitivities(plant: Plant, sizes: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """Return the derivative of each mode (a row, scaled to length 1) by each entry, under a gain of these sizes."""
+    """Return the derivative of each mode (a row, scaled to length 1) by each entry of a gain of these sizes."""
     A, B, C = (np.where(np.isnan(part), rng.uniform(1, 2, part.shape), part) for part in (plant.A, plant.B, plant.C))
     units = np.outer(np.linalg.norm(B, axis=0), np.linalg.norm(C, axis=1))
     speed = np.median(abs(np.linalg.eigvals(A))) or 1.0
@@ -64,9 +64,10 @@ def _mode_sensitivities(plant: Plant, sizes: FloatArray, rng: np.random.Generato
         B, measured = B @ np.linalg.inv(np.eye(plant.m) - gain @ D), np.linalg.inv(np.eye(plant.p) - D @ gain) @ C
     modes, vectors = np.linalg.eig(A + B @ gain @ C)
     driven, seen = np.linalg.solve(vectors, B), (measured @ vectors).T
-    rows = np.empty((plant.n, sizes.size))
+    inputs, outputs = np.nonzero(sizes)
+    rows = np.empty((plant.n, len(inputs)))
     for index, mode in enumerate(modes):
-        row = (np.outer(driven[index], seen[index]) * (sizes > 0)).ravel()
+        row = driven[index, inputs] * seen[index, outputs]
         rows[index] = (row.imag if mode.imag < 0 else row.real) / (np.linalg.norm(row) or 1.0)
     return rows
 

@@ -8,8 +8,9 @@ only to couple repeated modes, and a heuristic takes over.
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..modular import ModularPlant, support
 from .preference import Preference
 
 _EXCHANGE_WORK = 6000  # divided by about n², the number of attempts to replace an entry
+_MAX_EFFECTS = 5 * 10**6  # modes times candidates
 _SMALL = 16  # up to this many states the loop is closed anew after each entry, so that cheap ones can combine
 
 
@@ -59,13 +61,13 @@ class PatternSearch:
         """
         if self.allowed.sum() < self.target:
             return None
-        basis = self.generic.basis(self.kept + self.preference.order)
+        basis = self.generic.basis(self.kept + self.preference.order, self.target)
         if len(basis) < self.target:
             return None
         bound = self.in_order(basis)
         if self._rank(bound) == self.target:
             return bound
-        bound = self.in_order(self.generic.basis(self.kept + self._spread_order()))
+        bound = self.in_order(self.generic.basis(self.kept + self._spread_order(), self.target))
         if self._rank(bound) == self.target:
             return bound
         starts = [bound, []] if self.field.n <= _SMALL else [bound]
@@ -73,7 +75,7 @@ class PatternSearch:
         return self._exchanged(best, bound)
 
     def _rank(self, added: Sequence[Entry]) -> int:
-        return self.field.rank([*self.kept, *added])
+        return self.field.rank([*self.kept, *added], self.target)
 
     def _spread_order(self) -> list[Entry]:
         """Among equal costs, share the entries out over the rows and columns: r copies of a mode need r of each."""
@@ -110,7 +112,7 @@ class PatternSearch:
             return []
         others = [entry for entry in self.preference.order if entry not in taken]
         others += [entry for entry in barred if entry not in added]
-        if raising := loop.basis(basis + others)[len(basis) :]:
+        if raising := loop.basis(basis + others, self.target)[len(basis) :]:
             return raising[:1] if self.field.n <= _SMALL else raising
         # No entry helps to first order, but several together must, since all of them do.
         enough = bisect_left(range(len(others)), True, key=lambda size: self._rank(added + others[:size]) > len(basis))
@@ -149,6 +151,21 @@ def repair_entries(problem: Problem, *, structural: bool = False, seed: int = 0)
     plant, shape = problem.plant, problem.pattern.shape
     if plant.m * plant.p < plant.n:
         return None
-    search = PatternSearch(problem, np.ones(shape, bool), np.ones(shape), ModularPlant(plant, seed, structural), seed)
-    added = search.cheapest() if search.target == plant.n else None
-    return None if added is None else tuple(sorted(added))
+    field = ModularPlant(plant, seed, structural)
+    for allowed in _ever_wider(problem, seed):
+        search = PatternSearch(problem, allowed, np.ones(shape), field, seed)
+        if search.target == plant.n and (added := search.cheapest()) is not None:
+            return tuple(sorted(added))
+        if not allowed.all() and field.fixed_polynomial(product(range(plant.m), range(plant.p))).degree():
+            break
+    return None
+
+
+def _ever_wider(problem: Problem, seed: int) -> Iterator[BoolArray]:
+    """Yield the entries to choose from: all, but on a large plant first random samples, which take far less memory."""
+    pattern, n = problem.pattern, problem.plant.n
+    count, draws = max(_MAX_EFFECTS // n, 4 * n), np.random.default_rng(seed).random(pattern.shape)
+    while count < pattern.size:
+        yield pattern | (draws < count / pattern.size)
+        count *= 4
+    yield np.ones(pattern.shape, bool)

@@ -10,6 +10,7 @@ from flint import nmod_mat, nmod_poly
 import sparseplace as spl
 from sparseplace.feasibility import check_gate, gate, loop, modular, open_loop, restrictions, transfer
 from sparseplace.feasibility.convolution import MAX_LENGTH, Convolver
+from sparseplace.feasibility.design import search
 from sparseplace.feasibility.rational import RationalPlant
 from sparseplace.feasibility.sparse import Sparse
 from sparseplace.model.stages import listening
@@ -107,6 +108,16 @@ def test_leading_coefficients_of_a_large_plant_are_exact(monkeypatch):
     monkeypatch.setattr(open_loop, "_MAX_CHARPOLY_WORK", 0)
     parts = open_loop.OpenLoopParts(problem)
     assert [parts.coefficient(j) for j in range(1, 6)] == [whole[30 - j] for j in range(1, 6)]
+
+
+def test_a_repair_chosen_from_a_sample_of_the_entries_gives_full_rank(monkeypatch):
+    monkeypatch.setattr(search, "_MAX_EFFECTS", 0)
+    A = np.diag(np.repeat(np.arange(10.0), 2))
+    repair = spl.analyze(A, np.eye(20), np.zeros((20, 20))).repair_entries
+    pattern = np.zeros((20, 20))
+    pattern[tuple(np.transpose(repair))] = 1
+    assert (len(repair), spl.analyze(A, np.eye(20), pattern).rank) == (20, 20)
+    assert spl.analyze(A, np.eye(20, 19), np.zeros((19, 20))).repair_entries is None
 
 
 def test_the_stages_are_announced():
