@@ -14,7 +14,7 @@ from itertools import product
 
 import numpy as np
 
-from ...model import BoolArray, Entry, FloatArray, Problem
+from ...model import BoolArray, Entry, FloatArray, Plant, Problem
 from ..modular import ModularPlant, support
 from .preference import Preference
 
@@ -162,10 +162,20 @@ def repair_entries(problem: Problem, *, structural: bool = False, seed: int = 0)
 
 
 def _ever_wider(problem: Problem, seed: int) -> Iterator[BoolArray]:
-    """Yield the entries to choose from: all, but on a large plant first random samples, which take far less memory."""
+    """Yield the entries to choose from: all, but on a large plant first samples, which take far less memory.
+
+    A sample holds each input's nearest measurements, if those are few, and others at random.
+    """
     pattern, n = problem.pattern, problem.plant.n
     count, draws = max(_MAX_EFFECTS // n, 4 * n), np.random.default_rng(seed).random(pattern.shape)
     while count < pattern.size:
-        yield pattern | (draws < count / pattern.size)
+        near = _nearest(problem.plant)
+        yield pattern | (draws < count / pattern.size) | (near & (near.sum() <= count))
         count *= 4
     yield np.ones(pattern.shape, bool)
+
+
+def _nearest(plant: Plant) -> BoolArray:
+    """Mark the entries that measure a state which their input drives, or a neighbour of one."""
+    A, B, C = ((matrix != 0).astype(float) for matrix in (plant.A, plant.B, plant.C))
+    return (C @ (B + (A + A.T) @ B)).T > 0
