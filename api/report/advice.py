@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...feasibility import Analysis, Verdict
+from ...feasibility import Analysis, Gate, Verdict
 from ...feasibility.proofs.stabilization import has_numbers, stabilization_of
 from ...model import count
-from .wording import entry_names
+from .wording import drifts, entry_names
 
 SMALL = 60  # states; the text of a larger plant leaves out what takes further analyses
+_FEW_POLES = 30
 
 
 class Step(NamedTuple):
@@ -37,8 +38,10 @@ def answer(report: Analysis) -> str:
     stable = "" if found is None else f"; it {'can' if found.possible else 'cannot'} stabilise the plant"
     if found and found.gain is not None and not found.gain.any():
         stable = "; the plant is stable as it is"
+    elif drifts(report) and not (found and found.possible):
+        stable = "; a mode stays at s = 0"
     if gate and gate.runs:
-        return f"Perhaps: nothing that was checked keeps this pattern from being able to {asked}{stable}."
+        return f"Perhaps: this pattern may {asked}, and a search is worth starting{stable}."
     if report.rank == 0:
         return f"No: this pattern moves no pole{stable}."
     if verdict is Verdict.RESTRICTED:
@@ -51,54 +54,59 @@ def answer(report: Analysis) -> str:
 def next_steps(report: Analysis) -> Iterator[Step]:
     """Propose what to run, the most useful first."""
     problem, gate, found = report.problem, report.gate, stabilization_of(report)
-    hopeless, restricted = found is not None and not found.possible, report.verdict is Verdict.RESTRICTED
+    hopeless = found is not None and not found.possible and not drifts(report)
     if not problem.plant.is_numeric:
         yield Step("A gain can be searched for once the parameters have numbers.")
-    elif gate and gate.runs:
-        yield Step("Search for the smallest gain:", "solve({})", "solve {}")
-    elif not (restricted or gate):
-        yield Step(
-            "Choose poles, and search for the smallest gain:", "solve({}, poles=[...])", 'solve {} --poles "..."'
-        )
+    elif gate:
+        yield from _for_the_request(gate)
     elif report.rank and not hopeless:
-        yield from _instead_of_poles(report)
-    if restricted and not (gate and gate.runs):
+        yield from _possible_requests(report)
+    if report.verdict is Verdict.RESTRICTED and not (gate and gate.runs):
         yield from _more_entries(report, hopeless)
-    elif report.verdict is Verdict.FULL_RANK and not gate and not problem.pattern.all():
-        yield Step(
-            "Or add entries until any poles can be placed:",
-            "suggest_pattern({}, arbitrary=True)",
-            "suggest {} --arbitrary",
-        )
+    elif report.verdict is Verdict.FULL_RANK and not (gate or problem.pattern.all()) and problem.plant.n <= SMALL:
+        text = "To be sure of any poles, look for entries to add:"
+        yield Step(text, "suggest_pattern({}, arbitrary=True)", "suggest {} --arbitrary")
 
 
-def _instead_of_poles(report: Analysis) -> Iterator[Step]:
-    problem = report.problem
-    if problem.region is None and problem.poles is None:
-        yield Step(
-            "Ask for decay and damping in place of exact poles, which needs no full rank:",
-            "solve({}, region=spl.Region(min_decay=..., min_damping=...))",
-            "solve {} --min-decay RATE --min-damping RATIO",
-        )
+def _for_the_request(gate: Gate) -> Iterator[Step]:
+    if gate.runs:
+        yield Step("Search for the smallest gain:", "solve({})", "solve {}")
+    elif gate.proved:
+        yield Step("Change the request so that it allows for this, or change the pattern.")
     else:
-        yield Step("Change the request as the refusal says, or ask only for decay and damping (a region).")
-    if problem.region is None and problem.poles is None and report.problem.plant.n <= SMALL:
+        yield Step("Ask for fewer poles, or for a region in their place.")
+        yield Step("If you know that these poles can be reached:", "solve({}, force=True)", "solve {} --force")
+
+
+def _possible_requests(report: Analysis) -> Iterator[Step]:
+    n, rank, exempt = report.problem.plant.n, report.rank, drifts(report)
+    poles = Step("Choose poles, and search for the smallest gain:", "solve({}, poles=[...])", 'solve {} --poles "..."')
+    if rank == n <= _FEW_POLES:
+        yield poles
+        return
+    if rank + len(report.fixed_modes) == n <= _FEW_POLES:
+        yield poles._replace(text=f"Choose {count(rank, 'pole')}; the others are the fixed modes:")
+    remark = "so many exact poles are too sensitive to rounding" if rank == n else "that needs no full rank"
+    yield Step(
+        f"Ask for decay and damping in place of exact poles; {remark}:",
+        f"solve({{}}, region=spl.Region(min_decay=..., min_damping=...{', ignore_below=...' * exempt}))",
+        f"solve {{}} --min-decay RATE --min-damping RATIO{' --ignore-below RATE' * exempt}",
+    )
+    if rank + len(report.fixed_modes) < n <= SMALL and not exempt:
         yield Step("Or find how fast it can be made to decay:", "maximize_decay({})", "solve {} --maximize-decay")
 
 
 def _more_entries(report: Analysis, hopeless: bool) -> Iterator[Step]:
-    problem, plant = report.problem, report.problem.plant
+    plant, is_full = report.problem.plant, report.problem.pattern.all()
     repair = Step("For full rank, look for entries to add:", "suggest_pattern({})", "suggest {}")
-    goal = "To stabilise it, or to choose all poles" if hopeless and problem.pattern.all() else "To choose all poles"
-    if not problem.pattern.all() and plant.n > SMALL:
+    if not is_full and plant.n > SMALL:
         yield repair
-    elif not problem.pattern.all() and report.repair_entries:
+    elif not is_full and report.repair_entries:
         yield repair._replace(text=f"For full rank, add {entry_names(plant, report.repair_entries, signals=True)}:")
     else:
+        goal = "To be stabilised" if hopeless and is_full else "For all its poles to be chosen"
         signals = "inputs or measurements" if plant.output_feedback else "inputs"
-        yield Step(f"{goal}, the plant needs other {signals}: not even the full pattern has full rank.")
-        if hopeless and not problem.pattern.all():
-            yield Step("More entries may still stabilise it. Check the full pattern:", *_FULL_PATTERN)
-
-
-_FULL_PATTERN = "analyze({0}, pattern={0}.pattern | True)", "check {} --pattern none"
+        yield Step(f"{goal}, the plant needs other {signals}: no pattern on these is enough for that.")
+        if hopeless and not is_full:
+            text = "More entries may still stabilise it. Check the full pattern:"
+            yield Step(text, "analyze({0}, pattern={0}.pattern | True)", "check {} --pattern none")

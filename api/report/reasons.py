@@ -9,10 +9,11 @@ from ...feasibility import Analysis
 from ...feasibility.evidence import Evidence
 from ...feasibility.proofs.prove import MAX_STATES
 from ...feasibility.proofs.result import GainAtInfinity, Ground, Obstacle
-from ...feasibility.proofs.stabilization import harmful_coefficient, has_numbers, stabilization_of
+from ...feasibility.proofs.stabilization import MAX_SEARCH_STATES, harmful_coefficient, has_numbers, stabilization_of
+from ...feasibility.proofs.stabilizing import looks_stable
 from ...feasibility.relations import Relation, demand
 from ...model import Plant, count
-from .wording import entry_names, is_summarised, listed, mode_list, pole_set, runs
+from .wording import drifts, entry_names, is_summarised, listed, mode_list, pole_set, runs
 
 _MAX_RELATIONS = 3
 _MAX_TERMS = 4
@@ -34,6 +35,11 @@ def why(report: Analysis) -> Iterator[str]:
         yield _reach(report)
     if report.verdict != "arbitrary":
         yield _stabilization(report)
+        if drifts(report) and report.rank:
+            yield (
+                "A mode stays at s = 0, at least up to rounding. If it is harmless, as the angle reference of a grid "
+                "is, a region can exempt it with ignore_below."
+            )
     yield from _against_structure(report)
     yield from _warnings(report)
 
@@ -124,8 +130,10 @@ def _why_undecided(report: Analysis) -> str:
         return "that may depend on the parameters"
     if not report.proofs.tried:
         return "no search was made, as analyze would"
-    if all(map(plant.is_stable, report.modes)):
+    if looks_stable(report.modes, plant):
         return "the computed poles of the open loop are stable, but that was not proved"
+    if plant.n > MAX_SEARCH_STATES:
+        return f"nothing rules it out, and the analysis searches for such a gain only up to {MAX_SEARCH_STATES} states"
     return "nothing rules it out, and no such gain was found within the analysis's short effort"
 
 
@@ -199,11 +207,12 @@ def _relations(report: Analysis) -> Iterator[str]:
         yield f"Whatever the gain, {demand(relation, n)}."
     if unknown := [j for j, value in fixed.items() if math.isnan(value)]:
         yield f"The plant's parameters alone decide {runs(unknown, 'c')}."
-    if others := report.relation_count - len(stated) - len(unknown):
-        more = "more " if stated or unknown else ""
-        yield f"The coefficients obey {count(others, f'{more}affine relation')} that no gain can break."
-    if curved := movable - report.relation_count - report.rank:
-        yield f"The coefficients obey {count(curved, 'nonlinear relation')}, so the reachable poles form a thin set."
+    others = {
+        f"{'more ' if stated or unknown else ''}affine relation": report.relation_count - len(stated) - len(unknown),
+        "nonlinear relation": movable - report.relation_count - report.rank,
+    }
+    if kinds := [count(number, kind) for kind, number in others.items() if number]:
+        yield f"The coefficients obey {' and '.join(kinds)} that no gain can break."
 
 
 def _against_structure(report: Analysis) -> Iterator[str]:

@@ -14,6 +14,7 @@ _MAX_LISTED = 8
 _MAX_SPELLED_MODES = 6  # up to this many are written with the digits that a request for them needs
 _MODES_OF_A_KIND = 3
 _CIRCLE_WIDTH = 4 * np.finfo(float).eps  # a mode on the unit circle may be rounded to either side of it
+_AT_REST = 1e-12  # of the fastest mode
 _KINDS = ("unstable", "on the stability boundary", "stable")
 
 
@@ -51,6 +52,13 @@ def stability(plant: Plant, mode: complex) -> str:
 def harmful_modes(report: Analysis) -> int:
     """Count the fixed modes that are not known to be stable."""
     return sum(stability(report.problem.plant, mode) != "stable" for mode in report.fixed_modes)
+
+
+def drifts(report: Analysis) -> bool:
+    """Tell whether a mode stays at s = 0 up to rounding, as a grid's angle does, and all others that stay decay."""
+    modes, plant = np.r_[report.fixed_modes, report.nearly_fixed_modes], report.problem.plant
+    at_rest = abs(modes - bool(plant.dt)) <= _AT_REST * (1 if plant.dt else abs(report.modes).max(initial=0))
+    return bool(at_rest.any()) and all(map(plant.is_stable, modes[~at_rest]))
 
 
 def as_pair(mode: complex, digits: int = 6) -> str:

@@ -16,7 +16,7 @@ from .stability import stabilizes
 from .stabilizing import growth_rates, looks_stable, root_locus, searched_gains
 
 _MAX_OPEN_LOOP_STATES = 400
-_MAX_SEARCH_STATES = 120
+MAX_SEARCH_STATES = 120
 _MAX_LOCUS_STATES = 20
 _CHECKED_GAINS = 3
 _ROUNDING = 1e-9  # far above that of the fixed modes and coefficients, which are right to double precision
@@ -48,7 +48,7 @@ def decide_stabilization(analysis: Analysis, rng: np.random.Generator) -> Stabil
         return Stabilization(Ground.GAIN, zero)
     if holds(Ground.STATE_FEEDBACK, analysis):
         return Stabilization(Ground.STATE_FEEDBACK)
-    if not is_numeric or plant.n > _MAX_SEARCH_STATES or not problem.entries:
+    if not is_numeric or plant.n > MAX_SEARCH_STATES or not problem.entries:
         return None
     locus = _root_locus(analysis)
     if locus == []:
