@@ -22,7 +22,6 @@ from ...model import (
     as_pattern,
     as_problem,
     as_seed,
-    format_poles,
     is_system,
     output_matrix_for,
     problem_on,
@@ -31,6 +30,7 @@ from ...model import (
 from ...model.matrix import as_array
 from ..report import Report
 from ..report.screening import Screening
+from ..report.wording import pole_set
 from .suggest import suggest
 
 
@@ -86,7 +86,7 @@ def suggest_pattern(
     ------
     InfeasibleError
         If no allowed pattern can work. The message names the modes in the way, and ``report`` is the analysis of
-        `allowed`. ``proved`` is False if full rank can be had but no pattern was proved ``arbitrary``.
+        `allowed`. ``proved`` is False if full rank can be had, and ``arbitrary`` was neither proved nor disproved.
     InputError
         If an argument has the wrong shape or content.
 
@@ -123,7 +123,7 @@ def suggest_pattern(
     plant = given.plant
     if keep is None:
         keep = np.zeros_like(given.pattern) if given.pattern.all() else given.pattern
-    problem, costs = problem_on(plant, as_pattern(keep, plant, "keep")), _as_cost(cost, plant)
+    problem, costs = problem_on(plant, as_pattern(keep, plant, "keep"), region=given.region), _as_cost(cost, plant)
     permitted = as_pattern(allowed, plant, "allowed") & np.isfinite(costs)
     for row, column in np.argwhere(problem.pattern & ~permitted)[:1]:
         raise InputError(
@@ -132,7 +132,7 @@ def suggest_pattern(
         )
     report = suggest(problem, permitted, costs, seed=as_seed(rng), **options)
     if len(modes := report.nearly_fixed_modes):
-        message = f"This pattern leaves {format_poles(modes)} nearly fixed, to be moved only by a very large gain."
+        message = f"This pattern leaves {pole_set(modes)} nearly fixed, to be moved only by a very large gain."
         warnings.warn(message, SparseplaceWarning, stacklevel=2)
     return report.problem.pattern.copy()
 

@@ -10,9 +10,10 @@ from ...feasibility.analysis import PlantAnalysis, analyze_problem
 from ...feasibility.design.arbitrary import arbitrary_entries
 from ...feasibility.design.search import PatternSearch
 from ...feasibility.modular import ModularPlant
-from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count, format_pole, problem_on
+from ...feasibility.proofs.prove import with_proofs
+from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count, problem_on
 from ..report import Report
-from ..report.wording import harmful_modes, listed, stability
+from ..report.wording import harmful_modes, mode_list, pole_set
 
 
 def suggest(
@@ -34,12 +35,13 @@ def suggest(
 
     def analyze(added: Sequence[Entry]) -> Analysis:
         if (key := frozenset(added)) not in reports:
-            trial = problem_on(plant, search.pattern(added))
+            trial = problem_on(plant, search.pattern(added), region=problem.region)
             reports[key] = analyze_problem(trial, structural=structural, seed=seed, shared=shared)
         return reports[key]
 
     def refusal(message: str, proved: bool) -> InfeasibleError:
-        return InfeasibleError(message, Report._of(analyze(search.preference.order)), proved)
+        widest = Report._of(with_proofs(analyze(search.preference.order)))
+        return InfeasibleError(message + (_what_is_left(widest) if proved else ""), widest, proved)
 
     if search.target < plant.n:
         widest = analyze(search.preference.order)
@@ -51,22 +53,42 @@ def suggest(
     if arbitrary:
         proven = arbitrary_entries(search, added, analyze)
         if proven is None:
-            raise refusal(
-                "No allowed pattern was proved arbitrary, which does not show that there is none. Full rank can be "
-                f"had with {count(len(search.kept) + len(added), 'entry', 'entries')}: ask without arbitrary, or "
-                "allow more entries of one row of the gain.",
-                False,
-            )
-        added = proven
+            widest = with_proofs(analyze(search.preference.order))
+            if widest.verdict != "arbitrary":
+                raise _not_arbitrary(widest, len(search.kept) + len(added))
+        added = search.preference.order if proven is None else proven
     if analyze(added).rank != search.target:
         raise refusal("A random test erred, and the pattern found failed its analysis. Try another rng.", False)
     return analyze(added)
 
 
+def _not_arbitrary(widest: Analysis, full_rank: int) -> InfeasibleError:
+    """Poles that all allowed entries together cannot reach are beyond every smaller pattern too."""
+    if unreachable := widest.proofs.unreachable:
+        poles = pole_set(unreachable.poles, 12)
+        start = f"No allowed pattern places any poles: with all allowed entries, no real gain has the poles {poles}."
+    else:
+        start = "No allowed pattern was proved arbitrary, which does not show that there is none."
+    cure = "add inputs or measurements" if widest.problem.pattern.all() else "allow more entries"
+    advice = f"Full rank can be had with {count(full_rank, 'entry', 'entries')}: ask without arbitrary, or {cure}."
+    return InfeasibleError(f"{start} {advice}", Report._of(widest), unreachable is not None)
+
+
+def _what_is_left(widest: Report) -> str:
+    """Say that a plant whose poles cannot all be chosen may still be given decay and damping."""
+    if widest.stabilizable is False or not widest.rank or not widest.problem.plant.is_numeric:
+        return ""
+    can = "can" if widest.stabilizable else "may"
+    return (
+        f" The allowed entries {can} still stabilise the plant: for few links that give enough decay and damping, "
+        "use tradeoff with a region (sparseplace tradeoff FILE --min-decay RATE)."
+    )
+
+
 def _modes_in_the_way(widest: Analysis, arbitrary: bool) -> str:
     plant, modes = widest.problem.plant, widest.fixed_modes
-    known = sorted(modes[~np.isnan(modes)].tolist(), key=lambda mode: stability(plant, mode) == "stable")
-    names = [listed(f"{format_pole(mode)} ({stability(plant, mode)})" for mode in known)] if known else []
+    known = modes[~np.isnan(modes)]
+    names = [mode_list(plant, known, 6)] if len(known) else []
     if unknown := len(modes) - len(known):
         names.append(f"{unknown} that the plant's parameters decide")
     sentences = [f"No allowed entry moves the fixed {'mode' if len(modes) == 1 else 'modes'}: {'; '.join(names)}."]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from ...model import BoolArray, InputError, as_pattern, count, describe, format_poles, problem_on
+from ...model import BoolArray, InputError, as_pattern, count, describe, problem_on
 from ..files.saved import document_of
 from ..files.saving import labelled_csv
 from .command import Outcome, command
@@ -74,13 +74,15 @@ def _is_fewest(report: "Report") -> bool:
 
 
 def _text(report: "Report", kept: BoolArray) -> str:
+    from ..report.wording import pole_set
+
     problem, plant = report.problem, report.problem.plant
     added = problem.pattern & ~kept
     fewest = ", the fewest possible" if _is_fewest(report) else ""
     lines = [f"Pattern with {count(len(problem.entries), 'entry', 'entries')}{fewest}. Verdict: {report.verdict}."]
     lines.append(f"{describe(problem)}. Rank {report.rank} of {plant.n}.")
     if len(report.fixed_modes):
-        lines.append(f"These modes stay fixed: {format_poles(report.fixed_modes)}.")
+        lines.append(f"These modes stay fixed: {pole_set(report.fixed_modes)}.")
     if kept.any() and not added.any():
         lines.append("The entries to keep are enough already.")
     for row in np.flatnonzero(added.any(axis=1)):

@@ -12,6 +12,7 @@ from ...feasibility.evidence import Evidence
 from ...feasibility.gate import Gate
 from ...feasibility.proofs.prove import faulty_evidence
 from ...feasibility.proofs.result import (
+    Blockwise,
     GainAtInfinity,
     Ground,
     NilpotentGain,
@@ -33,7 +34,7 @@ _PLAIN = {
     "structural": bool,
     "seed": int,
 }
-_ASSIGNMENTS: dict[str, Any] = {"gain_at_infinity": GainAtInfinity, "nilpotent_gain": NilpotentGain}
+_LARGE_GAINS: dict[str, Any] = {"gain_at_infinity": GainAtInfinity, "nilpotent_gain": NilpotentGain}
 _MODES = ("fixed_modes", "nearly_fixed_modes", "modes")
 
 
@@ -54,8 +55,7 @@ def encode_report(report: Analysis, reasons: Sequence[str]) -> dict[str, Any]:
         "stabilizable": stabilization and stabilization.possible,
         "unreachable_poles": unreachable and _encode_modes(unreachable.poles),
         "gate": gate and vars(gate) | {"fixed_modes": _encode_modes(gate.fixed_modes)},
-        "evidence": evidence
-        and vars(evidence) | {"stages": list(map(_pairs, evidence.stages)), "zeroed": _pairs(evidence.zeroed)},
+        "evidence": evidence and _encode_stages(evidence),
         "proofs": _encode_proofs(report.proofs),
         **{key: _encode_modes(getattr(report, key)) for key in _MODES},
         "margins": list(map(_encode_number, report.margins)),
@@ -93,8 +93,7 @@ def decode_report(data: Mapping[str, Any]) -> Analysis:
     states, widths = range(problem.plant.n), range(1, problem.plant.n + 1)
     fields: dict[str, Any] = {
         "problem": problem,
-        "evidence": evidence
-        and Evidence(tuple(map(entries, evidence["stages"])), bool(evidence["arbitrary"]), entries(evidence["zeroed"])),
+        "evidence": None if evidence is None else _decode_stages(evidence),
         "gate": gate and Gate(**gate | {"fixed_modes": _decode_modes(gate["fixed_modes"])}),
         **{key: _decode_modes(data[key]) for key in _MODES},
         "margins": np.array(list(map(_decode_number, data["margins"]))),
@@ -127,9 +126,7 @@ def _encode_proofs(proofs: Proofs) -> dict[str, Any]:
     assignment, unreachable, stabilization = proofs.assignment, proofs.unreachable, proofs.stabilization
     return {
         "tried": proofs.tried,
-        "assignment": assignment
-        and {"kind": next(name for name, kind in _ASSIGNMENTS.items() if isinstance(assignment, kind))}
-        | {key: np.asarray(value).tolist() for key, value in vars(assignment).items()},
+        "assignment": assignment and _encode_assignment(assignment),
         "unreachable": unreachable
         and {"poles": _encode_modes(unreachable.poles), "obstacle": str(unreachable.obstacle)},
         "stabilization": stabilization
@@ -143,14 +140,45 @@ def _encode_proofs(proofs: Proofs) -> dict[str, Any]:
 def _decode_proofs(data: Mapping[str, Any]) -> Proofs:
     assignment = unreachable = stabilization = None
     if (saved := data["assignment"]) is not None:
-        arrays = {key: np.array(value, float) for key, value in saved.items() if key not in ("kind", "unknowns")}
-        assignment = _ASSIGNMENTS[saved["kind"]](**arrays, unknowns=tuple(map(operator.index, saved["unknowns"])))
+        assignment = _decode_assignment(saved, within_block=False)
     if (saved := data["unreachable"]) is not None:
         unreachable = Unreachable(_decode_modes(saved["poles"]), Obstacle(saved["obstacle"]))
     if (saved := data["stabilization"]) is not None:
         gain = None if saved["gain"] is None else np.array(saved["gain"], float)
         stabilization = Stabilization(Ground(saved["ground"]), gain)
     return Proofs(bool(data["tried"]), assignment, unreachable, stabilization)
+
+
+def _encode_assignment(item: Any) -> dict[str, Any]:
+    if isinstance(item, Blockwise):
+        return {"kind": "blockwise", "parts": list(map(_encode_assignment, item.parts))}
+    if isinstance(item, Evidence):
+        return {"kind": "linear"} | _encode_stages(item)
+    name = next(name for name, kind in _LARGE_GAINS.items() if isinstance(item, kind))
+    return {"kind": name} | {key: np.asarray(value).tolist() for key, value in vars(item).items()}
+
+
+def _decode_assignment(saved: Mapping[str, Any], within_block: bool) -> Any:
+    if saved["kind"] == "blockwise" and not within_block:
+        return Blockwise(tuple(_decode_assignment(part, within_block=True) for part in saved["parts"]))
+    if saved["kind"] == "linear" and within_block:
+        return _decode_stages(saved)
+    if saved["kind"] not in _LARGE_GAINS:
+        raise ValueError(f"no evidence here is of the kind {saved['kind']!r}")
+    arrays = {key: np.array(value, float) for key, value in saved.items() if key not in ("kind", "unknowns")}
+    return _LARGE_GAINS[saved["kind"]](**arrays, unknowns=tuple(map(operator.index, saved["unknowns"])))
+
+
+def _encode_stages(evidence: Evidence) -> dict[str, Any]:
+    return vars(evidence) | {"stages": list(map(_pairs, evidence.stages)), "zeroed": _pairs(evidence.zeroed)}
+
+
+def _decode_stages(saved: Mapping[str, Any]) -> Evidence:
+    *stages, zeroed = (
+        tuple((operator.index(row), operator.index(column)) for row, column in pairs)
+        for pairs in (*saved["stages"], saved["zeroed"])
+    )
+    return Evidence(tuple(stages), bool(saved["arbitrary"]), zeroed)
 
 
 def _pairs(entries: Iterable[Entry]) -> list[list[int]]:

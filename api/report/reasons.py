@@ -7,8 +7,9 @@ import numpy as np
 
 from ...feasibility import Analysis
 from ...feasibility.evidence import Evidence
-from ...feasibility.proofs.prove import MAX_STATES
-from ...feasibility.proofs.result import GainAtInfinity, Ground, Obstacle
+from ...feasibility.proofs.arbitrary import MAX_STATES
+from ...feasibility.proofs.blocks import least_real_poles
+from ...feasibility.proofs.result import Blockwise, GainAtInfinity, Ground, Obstacle
 from ...feasibility.proofs.stabilization import MAX_SEARCH_STATES, harmful_coefficient, has_numbers, stabilization_of
 from ...feasibility.proofs.stabilizing import looks_stable
 from ...feasibility.relations import Relation, demand
@@ -54,6 +55,11 @@ def evidence_for(report: Analysis) -> Iterator[str]:
             f"A gain at infinity: one combination of the measurements, fed to {inputs}, moves no pole however large "
             f"it is, and the gains near it reach any poles. {checked}"
         )
+    elif isinstance(assignment, Blockwise):
+        yield (
+            "Every real polynomial is a product of real factors of the blocks' sizes, since at most one size is odd. "
+            "proofs.assignment holds the evidence for each block."
+        )
     elif assignment:
         yield f"A gain makes B F C nilpotent, and the gains near its large multiples reach any poles. {checked}"
     elif report.evidence:
@@ -73,7 +79,9 @@ def evidence_for(report: Analysis) -> Iterator[str]:
 
 def _reach(report: Analysis) -> str:
     n, verdict = report.problem.plant.n, report.verdict
-    if report.proofs.arbitrary:
+    if isinstance(assignment := report.proofs.assignment, Blockwise):
+        return f"The closed loop falls into {len(assignment.parts)} blocks, and each can be given any poles of its own."
+    if assignment:
         return (
             f"The gain moves all {n} poles independently, and large enough gains are proved to reach every set of "
             "them. Your own poles may need far less."
@@ -87,7 +95,10 @@ def _reach(report: Analysis) -> str:
         )
     start = f"The coefficient map has full rank {n}, so the poles of almost any gain can be moved in every direction."
     if unreachable := report.proofs.unreachable:
-        return f"{start} Yet no real gain has the poles {pole_set(unreachable.poles, 12)} (unreachable_poles)."
+        if unreachable.obstacle is Obstacle.REAL_POLES:
+            odd = least_real_poles(report.problem)
+            start += f" The closed loop has {odd} blocks of odd size, so at least {odd} poles are always real."
+        return f"{start} No real gain has the poles {pole_set(unreachable.poles, 12)} (unreachable_poles)."
     return f"{start} {_why_open(report)} Only a search for your poles can tell."
 
 
@@ -96,7 +107,7 @@ def _why_open(report: Analysis) -> str:
     if not report.proofs.tried:
         return "No linear equations give the gain, and the other proofs, which analyze tries, were left out."
     if not has_numbers(report):
-        return "No linear equations give the gain, and the other proofs need a plant of numbers."
+        return "No linear equations give the gain, and most other proofs need a plant of numbers."
     if plant.d is not None:
         return "The proofs that any poles can be placed, or that some cannot, hold only for D = 0."
     if plant.n > MAX_STATES:

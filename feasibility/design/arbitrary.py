@@ -1,25 +1,74 @@
 """The search for a cheap pattern that the analysis proves `arbitrary`.
 
-Such a pattern holds n entries that can be solved for, and perhaps a few links that let them reach every mode.
+Such a pattern holds n entries that linear equations give, and perhaps a few links that let them reach every mode.
+Or it splits into blocks that do, or it has a gain at infinity, which usually takes one or two entries beyond full rank.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...model import Entry
+from ...model import Entry, problem_on
 from ..evidence import examine
 from ..findings import Analysis
+from ..proofs.arbitrary import MAX_STATES, find_assignment
 from .search import PatternSearch, without_spare
 
 Analyzer = Callable[[Sequence[Entry]], Analysis]  # analyses the kept pattern with these entries added
 
 _LINES_TRIED = 6
+_EXTRAS = (0, 1, 1, 1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 4, 6, 8, 12, 16, 32)  # entries beyond full rank, in each attempt
+_PRUNINGS = 10
+_QUICK_ROUNDS = 2
+_OTHER_SEED = 7919
 
 
 def arbitrary_entries(search: PatternSearch, full_rank: list[Entry], analyze: Analyzer) -> list[Entry] | None:
     """Return entries to add for the verdict `arbitrary`, given the cheapest known for full rank; None if none found."""
+    linear = _by_linear_equations(search, full_rank, analyze)
+    if linear == full_rank:
+        return linear
+    plant = search.problem.plant
+    may_grow = not search.field.has_parameters and plant.d is None and plant.n <= MAX_STATES
+    for added in _supersets(search, full_rank) if may_grow else [full_rank]:
+        if (linear is None or search.price(added) < search.price(linear)) and _has_proof(search, added):
+            return _pruned(search, added, len(full_rank))
+    return linear
 
+
+def _supersets(search: PatternSearch, full_rank: list[Entry]) -> Iterator[list[Entry]]:
+    """Yield the pattern of full rank with ever more entries, drawn from among the cheapest, and at last with all."""
+    source, seen = search.field.random, set[frozenset[Entry]]()
+    others = [entry for entry in search.preference.order if entry not in full_rank]
+    for attempt, extra in enumerate((*_EXTRAS, len(others))):
+        if attempt % 2:
+            drawn = sorted(others, key=lambda entry: (search.cost[entry], source.random()))[:extra]
+        else:
+            pool = others[: 2 * extra + attempt // 2]
+            drawn = source.sample(pool, min(extra, len(pool)))
+        if frozenset(drawn) not in seen:
+            seen.add(frozenset(drawn))
+            yield search.in_order(full_rank + drawn)
+
+
+def _pruned(search: PatternSearch, added: list[Entry], least: int) -> list[Entry]:
+    """Drop entries while a proof is still found, the least wanted first."""
+    for entry in added[::-1][: _PRUNINGS if len(added) > least + 1 else 0]:
+        if _has_proof(search, fewer := [other for other in added if other != entry]):
+            added = fewer
+    return added
+
+
+def _has_proof(search: PatternSearch, added: list[Entry]) -> bool:
+    """Tell whether the first rounds of the analysis find a proof under two seeds, so that others likely will too."""
+    problem = problem_on(search.problem.plant, search.pattern(added))
+    return search.field.rank(problem.entries) == search.field.n and all(
+        find_assignment(problem, seed, search.field.structural, _QUICK_ROUNDS)
+        for seed in (search.seed, search.seed + _OTHER_SEED)
+    )
+
+
+def _by_linear_equations(search: PatternSearch, full_rank: list[Entry], analyze: Analyzer) -> list[Entry] | None:
     def proved(added: Sequence[Entry]) -> bool:
         return analyze(added).verdict == "arbitrary"
 

@@ -12,7 +12,7 @@ from .newton import Equations, zeros
 from .plants import FloatPlant, nodes_near, poles_of, signal_units
 from .result import GainAtInfinity, NilpotentGain
 
-_ROUNDS = 12  # at most; a small plant needs fewer
+ROUNDS = 12  # at most; a small plant needs fewer
 _ROUND_WORK = 50_000  # the numbers in the Jacobians of all starts of a round; 40 steps on these take about 0.1 s
 _MOST_STARTS = 32
 _GAIN_SIZES = (1.0, 0.2, 5.0, 1.0, 30.0)  # of the loop gain at the nodes, one for each round in turn
@@ -20,14 +20,16 @@ _LEAST_PIVOT = 1e-9
 _PER_ROUND = 2  # candidates
 
 
-def candidates(problem: Problem, rng: np.random.Generator) -> Iterator[GainAtInfinity | NilpotentGain]:
-    """Yield points that seem to prove `arbitrary`, from a fixed number of rounds of starts."""
+def candidates(
+    problem: Problem, rng: np.random.Generator, rounds: int = ROUNDS
+) -> Iterator[GainAtInfinity | NilpotentGain]:
+    """Yield points that seem to prove `arbitrary`, from rounds of starts. Fewer rounds yield the first of them."""
     pattern, n = problem.pattern, problem.plant.n
     plant, blocks = FloatPlant.of(problem.plant), _full_blocks(pattern)
     work = n * (pattern.size + 60)
     starts = int(np.clip(_ROUND_WORK // work, 1, _MOST_STARTS))
     may_be_nilpotent = min(pattern.shape) >= n  # else det(B F C) is zero for every gain
-    for index in range(min(n + 1, _ROUNDS, _ROUNDS * _ROUND_WORK // work)):
+    for index in range(min(n + 1, rounds, ROUNDS * _ROUND_WORK // work)):
         try:
             if may_be_nilpotent and index % 2 == 0:
                 yield from islice(_nilpotent_gains(plant, pattern, starts, rng), _PER_ROUND)

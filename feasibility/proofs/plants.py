@@ -55,7 +55,12 @@ def mode_sizes(modes: ComplexArray) -> FloatArray:
 
 def typical_rate(plant: Plant) -> float:
     """Return a round number about as large as the plant's modes."""
-    return float(f"{np.median(mode_sizes(poles_of(plant.A))):.0e}")
+    return round_rate(poles_of(plant.A))
+
+
+def round_rate(modes: ComplexArray) -> float:
+    """Return a round number about as large as these modes, or 1 if there are none."""
+    return float(f"{np.median(mode_sizes(modes)):.0e}") if len(modes) else 1.0
 
 
 def nodes_near(modes: ComplexArray, rng: np.random.Generator) -> ComplexArray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ...model import ComplexArray, FloatArray
+from ..evidence import Evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +41,27 @@ class NilpotentGain:
     unknowns: tuple[int, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Blockwise:
+    """Evidence of ``arbitrary`` for each diagonal block of a closed loop that is block triangular under every gain.
+
+    Attributes
+    ----------
+    parts : tuple
+        In the order of the blocks' first states. Each counts the inputs and measurements of its block alone.
+    """
+
+    parts: tuple[Evidence | GainAtInfinity | NilpotentGain, ...]
+
+
+Assignment = GainAtInfinity | NilpotentGain | Blockwise
+
+
 class Obstacle(StrEnum):
     """Why a set of poles has no real gain."""
 
     RESTRICTION = "restriction"  # it lacks a fixed mode, or contradicts a fixed coefficient
+    REAL_POLES = "real_poles"  # it has fewer real poles than the closed loop has diagonal blocks of odd size
     SQUARES = "squares"  # among the closed loops with its sum, none has its sum of squares
     ALGEBRA = "algebra"  # the equations for it have no real solution
 
@@ -88,7 +106,7 @@ class Proofs:
     ----------
     tried : bool
         Whether they were searched for.
-    assignment : GainAtInfinity, NilpotentGain or None
+    assignment : GainAtInfinity, NilpotentGain, Blockwise or None
         What proves ``arbitrary`` where linear equations do not.
     unreachable : Unreachable or None
         What proves the opposite.
@@ -97,7 +115,7 @@ class Proofs:
     """
 
     tried: bool = False
-    assignment: GainAtInfinity | NilpotentGain | None = None
+    assignment: Assignment | None = None
     unreachable: Unreachable | None = None
     stabilization: Stabilization | None = None
 

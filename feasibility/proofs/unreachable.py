@@ -9,11 +9,14 @@ import numpy as np
 from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, problem_on, targets_of
 from ..gate import check_gate
 from ..refutation import Budget, Finding, equations_of, refute
+from .blocks import least_real_poles, poles_with_fewest_real
 from .newton import zeros
-from .plants import FloatPlant, signal_units, typical_rate, with_digits
+from .plants import FloatPlant, round_rate, signal_units, typical_rate, with_digits
 from .result import Obstacle, Unreachable
-from .squares import SquareSum
+from .squares import SquareSum, poles_beyond_squares
 
+_MAX_RESTRICTED_STATES = 20
+_MAX_SQUARES_SIZE = 100  # states, and entries
 _MAX_ALGEBRA_STATES = 6
 _MAX_ALGEBRA_ENTRIES = 7
 _ALGEBRA_WORK = 0.6  # for all sets together; a unit is about a second
@@ -22,7 +25,6 @@ _SETS = 96  # of each kind
 _STARTS = 6  # that must all fail before a set is worth the algebra
 _SUSPECTS = 5  # of each kind
 _BISECTIONS = 20
-_DIGITS = 3
 
 
 def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
@@ -32,6 +34,8 @@ def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
         return False
     if claim.obstacle is Obstacle.RESTRICTION:
         return check_gate(posed, seed=seed).proved
+    if claim.obstacle is Obstacle.REAL_POLES:
+        return bool((claim.poles.imag == 0).sum() < least_real_poles(problem))
     if problem.plant.d is not None:
         return False
     if claim.obstacle is Obstacle.SQUARES:
@@ -42,12 +46,27 @@ def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
 def poles_against_restrictions(problem: Problem, seed: int) -> Unreachable | None:
     """Return plain stable poles that lack a fixed mode or break an affine relation."""
     n = problem.plant.n
-    for offset in (0, 0.3):
+    for offset in (0, 0.3) if n <= _MAX_RESTRICTED_STATES else ():
         steps = np.arange(1, n + 1) + offset
         poles = with_digits(steps / (n + 1), 2) if problem.dt else with_digits(-typical_rate(problem.plant) * steps, 6)
         if is_unreachable(problem, claim := Unreachable(poles.astype(complex), Obstacle.RESTRICTION), seed):
             return claim
     return None
+
+
+def poles_too_complex(problem: Problem, modes: ComplexArray) -> Unreachable | None:
+    """Return poles in pairs, if the blocks of the closed loop keep two or more real. That holds for all parameters."""
+    if least_real_poles(problem) < 2:
+        return None
+    return Unreachable(_rounded(poles_with_fewest_real(problem.plant, round_rate(modes)), 6), Obstacle.REAL_POLES)
+
+
+def poles_beyond_bound(problem: Problem) -> Unreachable | None:
+    """Return poles whose sum of squares no closed loop with their sum has."""
+    if max(problem.plant.n, len(problem.entries)) > _MAX_SQUARES_SIZE or problem.plant.n < 2:
+        return None
+    poles = poles_beyond_squares(problem)
+    return None if poles is None else Unreachable(poles, Obstacle.SQUARES)
 
 
 def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreachable | None:
@@ -88,8 +107,8 @@ def _stable_set(plant: Plant, rate: float, rng: np.random.Generator) -> ComplexA
     return _rounded(np.r_[upper, upper[:pairs].conj()])
 
 
-def _rounded(poles: ComplexArray) -> ComplexArray:
-    return np.sort_complex(with_digits(poles.real, _DIGITS) + 1j * with_digits(poles.imag, _DIGITS))
+def _rounded(poles: ComplexArray, digits: int = 3) -> ComplexArray:
+    return np.sort_complex(with_digits(poles.real, digits) + 1j * with_digits(poles.imag, digits))
 
 
 class _CoefficientMap:

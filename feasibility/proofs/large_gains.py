@@ -1,4 +1,4 @@
-"""The check of the two kinds of evidence for `arbitrary`, on the exact plant. docs/verdicts.md has the theorems."""
+"""The check of a gain at infinity or a nilpotent gain on the exact plant. docs/verdicts.md has the theorems."""
 
 from collections.abc import Sequence
 

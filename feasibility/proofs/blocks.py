@@ -1,0 +1,63 @@
+"""Closed loops that are block triangular under every gain, so that their polynomial is a product."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import bmat, csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ...model import ComplexArray, Matrix, Plant, Problem, problem_on
+
+Indices = NDArray[np.intp]
+
+
+def diagonal_blocks(problem: Problem) -> list[tuple[Indices, Indices, Indices]]:
+    """Return the states, inputs and outputs of each strong component of the loop that has states, by first state.
+
+    The matrices count as given, not divided by E, so that no rounding can hide an edge.
+    """
+    plant, n, m = problem.plant, problem.plant.n, problem.plant.m
+    states = plant.a.support if plant.e is None else plant.a.support | plant.e.support
+    parts = [
+        [states, plant.b.support, None],
+        [None, None, problem.pattern],
+        [plant.c.support, None if plant.d is None else plant.d.support, None],
+    ]
+    edges = bmat([[None if part is None else csr_array(part) for part in row] for row in parts])
+    labels = connected_components(edges, connection="strong")[1]
+    x, u, y = np.split(labels, [n, n + m])
+    return [
+        (np.flatnonzero(x == label), np.flatnonzero(u == label), np.flatnonzero(y == label))
+        for label in dict.fromkeys(x.tolist())
+    ]
+
+
+def least_real_poles(problem: Problem) -> int:
+    """Return how many poles are real whatever the gain: one for each block with an odd number of states."""
+    return sum(len(states) % 2 for states, _, _ in diagonal_blocks(problem))
+
+
+def poles_with_fewest_real(plant: Plant, rate: float) -> ComplexArray:
+    """Return n stable poles, all in pairs but for one if n is odd."""
+    steps = np.arange(1, plant.n // 2 + 1)
+    upper = (0.4 + 0.8j * steps / (len(steps) + 1)).round(4) if plant.dt else rate * (-steps + 1j * steps)
+    return np.r_[[0.5 if plant.dt else -rate] * (plant.n % 2), upper, upper.conj()].astype(complex)
+
+
+def block_problems(problem: Problem) -> list[Problem] | None:
+    """Return a problem for each diagonal block of a plant without D; None if a block has no feedback."""
+    plant, problems = problem.plant, []
+    for x, u, y in diagonal_blocks(problem):
+        if not len(u):
+            return None
+        y, e = y if plant.output_feedback else x, plant.e and _part(plant.e, x, x)
+        block = Plant(_part(plant.a, x, x), _part(plant.b, x, u), _part(plant.c, y, x), plant.output_feedback, e=e)
+        problems.append(problem_on(block, problem.pattern[np.ix_(u, y)]))
+    return problems
+
+
+def _part(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
+    new_row, new_column = ({old: new for new, old in enumerate(kept.tolist())} for kept in (rows, columns))
+    exact = {
+        (new_row[i], new_column[j]): value for (i, j), value in matrix.exact.items() if i in new_row and j in new_column
+    }
+    return Matrix(matrix.values[np.ix_(rows, columns)], exact)
