@@ -5,8 +5,10 @@ Or it splits into blocks that do, or it has a gain at infinity, which usually ta
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, zip_longest
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from ...model import Entry, problem_on
 from ..evidence import examine
@@ -17,7 +19,7 @@ from .search import PatternSearch, without_spare
 Analyzer = Callable[[Sequence[Entry]], Analysis]  # analyses the kept pattern with these entries added
 
 _LINES_TRIED = 6
-_EXTRAS = (0, 1, 1, 1, 1, 1, 1, 2, 2, 2, 3, 3, 4, 4, 6, 8, 12, 16, 32)  # entries beyond full rank, in each attempt
+_EXTRAS = (1, 1, 1, 1, 2, 2, 3, 4, 6, 8, 12, 16, 32)  # entries beyond full rank, in each attempt
 _PRUNINGS = 10
 _QUICK_ROUNDS = 2
 _OTHER_SEED = 7919
@@ -30,16 +32,32 @@ def arbitrary_entries(search: PatternSearch, full_rank: list[Entry], analyze: An
         return linear
     plant = search.problem.plant
     may_grow = not search.field.has_parameters and plant.d is None and plant.n <= MAX_STATES
-    for added in _supersets(search, full_rank) if may_grow else [full_rank]:
+    bases = [full_rank, *_nearest_inputs(search)]
+    grown = chain.from_iterable(zip_longest(*(_supersets(search, base) for base in bases[:2] if may_grow)))
+    for added in chain(sorted(bases, key=search.price), filter(None, grown)):
         if (linear is None or search.price(added) < search.price(linear)) and _has_proof(search, added):
             return _pruned(search, added, len(full_rank))
     return linear
 
 
-def _supersets(search: PatternSearch, full_rank: list[Entry]) -> Iterator[list[Entry]]:
-    """Yield the pattern of full rank with ever more entries, drawn from among the cheapest, and at last with all."""
+def _nearest_inputs(search: PatternSearch) -> Iterator[list[Entry]]:
+    """Yield patterns that feed each measurement to an input that reaches it soonest, so that a string splits."""
+    plant = search.problem.plant
+    hops = shortest_path((plant.A != 0).astype(float), unweighted=True)
+    from_inputs = np.array([hops[:, column].min(axis=1, initial=np.inf) for column in plant.B.T != 0])
+    distance = np.array([from_inputs[:, row].min(axis=1, initial=np.inf) for row in plant.C != 0]).T
+    for side in (1, -1):
+        order = sorted(
+            search.preference.order, key=lambda entry: (distance[entry], search.cost[entry], side * entry[0])
+        )
+        nearest = {column: (row, column) for row, column in [*order[::-1], *search.kept]}
+        yield search.in_order(search.generic.basis(list(dict.fromkeys([*search.kept, *nearest.values(), *order]))))
+
+
+def _supersets(search: PatternSearch, base: list[Entry]) -> Iterator[list[Entry]]:
+    """Yield the base with ever more entries, drawn from among the cheapest, and at last with all."""
     source, seen = search.field.random, set[frozenset[Entry]]()
-    others = [entry for entry in search.preference.order if entry not in full_rank]
+    others = [entry for entry in search.preference.order if entry not in base]
     for attempt, extra in enumerate((*_EXTRAS, len(others))):
         if attempt % 2:
             drawn = sorted(others, key=lambda entry: (search.cost[entry], source.random()))[:extra]
@@ -48,7 +66,7 @@ def _supersets(search: PatternSearch, full_rank: list[Entry]) -> Iterator[list[E
             drawn = source.sample(pool, min(extra, len(pool)))
         if frozenset(drawn) not in seen:
             seen.add(frozenset(drawn))
-            yield search.in_order(full_rank + drawn)
+            yield search.in_order(base + drawn)
 
 
 def _pruned(search: PatternSearch, added: list[Entry], least: int) -> list[Entry]:

@@ -44,12 +44,15 @@ def _by_large_gains(
     problem: Problem, seed: int, structural: bool, rounds: int
 ) -> GainAtInfinity | NilpotentGain | None:
     n = problem.plant.n
-    # Both kinds can be rescaled, which takes up one entry.
-    if structural or not problem.plant.is_numeric or n > MAX_STATES or len(problem.entries) <= n:
+    if not _admits_large_gains(problem, structural) or len(problem.entries) <= n:  # rescaling takes up one entry
         return None
     with np.errstate(all="ignore"):
         tried = islice(candidates(problem, np.random.default_rng([seed, 0]), rounds), max(2, _CHECK_WORK // n**2))
         return next((evidence for evidence in tried if proves_arbitrary(problem, evidence)), None)
+
+
+def _admits_large_gains(problem: Problem, structural: bool) -> bool:
+    return problem.plant.is_numeric and not structural and problem.plant.n <= MAX_STATES
 
 
 def evidence_holds(problem: Problem, claim: Assignment | Evidence, seed: int, structural: bool) -> bool:
@@ -57,7 +60,7 @@ def evidence_holds(problem: Problem, claim: Assignment | Evidence, seed: int, st
     if isinstance(claim, Evidence):
         return _stages_hold(problem, claim, ModularPlant(problem.plant, seed, structural))
     if not isinstance(claim, Blockwise):
-        return problem.plant.is_numeric and not structural and proves_arbitrary(problem, claim)
+        return _admits_large_gains(problem, structural) and proves_arbitrary(problem, claim)
     blocks = block_problems(problem) if problem.plant.d is None and least_real_poles(problem) <= 1 else None
     return (
         blocks is not None

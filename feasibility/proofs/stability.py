@@ -78,7 +78,7 @@ def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
     rows = 2.0 ** np.round(np.log2(abs(E * states).max(axis=1, keepdims=True)))
     M, size, E = (part * states / rows for part in (M, size, E))
     P = _lyapunov_solution(np.linalg.solve(E.T, M.T).T, bool(plant.dt))
-    if not _in_range(size, E, P):
+    if not _in_range(size, E, P, states, rows):
         return False
     if plant.dt:
         decay, bound = E.T @ P @ E - M.T @ P @ M, abs(E).T @ abs(P) @ abs(E) + size.T @ abs(P) @ size

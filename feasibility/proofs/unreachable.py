@@ -39,7 +39,7 @@ def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
     if problem.plant.d is not None:
         return False
     if claim.obstacle is Obstacle.SQUARES:
-        return SquareSum(problem).rules_out(claim.poles)
+        return _admits_squares(problem) and SquareSum(problem).rules_out(claim.poles)
     return _has_no_real_solution(posed, Budget(_CHECK_WORK))
 
 
@@ -63,10 +63,12 @@ def poles_too_complex(problem: Problem, modes: ComplexArray) -> Unreachable | No
 
 def poles_beyond_bound(problem: Problem) -> Unreachable | None:
     """Return poles whose sum of squares no closed loop with their sum has."""
-    if max(problem.plant.n, len(problem.entries)) > _MAX_SQUARES_SIZE or problem.plant.n < 2:
-        return None
-    poles = poles_beyond_squares(problem)
+    poles = poles_beyond_squares(problem) if _admits_squares(problem) else None
     return None if poles is None else Unreachable(poles, Obstacle.SQUARES)
+
+
+def _admits_squares(problem: Problem) -> bool:
+    return problem.plant.n > 1 and max(problem.plant.n, len(problem.entries)) <= _MAX_SQUARES_SIZE
 
 
 def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreachable | None:
@@ -82,7 +84,7 @@ def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreac
         for poles in islice(model.missed(sets, rng), _SUSPECTS):
             posed = problem_on(problem.plant, problem.pattern, poles)
             if _has_no_real_solution(posed, budget):
-                return Unreachable(poles, Obstacle.ALGEBRA)
+                return Unreachable(targets_of(posed), Obstacle.ALGEBRA)
     return None
 
 

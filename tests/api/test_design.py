@@ -79,8 +79,52 @@ def test_full_rank_may_miss_complex_poles_and_arbitrary_does_not():
 
 def test_arbitrary_that_is_not_found_is_not_called_impossible():
     with pytest.raises(spl.InfeasibleError, match="does not show") as caught:
-        spl.suggest_pattern(SWAP, np.eye(2), allowed=np.eye(2), arbitrary=True)
+        spl.suggest_pattern(SWAP, np.eye(2), allowed=np.eye(2), arbitrary=True, structural=True)
     assert not caught.value.proved and caught.value.report.verdict == "full_rank"
+
+
+def test_arbitrary_is_impossible_if_all_allowed_entries_miss_some_poles():
+    with pytest.raises(spl.InfeasibleError, match="no real gain has the poles") as caught:
+        spl.suggest_pattern(SWAP, np.eye(2), allowed=np.eye(2), arbitrary=True)
+    assert caught.value.proved and caught.value.report.unreachable_poles.imag.all()
+
+
+def test_output_feedback_places_any_poles_with_one_entry_to_spare():
+    A, B, C, *_ = planted(0, 5, 3, 9, p=3)
+    pattern = spl.suggest_pattern(A, B, C=C, arbitrary=True)
+    assert pattern.sum() == 6 and spl.analyze(A, B, pattern, C=C).verdict == "arbitrary"
+
+
+def test_a_string_of_vehicles_places_any_poles_without_links():
+    A = np.kron(np.eye(5), [[0, -1], [0, -1]]) + np.kron(np.eye(5, k=-1), [[0, 1], [0, 0]])
+    pattern = spl.suggest_pattern(A, np.kron(np.eye(5), [[0], [1]]), arbitrary=True)
+    assert np.array_equal(pattern, spl.block_pattern([1] * 5, 2))
+
+
+def test_a_refusal_says_if_the_plant_can_still_be_stabilised():
+    with pytest.raises(spl.InfeasibleError, match=r"rank is at most 1.*can still stabilise the plant.*tradeoff"):
+        spl.suggest_pattern(np.diag([1, -2]), [1, 1], C=[[1, 1]])
+    with pytest.raises(spl.InfeasibleError) as caught:
+        spl.suggest_pattern(SWAP, [0, 1], C=[[1, 0]])
+    assert "stabilise" not in str(caught.value) and caught.value.report.stabilizable is False
+
+
+def test_screen_and_suggest_take_d_e_and_a_region():
+    A, B, C, *_ = planted(1, 3, 2, 4, p=2)
+    parts = {"C": C, "D": np.eye(2) / 2, "E": np.diag([1, 2, 3])}
+    reports = spl.screen(A, B, [None], region=spl.Region(min_decay=0.1), proofs=True, **parts)
+    assert reports[0].to_dict() == spl.analyze(A, B, region=spl.Region(min_decay=0.1), **parts).to_dict()
+    assert "this region" in str(reports) and "passes the gate" in str(reports)
+    assert spl.analyze(A, B, spl.suggest_pattern(A, B, **parts), **parts).rank == 3
+    with pytest.raises(spl.InfeasibleError):  # E makes the two modes equal
+        spl.suggest_pattern(np.diag([1, 2]), [1, 1], E=np.diag([1, 2]))
+
+
+def test_screen_searches_for_proofs_only_if_asked():
+    plain, proved = (spl.screen(PAPER_A, PAPER_B, [PAPER_PATTERN], proofs=proofs) for proofs in (False, True))
+    assert (plain[0].verdict, plain[0].stabilizable) == ("full_rank", None)
+    assert (proved[0].verdict, proved[0].stabilizable) == ("arbitrary", True)
+    assert "stabilises" in str(proved) and "stabilises" not in str(plain)
 
 
 def test_more_than_n_entries_are_given_when_needed():
