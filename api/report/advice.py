@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...feasibility import Analysis, Gate, Verdict
-from ...feasibility.proofs.stabilization import has_numbers, stabilization_of
+from ...feasibility.proofs.stabilization import stabilization_of
 from ...model import count
-from .wording import drifts, entry_names
+from .wording import drifts, entry_names, has_numbers
 
 SMALL = 60  # states; the text of a larger plant leaves out what takes further analyses
 _FEW_POLES = 30

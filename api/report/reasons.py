@@ -9,12 +9,13 @@ from ...feasibility import Analysis
 from ...feasibility.evidence import Evidence
 from ...feasibility.proofs.arbitrary import MAX_STATES
 from ...feasibility.proofs.blocks import least_real_poles
+from ...feasibility.proofs.plants import is_rational
 from ...feasibility.proofs.result import Blockwise, GainAtInfinity, Ground, Obstacle
-from ...feasibility.proofs.stabilization import MAX_SEARCH_STATES, harmful_coefficient, has_numbers, stabilization_of
+from ...feasibility.proofs.stabilization import MAX_SEARCH_STATES, harmful_coefficient, stabilization_of
 from ...feasibility.proofs.stabilizing import looks_stable
 from ...feasibility.relations import Relation, demand
 from ...model import Plant, count
-from .wording import drifts, entry_names, is_summarised, listed, mode_list, pole_set, runs
+from .wording import drifts, entry_names, has_numbers, is_summarised, listed, mode_list, pole_set, runs
 
 _MAX_RELATIONS = 3
 _MAX_TERMS = 4
@@ -106,8 +107,8 @@ def _why_open(report: Analysis) -> str:
     plant = report.problem.plant
     if not report.proofs.tried:
         return "No linear equations give the gain, and the other proofs, which analyze tries, were left out."
-    if not has_numbers(report):
-        return "No linear equations give the gain, and most other proofs need a plant of numbers."
+    if not is_rational(plant, report.structural):
+        return "No linear equations give the gain, and most other proofs need a plant of rational numbers."
     if plant.d is not None:
         return "The proofs that any poles can be placed, or that some cannot, hold only for D = 0."
     if plant.n > MAX_STATES:
@@ -139,6 +140,8 @@ def _why_undecided(report: Analysis) -> str:
     plant = report.problem.plant
     if not has_numbers(report):
         return "that may depend on the parameters"
+    if not is_rational(plant):
+        return "a gain is checked only on a plant of rational numbers"
     if not report.proofs.tried:
         return "no search was made, as analyze would"
     if looks_stable(report.modes, plant):

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...feasibility import Analysis, Verdict
-from ...feasibility.proofs.stabilization import has_numbers
 from ...graphs.loops import has_algebraic_loop
 from ...model import count, describe, pole_scales, subscript, targets_of
 from .advice import SMALL, answer, next_steps
 from .reasons import evidence_for, why
-from .wording import as_pair, entry_names, listed, pole_set, runs, stability
+from .wording import as_pair, entry_names, has_numbers, listed, pole_set, runs, stability
 
 _CLAIMS = {
     Verdict.ARBITRARY: "every self-conjugate set of poles has a real gain",

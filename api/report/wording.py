@@ -49,6 +49,11 @@ def stability(plant: Plant, mode: complex) -> str:
     return "on the stability boundary" if on_boundary else "stable" if plant.is_stable(mode) else "unstable"
 
 
+def has_numbers(report: Analysis) -> bool:
+    """Tell whether a report is of one plant, and not of a family with parameters."""
+    return report.problem.plant.is_numeric and not report.structural
+
+
 def harmful_modes(report: Analysis) -> int:
     """Count the fixed modes that are not known to be stable."""
     return sum(stability(report.problem.plant, mode) != "stable" for mode in report.fixed_modes)

@@ -14,6 +14,7 @@ from ...model import Entry, problem_on
 from ..evidence import examine
 from ..findings import Analysis
 from ..proofs.arbitrary import MAX_STATES, find_assignment
+from ..proofs.plants import is_rational
 from .search import PatternSearch, without_spare
 
 Analyzer = Callable[[Sequence[Entry]], Analysis]  # analyses the kept pattern with these entries added
@@ -31,7 +32,7 @@ def arbitrary_entries(search: PatternSearch, full_rank: list[Entry], analyze: An
     if linear == full_rank:
         return linear
     plant = search.problem.plant
-    may_grow = not search.field.has_parameters and plant.d is None and plant.n <= MAX_STATES
+    may_grow = is_rational(plant, search.field.structural) and plant.d is None and plant.n <= MAX_STATES
     bases = [full_rank, *_nearest_inputs(search)]
     grown = chain.from_iterable(zip_longest(*(_supersets(search, base) for base in bases[:2] if may_grow)))
     for added in chain(sorted(bases, key=search.price), filter(None, grown)):

@@ -10,6 +10,7 @@ from ..modular import ModularPlant
 from .blocks import block_problems, diagonal_blocks, least_real_poles
 from .candidates import ROUNDS, candidates
 from .large_gains import proves_arbitrary
+from .plants import is_rational
 from .result import Assignment, Blockwise, GainAtInfinity, NilpotentGain
 
 MAX_STATES = 40  # of a block with a gain at infinity or a nilpotent one, whose check takes about n⁵ steps
@@ -52,7 +53,7 @@ def _by_large_gains(
 
 
 def _admits_large_gains(problem: Problem, structural: bool) -> bool:
-    return problem.plant.is_numeric and not structural and problem.plant.n <= MAX_STATES
+    return is_rational(problem.plant, structural) and problem.plant.n <= MAX_STATES
 
 
 def evidence_holds(problem: Problem, claim: Assignment | Evidence, seed: int, structural: bool) -> bool:

@@ -57,7 +57,8 @@ def block_problems(problem: Problem) -> list[Problem] | None:
 
 def _part(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     new_row, new_column = ({old: new for new, old in enumerate(kept.tolist())} for kept in (rows, columns))
-    exact = {
-        (new_row[i], new_column[j]): value for (i, j), value in matrix.exact.items() if i in new_row and j in new_column
-    }
-    return Matrix(matrix.values[np.ix_(rows, columns)], exact)
+    exact, constants = (
+        {(new_row[i], new_column[j]): value for (i, j), value in special.items() if i in new_row and j in new_column}
+        for special in (matrix.exact, matrix.constants)
+    )
+    return Matrix(matrix.values[np.ix_(rows, columns)], exact, constants)

@@ -8,13 +8,19 @@ from flint import fmpq_mat
 from scipy.linalg.lapack import dgebal
 
 from ...model import ComplexArray, FloatArray, Plant
+from ..constants import has_constants
 from ..rational import RationalPlant
 
 
+def is_rational(plant: Plant, structural: bool = False) -> bool:
+    """Tell whether the plant is one set of rational numbers, and not a family, nor one with irrational constants."""
+    return plant.is_numeric and not structural and not has_constants(plant)
+
+
 def exact_plant(plant: Plant) -> RationalPlant:
-    """Read a plant exactly. It must have no parameters, or this would be only a sample of it."""
-    if not plant.is_numeric:
-        raise ValueError("a plant with parameters has no exact matrices")
+    """Read a rational plant exactly."""
+    if not is_rational(plant):
+        raise ValueError("a plant with parameters or irrational constants has no rational matrices")
     return RationalPlant(plant, random.Random(0))
 
 

@@ -10,9 +10,10 @@ from ...model.stages import announce
 from ..analysis import analyze_problem
 from ..findings import Analysis, Verdict
 from .arbitrary import evidence_holds, find_assignment
+from .plants import is_rational
 from .result import Ground, Obstacle, Proofs
 from .stability import stabilizes
-from .stabilization import decide_stabilization, has_numbers, holds, stabilization_of
+from .stabilization import decide_stabilization, holds, stabilization_of
 from .unreachable import (
     is_unreachable,
     poles_against_restrictions,
@@ -26,9 +27,7 @@ _Found = TypeVar("_Found")
 
 def with_proofs(analysis: Analysis) -> Analysis:
     """Search for the proofs, and return the analysis with them. The effort is a count, so a seed gives one result."""
-    if analysis.proofs.tried:
-        return analysis
-    decided = _carrying(analysis, _decide_reach(analysis))
+    decided = _carrying(analysis, _decide_reach(_carrying(analysis, Proofs())))
     announce("deciding whether the plant can be stabilised")
     stabilization = _attempt(decide_stabilization, decided, np.random.default_rng([analysis.seed, 2]))
     return _carrying(analysis, replace(decided.proofs, stabilization=stabilization))
@@ -47,7 +46,7 @@ def all_with_proofs(analyses: Sequence[Analysis], n_jobs: int) -> list[Analysis]
 def _decide_reach(analysis: Analysis) -> Proofs:
     """Try the proofs that all poles are reached, and that some are not, the cheapest first."""
     problem, seed, verdict = analysis.problem, analysis.seed, analysis.verdict
-    numbers, is_open = has_numbers(analysis), verdict is Verdict.FULL_RANK
+    numbers, is_open = is_rational(analysis.problem.plant, analysis.structural), verdict is Verdict.FULL_RANK
     if verdict is Verdict.ARBITRARY:
         return Proofs(True)
     if verdict is Verdict.RESTRICTED:
@@ -72,7 +71,9 @@ def faulty_evidence(analysis: Analysis) -> str | None:
         if claim and not _attempt(evidence_holds, problem, claim, seed, analysis.structural):
             return name
     if unreachable:
-        applies = has_numbers(analysis) or unreachable.obstacle is Obstacle.REAL_POLES
+        applies = (
+            is_rational(analysis.problem.plant, analysis.structural) or unreachable.obstacle is Obstacle.REAL_POLES
+        )
         if not (applies and _attempt(is_unreachable, problem, unreachable, seed)):
             return "unreachable"
     return None if _attempt(_stabilization_holds, analysis) else "stabilization"
@@ -82,7 +83,8 @@ def _stabilization_holds(analysis: Analysis) -> bool:
     if (claim := stabilization_of(analysis)) is None:
         return True
     if claim.ground is Ground.GAIN:
-        return claim.gain is not None and has_numbers(analysis) and stabilizes(analysis.problem, claim.gain)
+        applies = is_rational(analysis.problem.plant, analysis.structural)
+        return claim.gain is not None and applies and stabilizes(analysis.problem, claim.gain)
     if claim.ground is not Ground.VERDICT:  # these rest on findings that have no evidence but their computation
         analysis = analyze_problem(analysis.problem, structural=analysis.structural, seed=analysis.seed)
     return claim.gain is None and holds(claim.ground, analysis)

@@ -10,7 +10,7 @@ from flint import nmod_poly
 from ...model import FloatArray
 from ..findings import Analysis, Verdict
 from ..modular import ModularPlant
-from .plants import poles_of, with_digits
+from .plants import is_rational, poles_of, with_digits
 from .result import Ground, Stabilization
 from .stability import stabilizes
 from .stabilizing import growth_rates, looks_stable, root_locus, searched_gains
@@ -20,11 +20,6 @@ MAX_SEARCH_STATES = 120
 _MAX_LOCUS_STATES = 20
 _CHECKED_GAINS = 3
 _ROUNDING = 1e-9  # far above that of the fixed modes and coefficients, which are right to double precision
-
-
-def has_numbers(analysis: Analysis) -> bool:
-    """Tell whether an analysis is of one plant, and not of a family with parameters."""
-    return analysis.problem.plant.is_numeric and not analysis.structural
 
 
 def stabilization_of(analysis: Analysis) -> Stabilization | None:
@@ -42,13 +37,13 @@ def decide_stabilization(analysis: Analysis, rng: np.random.Generator) -> Stabil
     problem, plant = analysis.problem, analysis.problem.plant
     if found := _without_search(analysis):
         return found
-    zero, is_numeric = np.zeros(problem.pattern.shape), has_numbers(analysis)
-    stable = is_numeric and plant.n <= _MAX_OPEN_LOOP_STATES and looks_stable(analysis.modes, plant)
+    zero, numbers = np.zeros(problem.pattern.shape), is_rational(plant, analysis.structural)
+    stable = numbers and plant.n <= _MAX_OPEN_LOOP_STATES and looks_stable(analysis.modes, plant)
     if stable and stabilizes(problem, zero):
         return Stabilization(Ground.GAIN, zero)
     if holds(Ground.STATE_FEEDBACK, analysis):
         return Stabilization(Ground.STATE_FEEDBACK)
-    if not is_numeric or plant.n > MAX_SEARCH_STATES or not problem.entries:
+    if not numbers or plant.n > MAX_SEARCH_STATES or not problem.entries:
         return None
     locus = _root_locus(analysis)
     if locus == []:
@@ -112,7 +107,7 @@ def _modular(analysis: Analysis) -> ModularPlant:
 
 def _root_locus(analysis: Analysis) -> list[FloatArray] | None:
     plant, acting = analysis.problem.plant, set(analysis.problem.entries) - set(analysis.idle_entries)
-    if len(acting) != 1 or plant.n > _MAX_LOCUS_STATES or not has_numbers(analysis):
+    if len(acting) != 1 or plant.n > _MAX_LOCUS_STATES or not is_rational(plant, analysis.structural):
         return None
     return root_locus(plant, *acting)
 

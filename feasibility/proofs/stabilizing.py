@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly
+from flint import acb_poly, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly
 from scipy.optimize import minimize
 
 from ...model import ComplexArray, Entry, FloatArray, Plant, Problem
@@ -20,6 +20,7 @@ _EVALUATIONS = 2400  # of the poles, at most, and fewer for a large plant or few
 _PER_START = 80
 _START_SIZES = (0.01, 1.0, 0.3, 3.0, 1.0, 10.0)  # of the loop gain near the worst modes
 _AIMS = (0.1, 0.01, 0.3, 0.001, 0.03)  # how far inside the poles are pushed, relative to the worst modes
+_ROOT_BITS = 1024  # the isolation of roots gives up beyond this precision
 _CLEAR = 1e-11  # of the fastest pole: a smaller decay may come from the rounding of the plant's numbers alone
 
 
@@ -116,12 +117,16 @@ def _crossings(start: list[fmpq], slope: list[fmpq]) -> fmpq_poly:
 
 
 def _between_roots(polynomial: fmpq_poly) -> list[fmpq] | None:
-    """Return a rational in each interval into which the real roots cut the line."""
+    """Return a rational in each interval into which the real roots cut the line; None if they were not isolated."""
     if polynomial.degree() < 1:
         return [fmpq(0)]
-    with precision(100):
-        roots: list[Any] = (polynomial // polynomial.gcd(polynomial.derivative())).numer().complex_roots()
-        ends = sorted((-upper_end(-z.real), upper_end(z.real)) for z, _ in roots if z.imag.contains(0))
+    with precision(_ROOT_BITS):
+        simple = acb_poly((polynomial // polynomial.gcd(polynomial.derivative())).numer())
+        try:
+            roots: list[Any] = simple.roots(tol=2.0**-100, maxprec=_ROOT_BITS)
+        except ValueError:  # they lie too close together, or too far apart
+            return None
+        ends = sorted((-upper_end(-z.real), upper_end(z.real)) for z in roots if z.imag.contains(0))
     if not ends:
         return [fmpq(0)]
     if any(left[1] >= right[0] for left, right in pairwise(ends)):

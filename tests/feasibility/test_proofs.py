@@ -235,12 +235,21 @@ def test_nothing_is_proved_from_a_sample_or_with_feedthrough():
     for report in (
         spl.analyze(problem, structural=True),
         spl.analyze(symbolic, problem.B, C=problem.C),
+        spl.analyze(symbolic.subs("a", sympy.sqrt(2)), problem.B, C=problem.C),
         spl.analyze(problem, D=np.ones((3, 2))),
         spl.analyze(report_of("diagonal").problem, structural=True),
     ):
         assert (report.verdict, report.proofs.assignment, report.unreachable_poles) == ("full_rank", None, None)
     text = " ".join(str(spl.analyze(problem, D=np.ones((3, 2)))).split())
     assert "hold only for D = 0" in text and "Lemma 9 says nothing" in text and "E was used" in text
+
+
+def test_a_block_keeps_its_irrational_constants():
+    """The first block cannot be controlled, but it can once sqrt(2) is rounded."""
+    A, B = sympy.diag(sympy.Matrix([[0, 2], [1, 0]]), 1), sympy.diag(sympy.Matrix([sympy.sqrt(2), 1]), 1)
+    pattern = [[1, 1, 0], [0, 0, 1]]
+    assert arbitrary.find_assignment(spl.Problem(A, B, pattern), 0) is None
+    assert arbitrary.find_assignment(spl.Problem(A, np.array(B, float), pattern), 0) is not None
 
 
 def test_blocks_decide_for_all_parameters_and_see_every_coupling():

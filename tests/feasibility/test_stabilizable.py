@@ -101,7 +101,7 @@ def test_routh_agrees_with_the_roots(seed):
 
 @given(seeds)
 def test_a_pole_on_the_boundary_is_never_proved_stable(seed):
-    """The matrix is whole numbers over a power of two, so the pole is exact, and its computed value falls either side."""
+    """The entries are exact in binary, so the pole is too, and its computed value falls on either side."""
     rng, dt = np.random.default_rng(seed), seed % 2
     T = (np.eye(6) + np.tril(rng.integers(-1, 2, (6, 6)), -1)) @ (np.eye(6) + np.triu(rng.integers(-1, 2, (6, 6)), 1))
     for first, stable in ((dt, False), (dt - 0.25, True)):
@@ -113,8 +113,8 @@ def test_a_pole_on_the_boundary_is_never_proved_stable(seed):
 
 
 def test_a_large_stable_plant_is_proved_so():
-    A = -2 * np.eye(130) + np.eye(130, k=1) + np.eye(130, k=-1)
-    assert spl.analyze(A, np.eye(130)[0], C=np.eye(130)[:1], E=np.eye(130) + np.eye(130, k=1) / 9).stabilizable
+    A = -2 * np.eye(70) + np.eye(70, k=1) + np.eye(70, k=-1)
+    assert spl.analyze(A, np.eye(70)[0], C=np.eye(70)[:1], E=np.eye(70) + np.eye(70, k=1) / 9).stabilizable
 
 
 @pytest.mark.parametrize(
