@@ -8,6 +8,7 @@ import numpy as np
 from ..model import DEFAULT_TOLERANCE, FloatArray
 from .clock import Clock
 
+NEAR_BEST = 1.01  # a start that ends within this factor of the best gain shows that such gains are easy to find
 SAME_COST = 1e-6  # relative; gains this close in cost count as one minimum, which also merges mirror images
 
 
@@ -31,6 +32,7 @@ class Plan:
     least: int
     most: int
     give_up: int  # if none of them finds a gain
+    one_round: bool = False  # whether the `least` are made at once, and may settle the search without a second round
     first: int | None = None  # the size of the first round, if not half of `least`
     agreeing: int | None = None  # so many fresh starts at the best gain end the search at once
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model import BoolArray, FloatArray
 from ..clock import Clock
+from ..method import NEAR_BEST
 from .batched import Indices, RowSpace, dots, norms
 from .constraint import Constraint, Linearization, Product
 from .loop import LEAST_MARGIN
@@ -18,6 +19,7 @@ _ITERATIONS, _PULLS, _INNER_ITERATIONS = 400, 8, 60
 _SETTLING_STEPS, _HURRIED_STEPS = 6, 2
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.7  # relative to the gain
 _SHRINKING = 0.35
+_WINDOW, _HORIZON = 8, 2.0  # a start's pace over so many iterations is assumed to last this many times as long
 _LANDED = 0.005  # a pull this short, relative to its step, has brought the trial back to the constraint
 _CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
 
@@ -50,6 +52,12 @@ def _steihaug(
     return step, -dots(gradient, step), -dots(residual + gradient, step)
 
 
+def _may_win(costs: list[FloatArray], to_beat: float) -> BoolArray:
+    """Tell which starts would come near the leader if they kept up their recent pace for a while."""
+    leader, pace = min(to_beat, costs[-1].min()), costs[-1 - _WINDOW] / costs[-1]
+    return ~(costs[-1] / pace**_HORIZON > NEAR_BEST * leader)
+
+
 class Descent:
     """Moves a batch of starts in lockstep, with one linearization an iteration.
 
@@ -71,15 +79,21 @@ class Descent:
         self.clock = Clock()
         self.converged, self.running = np.zeros(count, bool), np.ones(count, bool)
 
-    def run(self, clock: Clock, trail: Trail, names: Indices) -> tuple[FloatArray, BoolArray]:
-        """Return where each start ended, and whether that is a minimum. `names` are the starts' numbers in `trail`."""
-        self.clock = clock
+    def run(self, clock: Clock, trail: Trail, names: Indices, to_beat: float | None) -> tuple[FloatArray, BoolArray]:
+        """Return where each start ended, and whether that is a minimum.
+
+        `names` are the starts' numbers in `trail`. Given a cost `to_beat`, starts that fall behind are given up.
+        """
+        self.clock, costs = clock, []
         with clock.catching_interrupt():
             for _ in range(_ITERATIONS):
                 if clock.stopped or not self.running.any():
                     break
                 moved, errors = self._advance(np.flatnonzero(self.running))
                 trail.add(names[moved], self.anchor[moved, : self.k], errors)
+                costs.append(np.sqrt(2 * self.level))
+                if to_beat is not None and len(costs) > _WINDOW:
+                    self.running &= _may_win(costs, to_beat)
         return self.anchor[:, : self.k], self.converged
 
     def _advance(self, active: Indices) -> tuple[Indices, FloatArray]:

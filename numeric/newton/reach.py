@@ -12,6 +12,7 @@ from .trail import Trail
 
 _FIRST_DAMPING, _MOST_DAMPING = 0.03, 1e3
 _ITERATIONS, _WINDOW = 200, 25
+_PATIENCE = 1.5  # stragglers get this many times the iterations that half of the starts needed
 _LEAST_PROGRESS = 0.3  # the logarithm of the factor by which a start must improve in each window
 _TOLERATED_RISE = 2.0  # climbing out of curved valleys solves far more starts than strict descent does
 _MATCHING_ITERATIONS, _MATCHING_WINDOW = 60, 10
@@ -26,6 +27,7 @@ def reach(
     trail: Trail,
     *,
     first_only: bool = False,
+    drops_losers: bool = False,
 ) -> tuple[FloatArray, FloatArray]:
     """Drive the residuals below `goal`; return the closest point of each start and its largest residual.
 
@@ -38,9 +40,12 @@ def reach(
     closest, errors = x.copy(), np.nan_to_num(abs(residuals).max(axis=1), nan=np.inf)
     damping, progress = np.full(len(x), _FIRST_DAMPING), np.zeros(len(x))
     trail.add(active, x.copy(), errors.copy())
+    last = _ITERATIONS
     for iteration in range(1, _ITERATIONS + 1):
         active = active[(errors[active] > goal) & (damping[active] < _MOST_DAMPING)]
-        if not len(active) or clock.stopped or (first_only and errors.min() <= goal):
+        if drops_losers and 2 * np.count_nonzero(errors <= goal) > len(x):
+            last = min(last, int(_PATIENCE * iteration))
+        if not len(active) or iteration > last or clock.stopped or (first_only and errors.min() <= goal):
             break
         here, units = x[active], scales[active]
         slopes = jacobians[active] * units[:, None, :]

@@ -28,6 +28,7 @@ from .trail import Trail
 # the rest of the start, so up to the second size it is tried only where a batch has failed without it.
 _LARGE, _VERY_LARGE = 30, 80
 _SIZING_WORK = 3e8  # nodes times n³ that are spent on the sizes of the starts alone
+_MINIMA_CHECKED = 6  # in each batch, unless the caller chose the number of starts
 _BLOCK_STARTS = range(2, 10)
 _BUILDER = 1  # the batch with the start of this number also tries the gains that are built, not drawn
 
@@ -193,9 +194,10 @@ class Newton:
         converged = np.zeros(len(x), bool)
         if self.minimizes:
             descent = Descent(self.constraint, x[reached], self.slack)
-            x[reached], converged[reached] = descent.run(clock, trail, reached)
+            x[reached], converged[reached] = descent.run(clock, trail, reached, batch.best_cost if batch.drops_losers else None)
         x[reached] = settle_on(self.constraint, x[reached], self.slack, clock)
-        attempts = checker.distinct(x, reached, converged, np.inf if self.minimizes else 1, clock)
+        most = 1 if not self.minimizes else _MINIMA_CHECKED if batch.drops_losers else np.inf
+        attempts = checker.distinct(x, reached, converged, most, clock)
         to_beat = min(batch.best_cost, self._best_cost(list(attempts.values())))
         if self.minimizes or to_beat == np.inf:
             checker.repair(attempts, to_beat, trail, clock)
@@ -206,12 +208,13 @@ class Newton:
     def _reach(
         self, x: FloatArray, scales: FloatArray, batch: Batch, clock: Clock, trail: Trail
     ) -> tuple[FloatArray, FloatArray]:
+        rules = {"first_only": not self.minimizes, "drops_losers": batch.drops_losers}
         if not self.matches_first:
-            reached, errors = reach(self.constraint, x, scales, self.slack, clock, trail, first_only=not self.minimizes)
+            reached, errors = reach(self.constraint, x, scales, self.slack, clock, trail, **rules)
             if not self.large or clock.stopped or errors.min() <= max(self.tol, NEARLY_REACHED):
                 return reached, errors
         x = np.array([approach(self.loop, self.targets, *start, clock) for start in zip(x, scales, strict=True)])
-        return reach(self.constraint, x, scales, self.slack, clock, trail, first_only=not self.minimizes)
+        return reach(self.constraint, x, scales, self.slack, clock, trail, **rules)
 
     def _best_cost(self, attempts: list[Attempt]) -> float:
         return min((attempt.cost for attempt in attempts if attempt.counts(self.tol)), default=np.inf)
