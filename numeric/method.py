@@ -8,7 +8,6 @@ import numpy as np
 from ..model import DEFAULT_TOLERANCE, FloatArray
 from .clock import Clock
 
-NEAR_BEST = 1.01  # a start that ends within this factor of the best gain shows that such gains are easy to find
 SAME_COST = 1e-6  # relative; gains this close in cost count as one minimum, which also merges mirror images
 
 

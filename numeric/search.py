@@ -16,10 +16,10 @@ from threadpoolctl import ThreadpoolController
 
 from ..model import FloatArray
 from .clock import Clock
-from .method import NEAR_BEST, SAME_COST, Attempt, Batch, Method
+from .method import SAME_COST, Attempt, Batch, Method
 
-_AS_GOOD = 1.001  # a gain this close to the best is no improvement on it
-_RECURRENCES = 6
+_AS_GOOD = 1.001  # a gain this close to the best is a recurrence of it, not an improvement on it
+_RECURRENCES = 3
 _LARGEST_ROUND = 256
 
 
@@ -102,17 +102,17 @@ class Search:
         is_steady = cost_before <= _AS_GOOD * best or (plan.one_round and findings.starts <= plan.least)
         if self.starts is None and findings.starts >= plan.least and is_steady and best < np.inf:
             # Restarts near the best fall back into it easily, so only fresh starts show that it is easy to find.
-            recurrences = sum(cost <= NEAR_BEST * best for cost in self._fresh_costs)
+            recurrences = sum(cost <= _AS_GOOD * best for cost in self._fresh_costs)
             if recurrences >= min(_RECURRENCES, plan.least):
                 return "settled"
         return "starts" if findings.starts >= self._limit else None
 
     def _next_round(self) -> list[Batch]:
-        """Plan as many starts again as were made; once there is a gain, half of them around it."""
+        """Plan as many starts again as were made; once there is a gain, a quarter of them around it."""
         plan, findings, made = self.method.plan, self.findings, self.findings.starts
         first = plan.batch if not self.method.minimizes else plan.least if plan.one_round else max(plan.least // 2, 2)
         count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
-        near = (count + 1) // 2 if findings.gains and self.method.restarts_nearby and made > 1 else 0
+        near = (count + 3) // 4 if findings.gains and self.method.restarts_nearby and made > 1 else 0
         size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch
         batches = []
         for numbers, centre in (

@@ -61,6 +61,11 @@ def _bounded_exp(logs: ComplexArray) -> ComplexArray:
     return np.exp(np.minimum(logs.real, _LARGEST_LOG) + 1j * logs.imag)
 
 
+def _log_product(factors: ComplexArray) -> ComplexArray:
+    """Return the logarithm of the product along the last axis. Multiplying a few at a time saves most logarithms."""
+    return np.log(np.multiply.reduceat(factors, np.arange(0, factors.shape[-1], 8), axis=-1)).sum(axis=-1)
+
+
 class TransferConstraint(Constraint):
     """Uses χ_F = χ_A det(I - F G) with G = C (zI - A)⁻¹ B + D computed once. Accurate, and fast for few inputs.
 
@@ -115,7 +120,7 @@ class TransferConstraint(Constraint):
 
             return product
 
-        traces = R[:, :, loop.columns, loop.rows] / loop.weights
+        traces = R[:, :, loop.columns, loop.rows] * (1 / loop.weights)
         crossed = dense if self._dense else by_products
         if loop.D is None:
             return self._linearization(q, traces, crossed)
@@ -131,7 +136,7 @@ class ModalConstraint(Constraint):
 
     def _samples(self, poles: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         gaps = self.nodes.points[:, None] - poles[:, None, :]
-        return _bounded_exp(np.log(gaps).sum(axis=2) - self.nodes.log_reference), gaps
+        return _bounded_exp(_log_product(gaps) - self.nodes.log_reference), gaps
 
     def linearize(self, x: FloatArray) -> Linearization:
         """Return the residuals with their derivatives."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...model import BoolArray, FloatArray
 from ..clock import Clock
-from ..method import NEAR_BEST
 from .batched import Indices, RowSpace, dots, norms
 from .constraint import Constraint, Linearization, Product
 from .loop import LEAST_MARGIN
@@ -19,6 +18,7 @@ _ITERATIONS, _PULLS, _INNER_ITERATIONS = 400, 8, 60
 _SETTLING_STEPS, _HURRIED_STEPS = 6, 2
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.7  # relative to the gain
 _SHRINKING = 0.35
+_NEAR_LEADER = 1.005
 _WINDOW, _HORIZON = 8, 2.0  # a start's pace over so many iterations is assumed to last this many times as long
 _LANDED = 0.005  # a pull this short, relative to its step, has brought the trial back to the constraint
 _CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
@@ -55,7 +55,7 @@ def _steihaug(
 def _may_win(costs: list[FloatArray], to_beat: float) -> BoolArray:
     """Tell which starts would come near the leader if they kept up their recent pace for a while."""
     leader, pace = min(to_beat, costs[-1].min()), costs[-1 - _WINDOW] / costs[-1]
-    return ~(costs[-1] / pace**_HORIZON > NEAR_BEST * leader)
+    return ~(costs[-1] / pace**_HORIZON > _NEAR_LEADER * leader)
 
 
 class Descent:

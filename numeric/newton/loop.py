@@ -94,4 +94,4 @@ class Loop:
 
     def pole_slopes(self, seen: ComplexArray, driven: ComplexArray) -> ComplexArray:
         """Return the derivative of each pole by each unknown, from the output of `modes`."""
-        return seen[:, self.columns].mT * driven[:, :, self.rows] / self.weights
+        return seen.mT.take(self.columns, axis=2) * (driven.take(self.rows, axis=2) * (1 / self.weights))

@@ -8,8 +8,8 @@ from .loop import Loop
 
 # Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
 _SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
-_NEIGHBOUR_DISTANCES = (-1.0, 0.3)  # powers of ten, relative to the gain
-_EVEN_STARTS = 32
+_NEIGHBOUR_DISTANCES = (-0.7, 0.7)  # powers of ten, relative to the gain
+_EVEN_STARTS = 64
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
