@@ -27,10 +27,10 @@ def plan_for(loop: Loop, nodes: Nodes, linearization_time: float, minimize: bool
         return int(min(max(2 ** math.floor(math.log2(seconds * in_a_second)), least), most))
 
     batch = max(starts(0.3, 1, 32), starts(0.1, 1, 64)) if minimize else starts(0.1, 1, 4)
-    least = max(starts(1, 2, 32), starts(0.2, 2, 256))  # on a tiny plant, a rare minimum is worth more starts
+    least = max(starts(1.5, 2, 64), starts(0.2, 2, 256))  # on a tiny plant, a rare minimum is worth more starts
     give_up = starts(20, 8, 2048)
     if loop.B.shape[1] == 1:  # the constraint is affine and the minimum unique, so starts differ only in their rounding
         return Plan(min(batch, 8), min(least, 8), 16, min(give_up, 64))
     if k == loop.B.size:  # under full state feedback the solutions hang together, and good minima are common
         return Plan(batch, min(least, 24), starts(3, 3, 256), give_up, one_round=True)
-    return Plan(batch, least, starts(2, 3, 512), give_up)
+    return Plan(batch, least, starts(3, 3, 512), give_up)
