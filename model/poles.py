@@ -1,6 +1,7 @@
 """Target poles: their check, and the relative distance of a spectrum from them."""
 
 from collections.abc import Iterable, Set
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,13 @@ def match_poles(found: ComplexArray, targets: ComplexArray, scales: FloatArray |
     return linear_sum_assignment(np.minimum(distances, 1e150) ** 2)[1]
 
 
+@lru_cache(maxsize=16)
+def _layout(packed: bytes) -> tuple[FloatArray, list[NDArray[np.intp]]]:
+    """Return the scales and the repeated clusters of some targets, which a search measures against many times."""
+    targets = np.frombuffer(packed, complex)
+    return pole_scales(targets), [cluster for cluster in pole_clusters(targets) if len(cluster) > 1]
+
+
 def pole_error(found: ComplexArray, targets: ComplexArray) -> float:
     """Measure how far a spectrum is from holding the targets, which may be fewer.
 
@@ -111,13 +119,12 @@ def pole_error(found: ComplexArray, targets: ComplexArray) -> float:
     """
     if not np.isfinite(found).all():
         return np.inf
-    scales = pole_scales(targets)
+    scales, repeated = _layout(np.asarray(targets, complex).tobytes())
     matched = found[match_poles(found, targets, scales)]
     errors = abs(matched - targets) / scales
-    for cluster in pole_clusters(targets):
-        if len(cluster) > 1:
-            centre, unit = targets[cluster].mean(), cluster_scale(targets, cluster)
-            achieved, wanted = (np.poly((roots[cluster] - centre) / unit) for roots in (matched, targets))
-            errors[cluster] = abs(achieved - wanted).max()
+    for cluster in repeated:
+        centre, unit = targets[cluster].mean(), cluster_scale(targets, cluster)
+        achieved, wanted = (np.poly((roots[cluster] - centre) / unit) for roots in (matched, targets))
+        errors[cluster] = abs(achieved - wanted).max()
     worst = float(errors.max())
     return np.inf if np.isnan(worst) else worst

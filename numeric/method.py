@@ -31,7 +31,6 @@ class Plan:
     least: int
     most: int
     give_up: int  # if none of them finds a gain
-    one_round: bool = False  # whether the `least` are made at once, and may settle the search without a second round
     first: int | None = None  # the size of the first round, if not half of `least`
     agreeing: int | None = None  # so many fresh starts at the best gain end the search at once
 

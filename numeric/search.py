@@ -99,18 +99,18 @@ class Search:
             return "settled" if self.method.minimizes else "first_gain"
         if findings.starts and self.clock.stopped:
             return "time_limit"
-        is_steady = cost_before <= _AS_GOOD * best or (plan.one_round and findings.starts <= plan.least)
-        if self.starts is None and findings.starts >= plan.least and is_steady and best < np.inf:
+        if self.starts is None and best < np.inf:
             # Restarts near the best fall back into it easily, so only fresh starts show that it is easy to find.
             recurrences = sum(cost <= _AS_GOOD * best for cost in self._fresh_costs)
-            if recurrences >= min(_RECURRENCES, plan.least):
+            is_steady = findings.starts >= plan.least and cost_before <= _AS_GOOD * best
+            if recurrences >= (plan.agreeing or np.inf) or (is_steady and recurrences >= min(_RECURRENCES, plan.least)):
                 return "settled"
         return "starts" if findings.starts >= self._limit else None
 
     def _next_round(self) -> list[Batch]:
         """Plan as many starts again as were made; once there is a gain, a quarter of them around it."""
         plan, findings, made = self.method.plan, self.findings, self.findings.starts
-        first = plan.batch if not self.method.minimizes else plan.least if plan.one_round else max(plan.least // 2, 2)
+        first = plan.batch if not self.method.minimizes else plan.first or max(plan.least // 2, 2)
         count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
         near = (count + 3) // 4 if findings.gains and self.method.restarts_nearby and made > 1 else 0
         size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch

@@ -7,6 +7,9 @@ from ..method import Plan
 from .loop import Loop
 from .nodes import Nodes
 
+_LONGEST_STEP = 1e6
+_MANY_STATES, _MANY_SPARE = 30, 90
+
 
 def linearization_times(loop: Loop, nodes: Nodes, targets: ComplexArray) -> tuple[float, float]:
     """Return rough microseconds for one linearization of one start, by the transfer matrix and by eigenvectors."""
@@ -15,7 +18,9 @@ def linearization_times(loop: Loop, nodes: Nodes, targets: ComplexArray) -> tupl
     by_modes = 10 + n * n * (0.35 + n / 400)
     # Eigenvectors need simple poles, which nothing promises of those without a target.
     suited = by_modes < by_transfer and loop.D is None and (len(targets) == n or n > 60)
-    return by_transfer, by_modes if suited and len(pole_clusters(targets)) == len(targets) else math.inf
+    if suited and by_transfer < _LONGEST_STEP:  # beyond it, a less accurate slope is better than a search that crawls
+        suited = len(pole_clusters(targets)) == len(targets)
+    return by_transfer, by_modes if suited else math.inf
 
 
 def plan_for(loop: Loop, nodes: Nodes, linearization_time: float, minimize: bool) -> Plan:
@@ -31,6 +36,10 @@ def plan_for(loop: Loop, nodes: Nodes, linearization_time: float, minimize: bool
     give_up = starts(20, 8, 2048)
     if loop.B.shape[1] == 1:  # the constraint is affine and the minimum unique, so starts differ only in their rounding
         return Plan(min(batch, 8), min(least, 8), 16, min(give_up, 64))
-    if k == loop.B.size:  # under full state feedback the solutions hang together, and good minima are common
-        return Plan(batch, min(least, 24), starts(3, 3, 256), give_up, one_round=True)
+    # Under full state feedback the solutions hang together and good minima are common, unless weights mimic a pattern.
+    if k == loop.B.size and loop.weights.min() == loop.weights.max():
+        first = min(least, 24)
+        return Plan(batch, first, starts(3, 3, 256), give_up, first=first, agreeing=max(first // 4, 2))
+    if len(loop.A) < _MANY_STATES and k - rows > _MANY_SPARE:  # there are hundreds of minima, within a few percent
+        return Plan(batch, starts(4, least, 128), starts(8, 3, 512), give_up)
     return Plan(batch, least, starts(3, 3, 512), give_up)

@@ -34,6 +34,8 @@ def reach(
     Progress is measured by the length of the step that is still needed, not by the residuals, whose sizes can differ
     by many orders of magnitude.
     """
+    if clock.stopped:
+        return x, np.full(len(x), np.inf)
     x, k, active = x.copy(), x.shape[1], np.arange(len(x))
     point = constraint.linearize(x)
     residuals, jacobians = point.residuals, point.jacobians

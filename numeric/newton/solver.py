@@ -21,7 +21,7 @@ from .loop import Loop
 from .nodes import place_nodes
 from .plan import linearization_times, plan_for
 from .reach import approach, reach
-from .starts import fresh_starts, natural_sizes, starts_near, thinned
+from .starts import among_strongest, fresh_starts, natural_sizes, starts_near, thinned
 from .trail import Trail
 
 # From this many targets on, a start may have to approach them by matching poles. With few inputs that costs more than
@@ -86,6 +86,8 @@ class Newton:
             self.constraint = constraint = TransferConstraint(loop, nodes, clock)
             transfer = constraint.transfer[: len(nodes.points)]
         self.natural = natural_sizes(loop, transfer)
+        if len(self.targets) + len(fixed_modes) < len(loop.A):
+            self.natural = among_strongest(self.natural, len(nodes.extract))
         self.checker = Checker(problem, self.constraint, weights, tol, self.slack)
         self.large = len(self.targets) >= _LARGE
         self.matches_first = len(self.targets) >= (_LARGE if by_modes < by_transfer else _VERY_LARGE)
@@ -194,7 +196,9 @@ class Newton:
         converged = np.zeros(len(x), bool)
         if self.minimizes:
             descent = Descent(self.constraint, x[reached], self.slack)
-            x[reached], converged[reached] = descent.run(clock, trail, reached, batch.best_cost if batch.drops_losers else None)
+            x[reached], converged[reached] = descent.run(
+                clock, trail, reached, batch.best_cost if batch.drops_losers else None
+            )
         x[reached] = settle_on(self.constraint, x[reached], self.slack, clock)
         most = 1 if not self.minimizes else _MINIMA_CHECKED if batch.drops_losers else np.inf
         attempts = checker.distinct(x, reached, converged, most, clock)

@@ -10,6 +10,7 @@ from .loop import Loop
 _SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
 _NEIGHBOUR_DISTANCES = (-0.7, 0.7)  # powers of ten, relative to the gain
 _EVEN_STARTS = 64
+_STRONG_PER_EQUATION = 4
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -24,6 +25,11 @@ def natural_sizes(loop: Loop, transfer: ComplexArray) -> FloatArray:
     strength = np.maximum(strength, 0.1 * together)[loop.columns, loop.rows]
     acting = strength > 1e-12 * total
     return loop.weights / np.where(acting, strength, strength.max() if acting.any() else total)
+
+
+def among_strongest(natural: FloatArray, equations: int) -> FloatArray:
+    """Cap the sizes for partial assignment: a few entries can do its work, and the others may be far weaker."""
+    return np.minimum(natural, np.sort(natural)[: _STRONG_PER_EQUATION * equations][-1])
 
 
 def fresh_starts(

@@ -30,15 +30,16 @@ def test_the_seed_decides_the_result_and_global_state_is_left_alone(capsys):
 
 
 def test_the_search_goes_on_while_the_best_gain_is_rare():
-    def starts_made(period):
+    def starts_made(period, **rules):
         def run(batch, clock):
             return [Attempt(np.ones((1, 1)), 1.0 + number % period, 0.0) for number in batch.numbers]
 
-        method = SimpleNamespace(plan=Plan(4, 8, 128, 128), minimizes=True, restarts_nearby=False, run=run)
+        method = SimpleNamespace(plan=Plan(4, 8, 128, 128, **rules), minimizes=True, restarts_nearby=False, run=run)
         Search(method, findings := Findings(1e-6), Clock(), 0, None, 1, lambda *progress: None).run(None)
         return findings.starts, findings.stopped
 
-    assert [starts_made(period) for period in (1, 5, 100)] == [(8, "settled"), (32, "settled"), (128, "starts")]
+    assert [starts_made(period) for period in (1, 10, 100)] == [(8, "settled"), (32, "settled"), (128, "starts")]
+    assert starts_made(2, first=6, agreeing=3) == (6, "settled")
 
 
 @pytest.mark.parametrize("starts", [1, 3, 70])
