@@ -38,7 +38,8 @@ def plants():
             extra.append(pattern.sum() - len(A))
             seconds.append(elapsed)
         print(
-            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(published)}, at most n + {max(extra)}; "
+            f"arbitrary={arbitrary}: n entries on {extra.count(0)} of {len(published)}, at most n + {max(extra)}, "
+            f"{sum(extra)} beyond n in all; "
             f"median {np.median(seconds):.3f} s, longest {max(seconds):.2f} s"
         )
 
@@ -52,7 +53,7 @@ def costs(draws=100):
         A, B = (rng.choice([0, 0, 0, 1, 1, -1], shape) for shape in [(4, 4), (4, 2)])
         if spl.analyze(A, B).rank < 4:
             continue
-        cost, reports = rng.integers(1, 10, (2, 4)), spl.screen(A, B, patterns)
+        cost, reports = rng.integers(1, 10, (2, 4)), spl.screen(A, B, patterns, proofs=True)
         for arbitrary, found in ratios.items():
             good = [report.verdict == "arbitrary" if arbitrary else report.rank == 4 for report in reports]
             least = (patterns[good] * cost).sum(axis=(1, 2)).min()
@@ -107,12 +108,12 @@ def growth():
 
 
 def screening(n=40, candidates=200):
-    """`screen` beside a loop over `analyze`. Workers can only be timed by the wall clock, so use an idle machine."""
+    """`screen` of all beside one at a time. Workers can only be timed by the wall clock, so use an idle machine."""
     A, B = dense_plant(n)
     patterns = np.random.default_rng(1).random((candidates, n // 2, n)) < 2.2 / n
-    loop = timed(lambda: [spl.analyze(A, B, pattern) for pattern in patterns])[1]
+    loop = timed(lambda: [spl.screen(A, B, [pattern]) for pattern in patterns])[1]
     single = timed(spl.screen, A, B, patterns)[1]
-    print(f"{candidates} patterns, n = {n}: {single:.2f} s, {loop / single:.2f} times as fast as a loop over analyze")
+    print(f"{candidates} patterns, n = {n}: {single:.2f} s, {loop / single:.2f} times as fast as one at a time")
     spl.screen(A, B, patterns[:8], n_jobs=2)  # starts the workers
     one, two = (timed(spl.screen, A, B, patterns, n_jobs=jobs, clock=time.perf_counter)[1] for jobs in (1, 2))
     print(f"two workers: {one / two:.2f} times as fast as one")

@@ -55,7 +55,7 @@ candidates = {
     "radio from ahead": spl.banded_pattern(TRUCKS, 1, 0, measurements=3),
     "radio from behind": spl.banded_pattern(TRUCKS, 0, 1, measurements=3),
 }
-reports = spl.screen(plant, candidates)
+reports = spl.screen(plant, candidates, proofs=True)
 print(reports)
 
 print("\n2. Ask why.")
@@ -64,6 +64,7 @@ explain("Cruise control", reports["cruise control"])
 # Every mode moves now, but their sum is tied to the lags, which limits how fast the platoon can be made.
 explain("Radar", reports["radar"])
 # A truck cannot affect the one ahead, so news from there closes no loop. It can still reject disturbances.
+# Each truck keeps a cubic of its own, which has a real root.
 explain("Radio from ahead", reports["radio from ahead"])
 
 print("\n3. Repair the radar design at the least cost.\n")
@@ -74,8 +75,8 @@ for goal, arbitrary in [("full rank", False), ("any poles at all", True)]:
     added = pattern & ~candidates["radar"]
     print(f"For {goal}, add {added.sum()} entries at a cost of {cost[added].sum()}:\n{added.astype(int)}")
 
-print("\n4. Full rank is not a promise for every set of poles, so try yours on the best candidates.\n")
-# Without radio from behind, each truck keeps a cubic of its own, which has a real root: three poles must be real.
+print("\n4. A verdict does not tell the size of the gain, so try your poles on the best candidates.\n")
+# Without radio from behind, three poles must be real.
 pairs = np.array([-0.3 + 0.2j, -0.4 + 0.3j, -0.5 + 0.3j])
 poles = [*pairs, *pairs.conj(), -1.5, -1.8, -2.2]
 for name in ("all on board", "radio from behind"):

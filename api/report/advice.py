@@ -39,7 +39,7 @@ def answer(report: Analysis) -> str:
     if found and found.gain is not None and not found.gain.any():
         stable = "; the plant is stable as it is"
     elif drifts(report) and not (found and found.possible):
-        stable = "; a mode stays at s = 0"
+        stable = "; a mode stays at s = 0" + (", and the plant cannot be made strictly stable" if found else "")
     if gate and gate.runs:
         return f"Perhaps: this pattern may {asked}, and a search is worth starting{stable}."
     if report.rank == 0:

@@ -123,7 +123,7 @@ def _stabilization(report: Analysis) -> str:
     if found.gain is not None:
         if not found.gain.any():
             return "The plant is stable without feedback."
-        return f"The plant can be stabilised: a gain of norm {np.linalg.norm(found.gain):.2g} is proved to do it."
+        return f"The plant can be stabilised: a gain of norm {math.hypot(*found.gain.flat):.2g} is proved to do it."
     if found.ground is Ground.FIXED_COEFFICIENT:
         j = harmful_coefficient(report)
         fixed = {1: "the sum of the poles", plant.n: "the product of the poles"}.get(j or 0, f"the coefficient c{j}")
@@ -143,7 +143,7 @@ def _why_undecided(report: Analysis) -> str:
     if not is_rational(plant):
         return "a gain is checked only on a plant of rational numbers"
     if not report.proofs.tried:
-        return "no search was made, as analyze would"
+        return "the search that analyze makes was left out"
     if looks_stable(report.modes, plant):
         return "the computed poles of the open loop are stable, but that was not proved"
     if plant.n > MAX_SEARCH_STATES:

@@ -84,7 +84,7 @@ def test_arbitrary_that_is_not_found_is_not_called_impossible():
 
 
 def test_arbitrary_is_impossible_if_all_allowed_entries_miss_some_poles():
-    with pytest.raises(spl.InfeasibleError, match="no real gain has the poles") as caught:
+    with pytest.raises(spl.InfeasibleError, match="no allowed gain has the poles") as caught:
         spl.suggest_pattern(SWAP, np.eye(2), allowed=np.eye(2), arbitrary=True)
     assert caught.value.proved and caught.value.report.unreachable_poles.imag.all()
 

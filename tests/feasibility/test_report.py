@@ -1,16 +1,19 @@
 import json
 import pickle
+import re
+import shlex
 from html import escape
 
 import numpy as np
 import pytest
 import sympy
-from cases import SMALL_A, SMALL_B, SMALL_PATTERNS
+from cases import PAPER_A, PAPER_B, PAPER_PATTERN, SMALL_A, SMALL_B, SMALL_PATTERNS
 from hypothesis import given
 from scipy.signal import StateSpace
 from small_plants import TEXTBOOK_A, TEXTBOOK_C, rotated, seeds, small_problem
 
 import sparseplace as spl
+from sparseplace.api.cli import main
 
 
 def words(report):
@@ -49,6 +52,53 @@ def test_poles_that_move_a_nearly_fixed_mode_get_a_warning():
     assert warning in words(spl.analyze(A, B, poles=[-1, -2, -3]))
     assert warning not in words(spl.analyze(A, B, poles=[-1, -2, 0.1]))
     assert warning not in words(spl.analyze(A, B, poles=[-1, -2]))
+
+
+@pytest.mark.parametrize(
+    ("report", "answer", "call"),
+    [
+        (lambda: spl.analyze(PAPER_A, PAPER_B, PAPER_PATTERN), "Yes: this pattern can place any poles.", "poles=[...]"),
+        (lambda: spl.analyze(SMALL_A, SMALL_B, SMALL_PATTERNS[1]), "Almost always: ", "poles=[...]"),
+        (lambda: spl.analyze([[0, 1], [1, 0]], np.eye(2), np.eye(2)), "Not always: ", "arbitrary=True"),
+        (lambda: spl.analyze(np.diag([1, -2]), [1, 1], C=[[1, 1]]), "freely; it can stabilise the plant.", "Region("),
+        (lambda: spl.analyze(np.diag([1, 0]), [1, 0]), "freely; a mode stays at s = 0", "ignore_below="),
+        (lambda: spl.analyze(np.diag([1, 2]), np.eye(2), [[1, 0], [0, 0]]), "it cannot stabilise", "suggest_pattern("),
+        (lambda: spl.analyze(np.diag([1, -2]), [1, 0], region=spl.Region(1)), "may meet this region", "solve(report"),
+        (lambda: spl.analyze(np.diag([1, -2]), [1, 0], region=spl.Region(3)), "can meet this region.", "Change the"),
+    ],
+)
+def test_the_answer_comes_first_and_the_next_step_before_the_evidence(report, answer, call):
+    text = words(report())
+    assert answer in text.split("Verdict: ")[0]
+    assert call in text.split(" Next - ")[1].split(" Evidence (")[0]
+
+
+@pytest.mark.parametrize(("flags", "status"), [("", 1), ("--min-decay 1", 0), ("--min-decay 1 --poles=-4", 0)])
+def test_the_commands_that_check_proposes_run(flags, status, capsys):
+    problem = '--A "[1 1; 0 -2]" --B "[1 0; 0 1]" --pattern "[1 0; 0 0]"'
+    assert main(shlex.split(f"check {problem} {flags}")) == status
+    commands = re.findall(r"^ +sparseplace (.*)", capsys.readouterr().out, re.MULTILINE)
+    assert commands
+    for command in commands:
+        filled = command.replace("RATE", "1").replace("RATIO", "0.1").replace("...", "-4")
+        assert main(shlex.split(filled)) == 0
+    assert main(shlex.split(f"check {problem} --min-decay 3")) == 1
+
+
+def test_a_relation_that_cannot_be_read_is_only_counted():
+    report = spl.analyze(np.diag(-1e30 * np.arange(1, 13)) + np.eye(12, k=1), np.eye(12)[-1], C=np.eye(12)[:1])
+    assert report.fixed_coefficients[11] == np.inf
+    assert [reason for reason in report.reasons if "Whatever the gain" in reason or "obey" in reason] == [
+        "Whatever the gain, the poles must sum to -7.8e+31.",
+        "The coefficients obey 10 more affine relations that no gain can break.",
+    ]
+
+
+def test_the_text_of_a_large_plant_starts_no_further_analysis():
+    report = spl.analyze(np.diag(np.arange(70.0)), np.ones(70), np.arange(70) < 30)
+    assert "spl.suggest_pattern(report.problem)" in str(report)
+    assert "40 fixed modes, which fixed_modes lists: 40 unstable (69, 68, 67, ...)" in words(report)
+    assert not {"essential_entries", "repair_entries"} & set(vars(report))
 
 
 def test_names_are_escaped_in_a_notebook():
