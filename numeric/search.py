@@ -20,7 +20,7 @@ from .method import SAME_COST, Attempt, Batch, Method
 
 _AS_GOOD = 1.001  # a gain this close to the best is a recurrence of it, not an improvement on it
 _RECURRENCES = 3
-_LARGEST_ROUND = 256
+_FEW_STARTS, _LARGEST_ROUND = 16, 256
 
 
 @dataclass
@@ -108,11 +108,13 @@ class Search:
         return "starts" if findings.starts >= self._limit else None
 
     def _next_round(self) -> list[Batch]:
-        """Plan as many starts again as were made; once there is a gain, a quarter of them around it."""
+        """Plan as many starts again as were made; once there is a gain, some of them around it."""
         plan, findings, made = self.method.plan, self.findings, self.findings.starts
         first = plan.batch if not self.method.minimizes else plan.first or max(plan.least // 2, 2)
         count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
-        near = (count + 3) // 4 if findings.gains and self.method.restarts_nearby and made > 1 else 0
+        # Where only a few starts are affordable, improving on the best pays better than looking afresh.
+        share = 2 if plan.least <= _FEW_STARTS else 4
+        near = -(-count // share) if findings.gains and self.method.restarts_nearby and made > 1 else 0
         size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch
         batches = []
         for numbers, centre in (

@@ -8,7 +8,7 @@ from .loop import Loop
 from .nodes import Nodes
 
 _LONGEST_STEP = 1e6
-_MANY_STATES, _MANY_SPARE = 30, 90
+_MANY_EQUATIONS, _MANY_SPARE = 30, 90
 
 
 def linearization_times(loop: Loop, nodes: Nodes, targets: ComplexArray) -> tuple[float, float]:
@@ -40,6 +40,8 @@ def plan_for(loop: Loop, nodes: Nodes, linearization_time: float, minimize: bool
     if k == loop.B.size and loop.weights.min() == loop.weights.max():
         first = min(least, 24)
         return Plan(batch, first, starts(3, 3, 256), give_up, first=first, agreeing=max(first // 4, 2))
-    if len(loop.A) < _MANY_STATES and k - rows > _MANY_SPARE:  # there are hundreds of minima, within a few percent
+    if rows >= _MANY_EQUATIONS:  # the few starts that are affordable seldom agree
+        return Plan(batch, least, starts(6, 3, 512), give_up)
+    if len(loop.A) < _MANY_EQUATIONS and k - rows > _MANY_SPARE:  # there are hundreds of minima, within a few percent
         return Plan(batch, starts(4, least, 128), starts(8, 3, 512), give_up)
     return Plan(batch, least, starts(3, 3, 512), give_up)

@@ -95,6 +95,8 @@ class Newton:
 
     def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
         """Return the gains that the batch found; if none holds the poles, the closest attempt."""
+        if self.large:  # its descents cross long plateaus, so their pace says little about where they end
+            batch = replace(batch, drops_losers=False)
         with np.errstate(all="ignore"):
             if batch.given is not None:
                 return self._from_gain(batch.given, batch, clock)

@@ -8,7 +8,7 @@ from .loop import Loop
 
 # Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
 _SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
-_NEIGHBOUR_DISTANCES = (-0.7, 0.7)  # powers of ten, relative to the gain
+_SMALL_PLANT_DISTANCES, _LARGE_PLANT_DISTANCES = (-0.7, 0.7), (-1.5, -0.2)  # powers of ten, relative to a good gain
 _EVEN_STARTS = 64
 _STRONG_PER_EQUATION = 4
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -54,7 +54,7 @@ def starts_near(centre: FloatArray, count: int, rng: np.random.Generator, large:
     """Return random neighbours of a good gain, and their units."""
     typical = norms(centre) / np.sqrt(len(centre))
     scales = np.hypot(centre, typical * 10 ** rng.uniform(-2, 0, (count, 1)))
-    spread = 10 ** rng.uniform(*_NEIGHBOUR_DISTANCES, (count, 1)) / (3 if large else 1)
+    spread = 10 ** rng.uniform(*(_LARGE_PLANT_DISTANCES if large else _SMALL_PLANT_DISTANCES), (count, 1))
     return centre + spread * scales * rng.standard_normal(scales.shape), scales
 
 
