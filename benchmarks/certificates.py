@@ -132,4 +132,4 @@ def proofs():
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, small, large, sizes, proofs))
+    sys.exit(run_parts(__doc__, small, large, sizes, proofs, generated=(sizes, proofs)))

@@ -21,14 +21,21 @@ def timed(function, *arguments, clock=time.process_time, **options):
     return function(*arguments, **options), clock() - start
 
 
-def run_parts(usage, *parts):
-    """Run the parts that are named, or all, and return the exit status. A part returns False if it misses a target."""
+def run_parts(usage, *parts, generated=()):
+    """Run the parts that are named, or all, and return the exit status. A part returns False if it misses a target.
+
+    Only the `generated` parts can run without ../shared.
+    """
     by_name = {part.__name__: part for part in parts}
     if not set(sys.argv[1:]) <= set(by_name):
         return usage
+    names = sys.argv[1:] or list(by_name)
     if not (cases.SHARED / "judge.py").exists():
-        return "The benchmarks take their problems from ../shared, which is absent."
+        if skipped := [name for name in names if by_name[name] not in generated]:
+            print(f"Skipping {', '.join(skipped)}: their problems are in ../shared, which is absent.", file=sys.stderr)
+        if not (names := [name for name in names if name not in skipped]):
+            return 1
     warnings.simplefilter("ignore")
     str(spl.solve([[1]], [[1]], [-1]).report)  # loads the libraries before any clock starts
     with threadpool_limits(1):
-        return False in [by_name[name]() for name in sys.argv[1:] or by_name]
+        return False in [by_name[name]() for name in names]

@@ -2,49 +2,56 @@
 
     python benchmarks/solvers.py [published] [random] [dense] [growth] [paper]
 
-By default all five, which takes about 40 minutes. Install the extra `benchmark` first. The problems come from
-../shared/judge.py, which also checks every gain. Times are CPU seconds on one BLAS thread; those of sparseplace include
+By default all five, which takes about 40 minutes. Install the extra `benchmark` first. Only `published` needs
+../shared, whose scorer then checks every gain. Times are CPU seconds on one BLAS thread; those of sparseplace include
 its gate and its final check, and those of the rivals leave out building their models.
 `growth` redraws docs/images/time_against_states.png. The exit status is 1 if a target is missed.
 """
 
+import contextlib
 import dataclasses
 import sys
 import time
 
 import numpy as np
 from common import ROOT, cases, run_parts, timed
+from generated import half_empty, network, places
 from matplotlib.figure import Figure
 from rivals import best_of, ipopt, slsqp
 
 import sparseplace as spl
 from sparseplace.numeric import paper as algorithms
 
-judge = cases.judge() if cases.SHARED.exists() else None
 MOST_RIVAL_STATES = 21
-MIN_SPEEDUP, MIN_NO_WORSE = 10, 0.9
+MIN_SPEEDUP, MIN_DEFAULT_SPEEDUP, MIN_NO_WORSE = 10, 3, 0.9
 ALIKE = 1 + 1e-5  # gains that differ by less are the same minimum
 
 
-def ours(case, **options):
+def ours(case, is_valid=places, **options):
     """The gain, or infinity, and the time."""
-    (gain, *_), seconds = timed(judge.attempt, case, force=True, **options)
-    return np.inf if gain is None else gain, seconds
+
+    def solve():
+        with contextlib.suppress(spl.SparseplaceError):
+            return spl.solve(case.A, case.B, case.poles, case.pattern, C=case.C, force=True, **options).F
+
+    F, seconds = timed(solve)
+    return np.linalg.norm(F) if F is not None and is_valid(case, F) else np.inf, seconds
 
 
-def theirs(rival, case, starts):
-    return best_of(rival, case, starts, judge.is_valid)
+def theirs(rival, case, starts, is_valid=places):
+    return best_of(rival, case, starts, is_valid)
 
 
 def published():
+    judge = cases.judge()
     problems = [case for case in judge.real_cases() if len(case.A) <= MOST_RIVAL_STATES]
     known = np.array([case.facts["best_known"] for case in problems])
     print(f"{len(problems)} problems on published plants: solved, within 1% of the best known, median and total time")
     for name, solver in {
-        "sparseplace": ours,
-        "sparseplace, 5 starts": lambda case: ours(case, starts=5),
-        "IPOPT, 5 starts": lambda case: theirs(ipopt, case, 5),
-        "SLSQP, 5 starts": lambda case: theirs(slsqp, case, 5),
+        "sparseplace": lambda case: ours(case, judge.is_valid),
+        "sparseplace, 5 starts": lambda case: ours(case, judge.is_valid, starts=5),
+        "IPOPT, 5 starts": lambda case: theirs(ipopt, case, 5, judge.is_valid),
+        "SLSQP, 5 starts": lambda case: theirs(slsqp, case, 5, judge.is_valid),
     }.items():
         gains, seconds = np.array(list(map(solver, problems))).T
         counts = f"{np.isfinite(gains).sum():4} {(gains <= 1.01 * known).sum():4}"
@@ -52,7 +59,7 @@ def published():
 
 
 def random(count=50):
-    drawn = (judge.table2_case(seed, 0.5) for seed in range(10 * count))
+    drawn = (half_empty(seed) for seed in range(10 * count))
     problems = [case for case in drawn if len(case.A) >= 10 and case.pattern.sum() >= 2 * len(case.A)][:count]
     rows = np.array([(*theirs(ipopt, case, 4), *ours(case, starts=4), *ours(case)) for case in problems])
     rival, rival_time, few, few_time, default, default_time = rows.T
@@ -63,14 +70,15 @@ def random(count=50):
             f"{name:9} median {np.median(seconds):.3f} s, {np.median(rival_time / seconds):.1f} times faster; "
             f"gain no worse on {np.mean(gains <= ALIKE * rival):.0%}, smaller on {np.mean(ALIKE * gains < rival):.0%}"
         )
-    return speedup >= MIN_SPEEDUP and no_worse >= MIN_NO_WORSE
+    is_fast = speedup >= MIN_SPEEDUP and np.median(rival_time / default_time) >= MIN_DEFAULT_SPEEDUP
+    return bool(is_fast and no_worse >= MIN_NO_WORSE)
 
 
 def dense(count=40):
     from control import place_varga
     from scipy.signal import place_poles
 
-    problems = [dataclasses.replace(judge.table2_case(seed, 0.5), pattern=None) for seed in range(count)]
+    problems = [dataclasses.replace(half_empty(seed), pattern=None) for seed in range(count)]
     own, own_seconds = np.array([ours(case) for case in problems]).T
     print(f"{count} dense problems: sparseplace solves {np.isfinite(own).sum()}, median {np.median(own_seconds):.2f} s")
     for name, routine in {
@@ -81,7 +89,7 @@ def dense(count=40):
         for case, gain in zip(problems, own, strict=True):
             K, spent = timed(routine, case)
             seconds.append(spent)
-            ratios += [np.linalg.norm(K) / gain] if judge.is_valid(case, -K) else []
+            ratios += [np.linalg.norm(K) / gain] if places(case, -K) else []
         print(
             f"{name}: solves {len(ratios)}, median {np.median(seconds):.4f} s; its gain is {np.median(ratios):.2f} "
             f"times as large in the median ({min(ratios):.2f} to {max(ratios):.1f})"
@@ -97,7 +105,7 @@ def growth():
         ("IPOPT, one start", "^--", (8, 12, 16, 24, 32), lambda case: theirs(ipopt, case, 1)),
         ("SLSQP, one start", "v:", (8, 12, 16), lambda case: theirs(slsqp, case, 1)),
     ):
-        runs = [np.array([solver(judge.network_case(n, seed)) for seed in range(3 if n < 100 else 1)]) for n in sizes]
+        runs = [np.array([solver(network(n, seed)) for seed in range(3 if n < 100 else 1)]) for n in sizes]
         seconds = [np.median(run[:, 1]) for run in runs]
         solved = f"{sum(np.isfinite(run[:, 0]).sum() for run in runs)} of {sum(map(len, runs))} solved"
         print(f"{name} ({solved}):", ", ".join(f"n = {n}: {t:.3f} s" for n, t in zip(sizes, seconds, strict=True)))
@@ -126,4 +134,4 @@ def paper(starts=20):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, published, random, dense, growth, paper))
+    sys.exit(run_parts(__doc__, published, random, dense, growth, paper, generated=(random, dense, growth, paper)))

@@ -66,9 +66,7 @@ def _not_arbitrary(widest: Analysis, full_rank: int) -> InfeasibleError:
     """Poles that all allowed entries together cannot reach are beyond every smaller pattern too."""
     if unreachable := widest.proofs.unreachable:
         poles = pole_set(unreachable.poles, 12)
-        start = (
-            f"No allowed pattern places every set of poles: no allowed gain has the poles {poles}."
-        )
+        start = f"No allowed pattern places every set of poles: no allowed gain has the poles {poles}."
     else:
         start = "No allowed pattern was proved arbitrary, which does not show that there is none."
     cure = "add inputs or measurements" if widest.problem.pattern.all() else "allow more entries"

@@ -19,6 +19,7 @@ NEARLY_REACHED = 1e-4  # rounding can keep the residuals of a sensitive problem 
 PRECISE_ITERATIONS = 30
 _WORTH_REPAIR = 0.999  # of the best cost so far
 _LAST_BIT_TRIALS, _EARLIER_POINTS = 24, 12
+_REFINING_WORK = 1.5e6  # nodes times n m p, for the transfer matrix in high precision; that is one or two seconds
 _CHECKING_WORK = 2e7  # the checks of one batch times n³; that is about a tenth of a second
 
 
@@ -85,7 +86,8 @@ class Checker:
     def rescue(self, F: FloatArray, clock: Clock, iterations: int = PRECISE_ITERATIONS) -> Attempt | None:
         """Carry on from a gain in higher precision and round the result, if the plant's size and the clock allow it."""
         loop, plant, pattern = self.constraint.loop, self.problem.plant, self.problem.pattern
-        if plant.n > MAX_EXACT_STATES or clock.stopped or not np.isfinite(F).all():
+        work = len(self.constraint.nodes.points) * loop.B.size * len(loop.C)
+        if plant.n > MAX_EXACT_STATES or work > _REFINING_WORK or clock.stopped or not np.isfinite(F).all():
             return None
         with np.errstate(all="ignore"):
             refined = refine(loop, self.constraint.nodes, F[pattern] * loop.weights, iterations, clock)

@@ -30,15 +30,17 @@ def modes_in_the_way(problem: Problem, tol: float) -> ComplexArray:
             / len(effects) ** 0.5
         )
         A, B, C = (matrix * (1 + _SHAKE * rng.standard_normal(matrix.shape)) for matrix in (loop.A, loop.B, loop.C))
-        modes, moves = _moves(loop, x)
-        shaken_modes, shaken_moves = _moves(replace(loop, A=A, B=B, C=C), x)
-    shaken_moves = shaken_moves[abs(modes[:, None] - shaken_modes).argmin(axis=1)]
-    modes = modes[shaken_moves > _GROWTH * np.maximum(moves, np.finfo(float).eps * size)]
+        modes, gaps = _gaps(loop, x)
+        shaken_modes, shaken_gaps = _gaps(replace(loop, A=A, B=B, C=C), x)
+    reach = shaken_gaps.min(axis=2).max(axis=0)[abs(modes[:, None] - shaken_modes).argmin(axis=1)] / _GROWTH
+    stays = np.maximum(gaps, np.finfo(float).eps * size) < reach[:, None]
+    # Of a repeated mode, only as many copies count as the closed loop keeps.
+    modes = modes[pair_up(stays[0] & stays.any(axis=2).all(axis=0)[:, None], modes, np.zeros_like(modes))[0]]
     missing = np.delete(modes, pair_up(may_serve(modes, targets, max(tol, _AS_TYPED)), modes, targets)[0])
     return np.sort_complex(missing if len(missing) > problem.plant.n - len(targets) else missing[:0])
 
 
-def _moves(loop: Loop, x: FloatArray) -> tuple[ComplexArray, FloatArray]:
-    """Return the open-loop modes, and the furthest that any of these gains takes every pole away from each."""
+def _gaps(loop: Loop, x: FloatArray) -> tuple[ComplexArray, FloatArray]:
+    """Return the open-loop modes, and for each gain their distances to the closed loop's poles."""
     modes = np.linalg.eigvals(loop.A).astype(complex)
-    return modes, abs(modes[:, None] - np.linalg.eigvals(loop.closed_loops(x))[:, None, :]).min(axis=2).max(axis=0)
+    return modes, abs(modes[:, None] - np.linalg.eigvals(loop.closed_loops(x))[:, None, :])

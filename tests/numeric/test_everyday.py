@@ -7,6 +7,7 @@ from scipy.linalg import expm
 from scipy.signal import place_poles
 
 import sparseplace as spl
+from sparseplace.numeric.newton import modes_in_the_way
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparseplace.SparseplaceWarning")
 
@@ -114,6 +115,13 @@ def test_a_mode_that_is_fixed_up_to_rounding_is_named():
         spl.solve(A, B, [-3, -4, -5])
     assert not caught.value.proved
     assert spl.solve(A, B, [1, -4, -5]).poles == pytest.approx([1, -4, -5])
+
+
+@pytest.mark.parametrize(("poles", "named"), [([-3, -4, -5], [1]), ([1, -4, -5], []), ([-4, -5], [])])
+def test_of_a_repeated_mode_only_the_copy_that_stays_is_in_the_way(poles, named):
+    turn = np.linalg.qr(np.random.default_rng(1).standard_normal((3, 3)))[0]
+    problem = spl.Problem(turn @ np.diag([1.0, 1, -2]) @ turn.T, turn @ [1, 2, 1], poles=poles)
+    assert modes_in_the_way(problem, 1e-6) == pytest.approx(named)
 
 
 def test_poles_that_no_gain_places_are_not_called_assignable():

@@ -76,6 +76,10 @@ def test_what_holds_only_without_d_or_for_exact_poles_says_so():
         spl.solve(problem, method="projected_gradient")
     regional = spl.Problem([[1]], [[1]], region=spl.Region(min_decay=1))
     assert spl.check_optimality(regional, F=[[-2]]).status == "undecided"
+    with pytest.raises(spl.InputError, match="region"):
+        spl.certify(spl.solve(regional))
+    with pytest.raises(spl.InputError, match="region"):
+        spl.solve(regional, poles=[-2], method="sylvester")
 
 
 def test_the_bounds_of_a_plant_with_e_are_those_of_the_plant_divided_by_it():
