@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import FREE, InputError, decode_entry, shape_text
-from .contents import Table
+from .contents import Table, warn
 from .limits import check_shape, over_limit
 from .scalars import parse_complex, parse_mark, parse_real
 
@@ -162,4 +163,7 @@ def names_of(table: Table) -> tuple[str, ...] | None:
     if all(cell == "" for cell in table.cells.ravel().tolist()):
         return None
     names = _convert(table, lambda cell: cell if isinstance(cell, str) and cell.strip() else None, "a name")
-    return tuple(names.flat)
+    uses = Counter(names.flat)
+    if repeated := [name for name, times in uses.items() if times > 1]:
+        warn(f"{table.place} repeats names such as {repeated[0]!r:.60}; each copy has been given its position.")
+    return tuple(f"{name} ({place})" if uses[name] > 1 else name for place, name in enumerate(names.flat, 1))

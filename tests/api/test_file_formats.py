@@ -356,3 +356,9 @@ def test_xlsx_is_refused_by_its_declared_size_only_if_it_holds_much():
     assert edited_workbook(lambda book: None, inflated).A.tolist() == PLANT["A"]
     with pytest.raises(spl.InputError, match="5,000,000 cells"):  # the added markup could not even be parsed
         edited_workbook(lambda book: None, lambda markup: inflated(markup) + b"<v>1</v>" * 200_000)
+
+
+def test_repeated_names_in_a_file_are_told_apart(tmp_path):
+    np.savez(tmp_path / "grid.npz", A=np.eye(3), B=np.ones((3, 1)), state_names=["angle", "speed", "angle"])
+    with pytest.warns(spl.SparseplaceWarning, match="repeats names such as 'angle'"):
+        assert spl.load(tmp_path / "grid.npz").state_names == ("angle (1)", "speed", "angle (3)")
