@@ -23,7 +23,7 @@ _ALGEBRA_WORK = 0.6  # for all sets together; a unit is about a second
 _CHECK_WORK = 30.0  # far more than any set that was found can need
 _SETS = 96  # of each kind
 _STARTS = 6  # that must all fail before a set is worth the algebra
-_SUSPECTS = 5  # of each kind
+_SUSPECTS = 8, 100  # of the stable sets and of the others; the budget ends long runs
 _BISECTIONS = 20
 
 
@@ -80,8 +80,8 @@ def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreac
     stable = [_stable_set(problem.plant, model.rate, rng) for _ in range(_SETS)]
     folds = list(model.beyond_folds(rng)) if k == n else []
     stable += [poles for poles in folds if all(map(problem.plant.is_stable, poles))]
-    for sets in (stable, folds):
-        for poles in islice(model.missed(sets, rng), _SUSPECTS):
+    for sets, most in zip((stable, folds), _SUSPECTS, strict=True):
+        for poles in islice(model.missed(sets, rng), most):
             posed = problem_on(problem.plant, problem.pattern, poles)
             if _has_no_real_solution(posed, budget):
                 return Unreachable(targets_of(posed), Obstacle.ALGEBRA)
@@ -167,8 +167,8 @@ class _CoefficientMap:
             middle = (low + high) / 2
             above = sides(middle)[:, None] > 0
             low, high = np.where(above, low, middle), np.where(above, middle, high)
-        for step in (0.3, -0.3, 0.02, -0.02):
+        for step, digits in ((0.3, 3), (-0.3, 3), (0.02, 3), (-0.02, 3), (1e-3, 5), (-1e-3, 5)):
             for values, slopes in zip(*self(low), strict=True):
                 scales = abs(np.poly(-abs(np.roots([1, *values])))[1:]) + 1e-9
                 across = np.linalg.svd(slopes / scales[:, None])[0][:, -1]
-                yield _rounded(self.rate * np.roots([1, *(values + step * scales * across)]).astype(complex))
+                yield _rounded(self.rate * np.roots([1, *(values + step * scales * across)]).astype(complex), digits)
