@@ -77,8 +77,18 @@ def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
     states = dgebal(np.linalg.solve(E, M), scale=1, permute=0)[3]
     rows = 2.0 ** np.round(np.log2(abs(E * states).max(axis=1, keepdims=True)))
     M, size, E = (part * states / rows for part in (M, size, E))
-    P = _lyapunov_solution(np.linalg.solve(E.T, M.T).T, bool(plant.dt))
-    if not _in_range(size, E, P, states, rows):
+    if not _in_range(size, E, states, rows):
+        return False
+    # An ill-conditioned E spoils either P or its rate of decay, so ask for a rate that spares each in turn.
+    inverse = np.linalg.inv(E)
+    rates = [np.eye(n)] if plant.e is None else [inverse.T @ inverse, np.eye(n)]
+    return any(_decays(plant, M, size, E, _lyapunov_solution(M @ inverse, rate, bool(plant.dt))) for rate in rates)
+
+
+def _decays(plant: Plant, M: FloatArray, size: FloatArray, E: FloatArray, P: FloatArray) -> bool:
+    """Prove that xᵀEᵀPEx is positive and falls. `size` is M with every term taken absolutely."""
+    n = plant.n
+    if not _in_range(P):
         return False
     if plant.dt:
         decay, bound = E.T @ P @ E - M.T @ P @ M, abs(E).T @ abs(P) @ abs(E) + size.T @ abs(P) @ size
@@ -89,11 +99,10 @@ def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
     return _is_definite(P, np.zeros((n, n))) and _is_definite(decay, error)
 
 
-def _lyapunov_solution(M: FloatArray, discrete: bool) -> FloatArray:
+def _lyapunov_solution(M: FloatArray, rate: FloatArray, discrete: bool) -> FloatArray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a poor solution fails the test that follows
-        identity = np.eye(len(M))
-        P = solve_discrete_lyapunov(M.T, identity) if discrete else solve_continuous_lyapunov(M.T, -identity)
+        P = solve_discrete_lyapunov(M.T, rate) if discrete else solve_continuous_lyapunov(M.T, -rate)
     P = (P + P.T) / abs(P).max()
     return np.where(abs(P) < _RANGE[0], 0, P)
 

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
-from cases import planted
+from cases import SHARED, needs_shared, planted
 from flint import fmpq_poly
 from hypothesis import given
 from small_plants import seeds
@@ -115,6 +115,11 @@ def test_a_pole_on_the_boundary_is_never_proved_stable(seed):
 def test_a_large_stable_plant_is_proved_so():
     A = -2 * np.eye(70) + np.eye(70, k=1) + np.eye(70, k=-1)
     assert spl.analyze(A, np.eye(70)[0], C=np.eye(70)[:1], E=np.eye(70) + np.eye(70, k=1) / 9).stabilizable
+
+
+@needs_shared
+def test_a_line_with_an_ill_conditioned_e_is_proved_stable():
+    assert stabilizes(spl.load(SHARED / "matfiles" / "v5_descriptor_line.mat"), np.zeros((2, 2)))
 
 
 @pytest.mark.parametrize(
