@@ -16,7 +16,6 @@ from .gate import decide
 from .influence import feedback_edges, idle_entries
 from .margins import Margins, mode_margins
 from .modular import ModularPlant
-from .proofs.result import Proofs
 from .rational import to_float
 from .relations import rounded
 from .restrictions import Restrictions
@@ -84,7 +83,6 @@ def analyze_problem(
         error_bound=_error_bound(field, len(entries)),
         structural=structural,
         seed=seed,
-        proofs=Proofs(tried=bool(field.constants)),  # those rest on rational arithmetic
     )
 
 

@@ -1,6 +1,7 @@
 """Problems as plain JSON values and back, without loss and without evaluating any text."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, SparseplaceWarning
 from .matrix import ComplexArray, Matrix
 from .problem import Problem
 from .region import Region, stated_limits
@@ -16,6 +17,8 @@ from .region import Region, stated_limits
 _NAME_KEYS = ("state_names", "input_names", "output_names")
 _FRACTION = re.compile(r"-?[0-9]{1,1000}/[1-9][0-9]{0,999}")
 _MAX_EXPONENT = 64
+_NUMBERS = ("pi", "E", "GoldenRatio")
+_FUNCTIONS = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 
 
 def encode_poles(poles: Iterable[complex]) -> list[list[float]]:
@@ -57,6 +60,12 @@ def _encode_matrix(matrix: Matrix) -> list[list[Any]]:
     rows: list[list[Any]] = matrix.values.tolist()
     for (row, column), value in matrix.exact.items():
         rows[row][column] = encode_entry(value)
+    for (row, column), value in matrix.constants.items():
+        try:
+            decode_entry(tree := encode_entry(value))
+            rows[row][column] = tree
+        except InputError:
+            warnings.warn(f"{value!s:.60} has no saved form, and was rounded.", SparseplaceWarning, stacklevel=2)
     return rows
 
 
@@ -70,8 +79,14 @@ def encode_entry(value: Any) -> Any:
         assumptions = {key: holds for key, holds in sorted(value.assumptions0.items()) if key != "commutative"}
         return {"symbol": value.name} | ({"assumptions": assumptions} if assumptions else {})
     if value.is_Pow:
-        return {"power": [encode_entry(value.base), int(value.exp)]}
-    return {"sum" if value.is_Add else "product": [encode_entry(part) for part in value.args]}
+        return {
+            "power": [encode_entry(value.base), int(value.exp) if value.exp.is_Integer else encode_entry(value.exp)]
+        }
+    if value.is_Add or value.is_Mul:
+        return {"sum" if value.is_Add else "product": [encode_entry(part) for part in value.args]}
+    if value.is_Function and len(value.args) == 1:
+        return {"function": type(value).__name__, "of": encode_entry(value.args[0])}
+    return {"number": str(value)}
 
 
 def decode_entry(item: Any) -> Any:
@@ -96,10 +111,20 @@ def _decode_expression(tree: Any) -> Any:
             return sympy.Add(*map(_decode_expression, parts))
         case {"product": [*parts]}:
             return sympy.Mul(*map(_decode_expression, parts))
+        case {"number": str(name)} if name in _NUMBERS:
+            return getattr(sympy, name)
+        # Functions do not nest: sympy would write out exp(k log x) as a power, however large.
+        case {"function": str(name), "of": argument} if name in _FUNCTIONS:
+            if not (inner := _decode_expression(argument)).has(sympy.Function):
+                return getattr(sympy, name)(inner)
         # A saved base is never itself a power or a product; nesting those would multiply the exponents.
-        case {"power": [{"symbol": _} | {"sum": [_, _, *_]} as base, int(exponent)]} if abs(exponent) <= _MAX_EXPONENT:
-            return _decode_expression(base) ** exponent
-    raise InputError(f"A symbolic entry must be a symbol, sum, product or small whole power; got {tree!r:.80}.")
+        case {"power": [str() | {"symbol": _} | {"number": _} | {"function": _} | {"sum": [_, _, *_]} as base, power]}:
+            exponent = decode_entry(power) if isinstance(power, str) else power
+            if isinstance(exponent, int | Fraction) and max(map(abs, exponent.as_integer_ratio())) <= _MAX_EXPONENT:
+                return _decode_expression(base) ** sympy.Rational(exponent)
+    raise InputError(
+        f"A symbolic entry must be a symbol, a constant, a sum, a product or a small power; got {tree!r:.80}."
+    )
 
 
 @contextmanager

@@ -85,9 +85,11 @@ def expansion_size(tree: Any, place: str) -> tuple[int, int]:
         case {"sum": [*parts]} | {"product": [*parts]} if parts:
             sizes, degrees = zip(*(expansion_size(part, place) for part in parts), strict=True)
             terms, degree = (sum(sizes), max(degrees)) if "sum" in tree else (math.prod(sizes), sum(degrees))
-        case {"power": [base, int(exponent)]}:
+        case {"function": _, "of": argument}:
+            terms, degree = expansion_size(argument, place)
+        case {"power": [base, int() | str() as exponent]}:
             terms, degree = expansion_size(base, place)
-            power = min(abs(exponent), _MAX_DEGREE + 1)
+            power = min(math.ceil(abs(_real(exponent) or 0)), _MAX_DEGREE + 1)
             terms, degree = math.comb(terms + power - 1, power), max(degree, 1) * power
         case _:
             return 1, int(isinstance(tree, dict))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import sympy
 from cases import assert_places
 
 import sparseplace as spl
@@ -127,3 +128,52 @@ def test_arrays_hold_the_whole_problem(suffix, poles, tmp_path):
     problem = spl.Problem([[0, 1], [2, 0]], [0, 3], poles=poles, **parts)
     spl.save(spl.solve(problem, starts=2), path := tmp_path / f"gain{suffix}")
     assert spl.load(path) == problem
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sqrt(2)",
+        "1/(1 + sqrt(2))",
+        "pi**2/50",
+        "2**(1/3)*E",
+        "sqrt(1 + sqrt(5))",
+        "exp(-1/10)",
+        "cos(pi/7)",
+        "k*sqrt(2)",
+    ],
+)
+def test_a_saved_problem_keeps_its_constants(text, tmp_path):
+    problem = spl.Problem([[0, 2], [1, 0]], [sympy.sympify(text), 1])
+    spl.save(problem, tmp_path / "problem.json")
+    assert spl.load(tmp_path / "problem.json").plant.b.constants == {(0, 0): sympy.sympify(text)}
+
+
+def test_a_saved_report_keeps_the_fixed_mode_that_a_constant_makes(tmp_path):
+    spl.save(spl.analyze([[0, 2], [1, 0]], [sympy.sqrt(2), 1]), tmp_path / "report.json")
+    report = spl.load(tmp_path / "report.json")
+    assert (spl.analyze(report.problem).rank, report.stabilizable) == (1, True)
+
+
+def test_a_constant_without_a_saved_form_is_rounded_with_a_warning(tmp_path):
+    with pytest.warns(spl.SparseplaceWarning, match="besselj.*rounded"):
+        spl.save(spl.Problem([[1]], [[sympy.besselj(0, 1)]]), tmp_path / "problem.json")
+    assert spl.load(tmp_path / "problem.json").B[0, 0] == pytest.approx(0.7651976865579666)
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"function": "factorial", "of": "9/1"},
+        {"function": "exp", "of": {"product": ["1" + "0" * 200 + "/1", {"function": "log", "of": "2/1"}]}},
+        {"function": "exp", "of": "1" + "0" * 200 + "/1"},
+        {"power": ["2/1", "1000/3"]},
+        {"power": ["-2/1", "1/2"]},
+        {"power": ["2/1", "x"]},
+        {"number": "Symbol"},
+    ],
+)
+def test_a_saved_constant_that_is_no_modest_real_number_is_refused(entry, tmp_path):
+    (tmp_path / "problem.json").write_text(json.dumps({"A": [[entry]], "B": [[1]]}))
+    with pytest.raises(spl.InputError):
+        spl.load(tmp_path / "problem.json")
