@@ -10,27 +10,20 @@ from ...feasibility.analysis import screen_problems
 from ...feasibility.proofs.prove import all_with_proofs
 from ...model import (
     BoolArray,
-    FloatArray,
     InputError,
-    Plant,
-    Problem,
     Region,
     SparseplaceWarning,
     as_flag,
-    as_gain_matrix,
     as_jobs,
     as_pattern,
-    as_problem,
     as_seed,
-    is_system,
-    output_matrix_for,
     problem_on,
     shift_arguments,
 )
-from ...model.matrix import as_array
 from ..report import Report
 from ..report.screening import Screening
 from ..report.wording import pole_set
+from .links import as_links, on_plant
 from .suggest import suggest
 
 
@@ -119,17 +112,12 @@ def suggest_pattern(
     options = _flags(arbitrary=arbitrary, accept_stable_modes=accept_stable_modes, structural=structural)
     if arbitrary and accept_stable_modes:
         raise InputError("arbitrary must be False with accept_stable_modes, since it moves every mode; got both.")
-    given = _on_plant(A, B, C, dt, [keep, allowed, cost], D=D, E=E)
+    given = on_plant(A, B, C, dt, [keep, allowed, cost], D=D, E=E)
     plant = given.plant
     if keep is None:
         keep = np.zeros_like(given.pattern) if given.pattern.all() else given.pattern
-    problem, costs = problem_on(plant, as_pattern(keep, plant, "keep"), region=given.region), _as_cost(cost, plant)
-    permitted = as_pattern(allowed, plant, "allowed") & np.isfinite(costs)
-    for row, column in np.argwhere(problem.pattern & ~permitted)[:1]:
-        raise InputError(
-            "keep must hold only allowed entries of finite cost; "
-            f"got a forbidden one in row {row + 1}, column {column + 1}."
-        )
+    kept, permitted, costs = as_links(plant, keep, allowed, cost)
+    problem = problem_on(plant, kept, region=given.region)
     report = suggest(problem, permitted, costs, seed=as_seed(rng), **options)
     if len(modes := report.nearly_fixed_modes):
         message = f"This pattern leaves {pole_set(modes)} nearly fixed, to be moved only by a very large gain."
@@ -193,7 +181,7 @@ def screen(
     if isinstance(patterns, str | bytes) or not np.iterable(patterns):
         raise InputError(f"patterns must be a list of patterns, or a dict of them by name; got {patterns!r:.60}.")
     named = dict(patterns if isinstance(patterns, Mapping) else enumerate(patterns))
-    given = _on_plant(A, B, C, dt, list(named.values()), poles, D=D, E=E, region=region)
+    given = on_plant(A, B, C, dt, list(named.values()), poles, D=D, E=E, region=region)
     problems = [
         problem_on(given.plant, as_pattern(pattern, given.plant, f"patterns[{name!r}]"), given.poles, given.region)
         for name, pattern in named.items()
@@ -203,24 +191,5 @@ def screen(
     return Screening(tuple(map(Report._of, all_with_proofs(reports, jobs) if proofs else reports)), tuple(named))
 
 
-def _on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None, **parts: Any) -> Problem:
-    """Check the plant. The first argument in the gain's shape decides, as a pattern would, if a system's C is used."""
-    first = next((value for value in gain_shaped if value is not None), None)
-    if C is None and is_system(A) and not isinstance(A, Problem):
-        C = output_matrix_for(A, first, "Each pattern")
-    return as_problem(A, B, None, poles, C, dt, **parts)
-
-
 def _flags(**flags: Any) -> dict[str, bool]:
     return {name: as_flag(value, name) for name, value in flags.items()}
-
-
-def _as_cost(cost: Any, plant: Plant) -> FloatArray:
-    if cost is None:
-        return np.ones((plant.m, plant.p))
-    array = as_array(cost, "cost")
-    forbidden = array == np.inf
-    costs = as_gain_matrix(np.where(forbidden, 0, array), plant, "cost")
-    for row, column in np.argwhere(costs < 0)[:1]:
-        raise InputError(f"cost must not be negative; got {costs[row, column]} in row {row + 1}, column {column + 1}.")
-    return np.where(np.reshape(forbidden, costs.shape), np.inf, costs)
