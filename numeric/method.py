@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..model import DEFAULT_TOLERANCE, FloatArray
+from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray
 from .clock import Clock
 
 SAME_COST = 1e-6  # relative; gains this close in cost count as one minimum, which also merges mirror images
@@ -33,6 +33,7 @@ class Plan:
     give_up: int  # if none of them finds a gain
     first: int | None = None  # the size of the first round, if not half of `least`
     agreeing: int | None = None  # so many fresh starts at the best gain end the search at once
+    mixes: bool = False  # the method itself puts some of a batch's starts around the centre, and makes the rest afresh
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Attempt:
     assignable: bool = False  # in higher precision, a gain nearby was shown to place the poles
     is_global: bool = False  # it comes from a closed form, so no further start can beat it
     is_reserve: bool = False  # I - F D is nearly singular, so it is returned only if nothing else is found
+    poles: ComplexArray | None = None  # as the check found them, if it kept them
 
     def counts(self, tol: float) -> bool:
         """Tell whether it holds the poles, and is more than a last resort."""

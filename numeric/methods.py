@@ -13,6 +13,7 @@ from .modal.check import RequestCheck
 from .modal.method import ModalMethod
 from .paper import methods as paper
 from .search import Findings
+from .unique import unique_gain
 from .verify import gain_error
 
 METHODS = ("newton", *paper.METHODS)
@@ -31,7 +32,7 @@ def prepare(check: RequestCheck, gate: Gate, options: Options, clock: Clock) -> 
     if options.method != "newton":
         return PaperMethod(problem, gate.fixed_modes, options)
     if problem.region is None:
-        return target_method(problem, gate, options, clock)
+        return unique_gain(check, options) or target_method(problem, gate, options, clock)
     targets = target_method(problem, gate, options, clock)
     if not problem.pattern.any() or clock.stopped:
         return None

@@ -113,7 +113,7 @@ class Search:
         first = plan.batch if not self.method.minimizes else plan.first or max(plan.least // 2, 2)
         count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
         # Where only a few starts are affordable, improving on the best pays better than looking afresh.
-        share = 2 if plan.least <= _FEW_STARTS else 4
+        share = 1 if plan.mixes else 2 if plan.least <= _FEW_STARTS else 4
         near = -(-count // share) if findings.gains and self.method.restarts_nearby and made > 1 else 0
         size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch
         batches = []

@@ -139,4 +139,4 @@ def _plan(n: int, k: int, robust: bool) -> Plan:
     work = 40 + n * n * (1.2 + n / 500) + size * (0.15 * size + (n * n * (4 + n / 4) * robust + n * watched * 3) / 200)
     batch = int(np.clip(4000 / work, 1, 12))  # work is in microseconds an iteration
     most = int(np.clip(3e4 / work, 1, 2 * max(batch, 2)))
-    return Plan(batch, most, most, give_up=max(16 * most, 4), first=batch, agreeing=max(batch // 2, 2))
+    return Plan(batch, most, most, give_up=max(16 * most, 4), first=batch, agreeing=max(batch // 2, 2), mixes=True)

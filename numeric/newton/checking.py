@@ -7,7 +7,7 @@ import numpy as np
 from ...model import BoolArray, FloatArray, Problem
 from ..clock import Clock
 from ..method import SAME_COST, Attempt, cost_of
-from ..verify import MAX_EXACT_STATES, exact_poles, gain_error, spectrum_error
+from ..verify import MAX_EXACT_STATES, checked_poles, exact_poles, spectrum_error
 from .batched import Indices, norms
 from .constraint import Constraint
 from .descend import settle_on
@@ -37,7 +37,8 @@ class Checker:
         """Check the gain of these unknowns."""
         loop, F = self.constraint.loop, np.zeros(self.problem.pattern.shape)
         F[self.problem.pattern] = x / loop.weights
-        attempt = Attempt(F, cost_of(F, self.weights), gain_error(self.problem, F, self.tol))
+        poles, error = checked_poles(self.problem, F, self.tol)
+        attempt = Attempt(F, cost_of(F, self.weights), error, poles=poles)
         attempt.is_reserve = loop.D is not None and not loop.margins(x[None])[0] >= LEAST_MARGIN
         return attempt
 

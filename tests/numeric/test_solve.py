@@ -79,6 +79,19 @@ def test_a_single_input_gives_the_unique_gain_of_python_control():
     assert spl.place(A, B, poles) == pytest.approx(control.place(A, B, poles), rel=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The design is fragile")
+@pytest.mark.parametrize(
+    "poles", [[-1, -2, -3 + 1j, -3 - 1j], [-2, -2, -2, -3], [1, -2, -3, -4]], ids=["distinct", "repeated", "left alone"]
+)
+def test_a_single_input_with_e_and_mixed_sensors_gives_ackermanns_gain(poles):
+    rng = np.random.default_rng(0)
+    A, b = np.triu(rng.standard_normal((4, 4)), 1) + np.diag([1, 2, 0.5, -0.3]), rng.standard_normal((4, 1))
+    C, E = np.eye(4) + 0.2 * rng.standard_normal((2, 4, 4))
+    solution = spl.solve(E @ A, E @ b, poles, C=C, E=E)
+    expected = control.acker(A, b, poles)
+    assert np.linalg.norm(solution.K @ C - expected) <= 1e-6 * np.linalg.norm(expected)
+
+
 def test_a_dense_gain_is_smaller_than_that_of_scipy():
     A, B, *_ = planted(3, 6, 3, 18)
     poles = -1.0 - np.arange(6)

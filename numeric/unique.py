@@ -1,0 +1,54 @@
+"""The gain of a small plant with one input and every state measured: it is unique, and one linear solve gives it.
+
+Setting up the search costs more than the rest of such a call, and `place` is often called in a loop.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model import targets_of
+from .clock import Clock
+from .method import Attempt, Batch, Options, Plan, cost_of
+from .modal.check import RequestCheck
+from .verify import checked_poles
+
+_MOST_STATES = 12  # beyond it the equations are too ill conditioned to be worth trying
+_APART = 1e-3  # of the largest target; a pole that is this near its target already may be cheaper left alone
+_CLEARLY = 1e-3  # of tol
+
+
+@dataclass(frozen=True)
+class UniqueGain:
+    """A method whose every start ends at one checked gain."""
+
+    attempt: Attempt
+    minimizes: bool
+    plan = Plan(batch=1, least=1, most=1, give_up=1)
+    restarts_nearby = False
+
+    def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
+        """Return the gain."""
+        return [replace(self.attempt)]
+
+
+def unique_gain(check: RequestCheck, options: Options) -> UniqueGain | None:
+    """Solve F G(p) = 1 at every target p; None if that does not apply, or does not clearly hold the poles."""
+    problem, plant, targets = check.problem, check.problem.plant, targets_of(check.problem)
+    is_square = plant.m == 1 and problem.pattern.all() and problem.pattern.size == len(targets) == plant.n
+    if not is_square or plant.n > _MOST_STATES or plant.D is not None or len(check.fixed_modes):
+        return None
+    with np.errstate(all="ignore"):
+        if not abs(targets[:, None] - check.open_loop).min() > _APART * abs(targets).max():
+            return None
+        try:
+            transfer = plant.C @ np.linalg.solve(targets[:, None, None] * np.eye(plant.n) - plant.A, plant.B[None])
+            F = np.linalg.solve(transfer[:, :, 0], np.ones(plant.n)).real[None].copy()
+        except np.linalg.LinAlgError:  # a target repeats
+            return None
+        poles, error = checked_poles(problem, F, options.tol)
+    if not error <= _CLEARLY * options.tol:
+        return None
+    cost = cost_of(F, options.weights)
+    attempt = Attempt(F, cost, error, np.array([[cost, error]]), is_minimum=True, is_global=True, poles=poles)
+    return UniqueGain(attempt, options.minimize)
