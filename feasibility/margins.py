@@ -96,6 +96,8 @@ def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> Iterator[Com
         F = rng.standard_normal(pattern.shape) * pattern
         F *= factor / norm_bound(F)
         if D is not None:
+            while abs(np.linalg.eigvals(size * F @ D) - 1).min() < 0.01:  # with round numbers, I - F D can be singular
+                F *= 0.9
             F = np.linalg.solve(np.eye(len(F)) - size * F @ D, F).astype(float)
         yield np.linalg.eigvals(A / size + B @ F @ C).astype(complex) * size
 

@@ -75,7 +75,7 @@ def evidence_for(report: Analysis) -> Iterator[str]:
             f"{runs(widths, 'c')} (Lemma 8(ii) fails)."
         )
     if plant.e is not None:
-        yield "E was used: the poles are those of E x' = A x + B u."
+        yield "E was used: the poles are those of E x' = A x + B u, and the graph is that of E⁻¹ A and E⁻¹ B."
 
 
 def _reach(report: Analysis) -> str:

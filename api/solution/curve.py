@@ -156,12 +156,7 @@ class Curve(Sequence[Solution]):
         return "; ".join(parts)
 
     def _notes(self) -> list[str]:
-        fewest = count(self.links[0], "link")
-        claim = (
-            f"No pattern does with fewer than {fewest}."
-            if self.is_minimal
-            else f"Fewer than {fewest} are not ruled out."
-        )
+        claim = "No pattern with fewer links can do it." if self.is_minimal else "Fewer links are not ruled out."
         notes = [
             f"* marks the knee. {count(self.patterns_tried, 'pattern')} searched. {claim if self.links[0] else ''}"
         ]

@@ -122,3 +122,9 @@ def test_a_mass_may_be_a_parameter():
     assert spl.analyze(np.eye(2), [1, 1], E=[["*", 0], [0, "*"]]).rank == 2
     with pytest.raises(spl.InputError, match="E must be nonsingular"):
         spl.analyze(*plant, E=[[mass, mass], [mass, mass]])
+
+
+@pytest.mark.parametrize("d", [-2, -1, -0.5, 0.5, 1, 2])
+def test_round_numbers_do_not_make_a_sampled_loop_singular(d):
+    report = spl.analyze([[1]], [[1]], C=[[1]], D=[[d]])
+    assert report.rank == 1 and report.margins[0] > 0.1
