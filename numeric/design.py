@@ -58,6 +58,7 @@ class Design:
     history: FloatArray
     starts: int
     stopped: str
+    warnings: tuple[str, ...]
     method: str
     minimize: bool
     weights: FloatArray | None
@@ -127,7 +128,8 @@ def design_of(problem: Problem, gains: Sequence[Attempt], **record: Any) -> Desi
     best, poles = gains[0], _ordered_poles(problem, gains[0], record["tol"])
     kept = (one for one in gains if one is best or one.is_minimum)
     minima = tuple(Candidate(one.F, cost_of(one.F, record["weights"]), one.error, one.hits) for one in kept)
-    return Design(problem, minima, poles, condition_numbers(problem, best.F, poles), best.history, **record)
+    conditions = condition_numbers(problem, best.F, poles)
+    return Design(problem, minima, poles, conditions, best.history, warnings=(), **record)
 
 
 def with_better(design: Design, better: Attempt) -> Design:

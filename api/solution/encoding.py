@@ -1,7 +1,7 @@
 """Solutions as strict JSON values and back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from ...numeric.verify import saved_gain_doubt
 STOPS = ("settled", "starts", "first_gain", "time_limit", "interrupted")
 
 
-def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]:
+def encode_solution(solution: Design) -> dict[str, Any]:
     """Write a solution; the keys that scripts want most come first."""
     return {
         "F": solution.F.tolist(),
@@ -41,7 +41,7 @@ def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]
         "poles": encode_poles(solution.poles),
         "condition_numbers": _without_infinity(solution.condition_numbers),
         "feedback": "output" if solution.problem.plant.output_feedback else "state",
-        "warnings": list(warnings),
+        "warnings": list(solution.warnings),
         "minima": [
             {"gain": one.gain, "cost": one.cost, "pole_error": one.pole_error, "hits": one.hits, "F": one.F.tolist()}
             for one in solution.minima
@@ -56,7 +56,7 @@ def encode_solution(solution: Design, warnings: Sequence[str]) -> dict[str, Any]
 
 
 @faults_of_saved("solution")
-def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str], str | None]:
+def decode_solution(data: Mapping[str, Any]) -> tuple[Design, str | None]:
     """Undo `encode_solution`; also return a warning if the gain passes only the check of format version 1."""
     problem = decode_problem(data["problem"])
     plant, tol = problem.plant, as_positive(data["tol"], "tol")
@@ -83,6 +83,7 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str], str | N
         history=_with_infinity(data["history"]).reshape(-1, 2),
         starts=as_count(data["starts"], "starts", 0),
         stopped=data["stopped"],
+        warnings=tuple(map(str, data["warnings"])),
         method=str(data["method"]),
         minimize=bool(data["minimize"]),
         weights=as_weights(data["weights"], plant, problem.pattern),
@@ -91,7 +92,7 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, list[str], str | N
         robustness=float(data.get("robustness", 0.0)),
         goal=str(data.get("goal", "gain")),
     )
-    return design, list(map(str, data["warnings"])), doubt
+    return design, doubt
 
 
 def _check_region(problem: Problem, F: FloatArray, tol: float) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from functools import cached_property
 from typing import Any
 from warnings import warn
@@ -46,14 +47,11 @@ class Solution(SolutionViews):
         The options of the solve.
     """
 
-    warnings: tuple[str, ...]
-
     @classmethod
     def _of(cls, design: Design, warnings: Iterable[str]) -> Solution:
         """Give a design its warnings, text, figures and saved form."""
-        solution = object.__new__(cls)
-        vars(solution).update(vars(design), warnings=tuple(warnings))
-        return solution
+        record = {field.name: getattr(design, field.name) for field in fields(design)}
+        return cls(**record | {"warnings": tuple(warnings)})
 
     @cached_property
     def report(self) -> Report:
@@ -105,7 +103,7 @@ class Solution(SolutionViews):
         >>> round(data["gain"], 6), spl.Solution.from_dict(data).F.round(6).tolist()
         (2.0, [[-2.0]])
         """
-        return encode_solution(self, self.warnings)
+        return encode_solution(self)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Solution:
@@ -131,17 +129,17 @@ class Solution(SolutionViews):
         >>> spl.Solution.from_dict(solution.to_dict()).gain == solution.gain
         True
         """
-        design, saved_warnings, doubt = decode_solution(data)
+        design, doubt = decode_solution(data)
         if doubt:
             warn(doubt, SparseplaceWarning, stacklevel=2)
-        return cls._of(design, dict.fromkeys([*saved_warnings, doubt]) if doubt else saved_warnings)
+        return cls._of(design, dict.fromkeys([*design.warnings, doubt]) if doubt else design.warnings)
 
     def __repr__(self) -> str:
         quality = f"decay {self.decay:.4g}" if self.problem.poles is None else f"pole error {self.pole_error:.1e}"
         return f"<Solution: gain {self.gain:.6g}, {quality}; {describe(self.problem)}>"
 
     def __str__(self) -> str:
-        return as_text(self, self.warnings)
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self, self.warnings)
+        return as_html(self)

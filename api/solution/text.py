@@ -2,7 +2,6 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,26 +21,24 @@ _ENDINGS = {
 }
 
 
-def as_text(solution: Design, warnings: Sequence[str]) -> str:
+def as_text(solution: Design) -> str:
     """Write the report in plain text."""
     lines = [_headline(solution), describe(solution.problem)]
     for title, table in _tables(solution):
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines += ["", title, *("  " + "  ".join(map(str.rjust, row, widths)) for row in table)]
     lines.append("")
-    lines += [
-        textwrap.fill(f"{label}: {text}", _WIDTH, subsequent_indent="  ") for label, text in _notes(solution, warnings)
-    ]
+    lines += [textwrap.fill(f"{label}: {text}", _WIDTH, subsequent_indent="  ") for label, text in _notes(solution)]
     return "\n".join(lines)
 
 
-def as_html(solution: Design, warnings: Sequence[str]) -> str:
+def as_html(solution: Design) -> str:
     """Write the report in HTML."""
     parts = [f"<p><b>{html.escape(_headline(solution))}</b><br>{html.escape(describe(solution.problem))}</p>"]
     for title, table in _tables(solution):
         rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in table)
         parts.append(f"<p>{html.escape(title)}</p><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
-    parts += [f"<p><b>{label}:</b> {html.escape(text)}</p>" for label, text in _notes(solution, warnings)]
+    parts += [f"<p><b>{label}:</b> {html.escape(text)}</p>" for label, text in _notes(solution)]
     return f"<div>{''.join(parts)}</div>"
 
 
@@ -96,8 +93,8 @@ def _cut(table: Table) -> Table:
     return [*table[: _MAX_ROWS + 1], [*[""] * (len(table[0]) - 1), f"and {hidden} more"]] if hidden > 0 else table
 
 
-def _notes(solution: Design, warnings: Sequence[str]) -> list[tuple[str, str]]:
-    doubts = [("Warning", warning) for warning in warnings]
+def _notes(solution: Design) -> list[tuple[str, str]]:
+    doubts = [("Warning", warning) for warning in solution.warnings]
     region = solution.problem.region
     notes = [] if region is None else [("Region", f"{region}.")]
     if not solution.starts and not solution.gain:

@@ -1,5 +1,7 @@
 """A solution as text, as pictures and as a python-control system."""
 
+import dataclasses
+
 import control
 import matplotlib.pyplot as plt
 import numpy as np
@@ -77,3 +79,8 @@ def test_an_unknown_feedthrough_and_transfer_functions_are_refused():
         spl.solve(control.ss(A, B, C, [[1], [0]]), [-1, -2], C=2 * np.array(C))
     with pytest.raises(spl.InputError, match="Convert it first"):
         spl.analyze(control.tf(1, [1, 1]))
+
+
+def test_a_changed_copy_is_a_whole_solution(solution):
+    copy = dataclasses.replace(solution, warnings=("Check the pump.",))
+    assert "Check the pump." in str(copy) and copy.to_dict() == solution.to_dict() | {"warnings": ["Check the pump."]}
