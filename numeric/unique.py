@@ -18,7 +18,7 @@ _APART = 1e-3  # of the largest target; a pole that is this near its target alre
 _CLEARLY = 1e-3  # of tol
 
 
-@dataclass(frozen=True)
+@dataclass
 class UniqueGain:
     """A method whose every start ends at one checked gain."""
 
@@ -43,7 +43,7 @@ def unique_gain(check: RequestCheck, options: Options) -> UniqueGain | None:
             return None
         try:
             transfer = plant.C @ np.linalg.solve(targets[:, None, None] * np.eye(plant.n) - plant.A, plant.B[None])
-            F = np.linalg.solve(transfer[:, :, 0], np.ones(plant.n)).real[None].copy()
+            F = np.linalg.solve(transfer[:, :, 0], np.ones(plant.n)).real[None].astype(float)
         except np.linalg.LinAlgError:  # a target repeats
             return None
         poles, error = checked_poles(problem, F, options.tol)

@@ -51,7 +51,8 @@ class Solution(SolutionViews):
     def _of(cls, design: Design, warnings: Iterable[str]) -> Solution:
         """Give a design its warnings, text, figures and saved form."""
         record = {field.name: getattr(design, field.name) for field in fields(design)}
-        return cls(**record | {"warnings": tuple(warnings)})
+        record["warnings"] = tuple(warnings)
+        return cls(**record)
 
     @cached_property
     def report(self) -> Report:
