@@ -33,6 +33,7 @@ class Plan:
     give_up: int  # if none of them finds a gain
     first: int | None = None  # the size of the first round, if not half of `least`
     agreeing: int | None = None  # so many fresh starts at the best gain end the search at once
+    recurrences: int = 3  # and so many, once a round has not improved on it
     mixes: bool = False  # the method itself puts some of a batch's starts around the centre, and makes the rest afresh
 
 

@@ -19,7 +19,6 @@ from .clock import Clock
 from .method import SAME_COST, Attempt, Batch, Method
 
 _AS_GOOD = 1.001  # a gain this close to the best is a recurrence of it, not an improvement on it
-_RECURRENCES = 3
 _FEW_STARTS, _LARGEST_ROUND = 16, 256
 
 
@@ -103,7 +102,8 @@ class Search:
             # Restarts near the best fall back into it easily, so only fresh starts show that it is easy to find.
             recurrences = sum(cost <= _AS_GOOD * best for cost in self._fresh_costs)
             is_steady = findings.starts >= plan.least and cost_before <= _AS_GOOD * best
-            if recurrences >= (plan.agreeing or np.inf) or (is_steady and recurrences >= min(_RECURRENCES, plan.least)):
+            enough = min(plan.agreeing or np.inf, min(plan.recurrences, plan.least) if is_steady else np.inf)
+            if recurrences >= enough:
                 return "settled"
         return "starts" if findings.starts >= self._limit else None
 

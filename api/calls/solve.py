@@ -86,7 +86,7 @@ def solve(
         From 0 to 1: minimise (1 - r) log ‖F‖ + r log κ, where κ is the Frobenius condition number of the closed loop's
         unit eigenvectors. Targets may then not repeat.
     starts : int, optional
-        How many starts to make. By default the search goes on until the best gain keeps recurring.
+        How many starts to make. By default the search goes on until the best gain has settled.
     F0 : array_like, optional
         The first start. Its entries outside the pattern are ignored. With ``starts=1`` it is the only one.
     tol : float

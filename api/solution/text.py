@@ -13,7 +13,7 @@ Table = list[list[str]]
 _WIDTH = 100
 _MAX_ROWS, _MAX_COLUMNS, _MAX_MINIMA = 24, 10, 6
 _ENDINGS = {
-    "settled": "until the best gain kept recurring",
+    "settled": "until the best gain had settled",
     "starts": "as many as were allowed",
     "first_gain": "until the first gain, which is not minimised",
     "time_limit": "until the time limit",

@@ -43,5 +43,7 @@ def plan_for(loop: Loop, nodes: Nodes, linearization_time: float, minimize: bool
     if rows >= _MANY_EQUATIONS:  # the few starts that are affordable seldom agree
         return Plan(batch, least, starts(6, 3, 512), give_up)
     if len(loop.A) < _MANY_EQUATIONS and k - rows > _MANY_SPARE:  # there are hundreds of minima, within a few percent
-        return Plan(batch, starts(4, least, 128), starts(8, 3, 512), give_up)
+        return Plan(batch, starts(4, least, 128), starts(8, 3, 512), give_up, recurrences=0)
+    if k >= 2 * len(loop.A):  # the best of so many minima seldom recurs, and waiting for that finds no better one
+        return Plan(batch, least, starts(3, 3, 512), give_up, recurrences=0)
     return Plan(batch, least, starts(3, 3, 512), give_up)
