@@ -125,25 +125,30 @@ def links():
     return worst <= 1.01
 
 
-def fragile():
-    ratios = []
-    for case in cases.judge().real_cases():
-        arguments, options = (case.A, case.B, case.poles, case.pattern), {"C": case.C, "dt": case.dt, "force": True}
-        plain = spl.solve(*arguments, **options)
-        if not any("fragile" in warning for warning in plain.warnings):
-            continue
+def fragile(count=10):
+    """The designs that warn of being fragile, and after them the worst conditioned, up to `count`."""
+
+    def design(case, robustness):
+        options = {"C": case.C, "dt": case.dt, "force": True, "robustness": robustness}
+        return spl.solve(case.A, case.B, case.poles, case.pattern, **options)
+
+    def is_fragile(solution):
+        return any("fragile" in warning for warning in solution.warnings)
+
+    designs, ratios = [(case, design(case, 0)) for case in cases.judge().real_cases()], []
+    designs.sort(key=lambda pair: (not is_fragile(pair[1]), -pair[1].conditioning))
+    for case, plain in designs[: max(count, sum(is_fragile(plain) for _, plain in designs))]:
         try:
-            robust, seconds = timed(spl.solve, *arguments, robustness=0.5, **options)
+            robust, seconds = timed(design, case, 0.5)
         except spl.InputError:
             print(f"{case.name}: repeated targets")
             continue
-        still = any("fragile" in warning for warning in robust.warnings)
-        ratios.append((robust.conditioning / plain.conditioning, robust.gain / plain.gain, still))
+        ratios.append((robust.conditioning / plain.conditioning, robust.gain / plain.gain))
+        before, after = ("fragile" if is_fragile(one) else "firm" for one in (plain, robust))
         print(f"{case.name}: κ {plain.conditioning:.3g} to {robust.conditioning:.3g}, ", end="")
-        print(f"gain {plain.gain:.3g} to {robust.gain:.3g}, {'still' if still else 'not'} fragile, {seconds:.0f} s")
-    condition, gain, _ = np.median(ratios, axis=0)
-    left = sum(still for *_, still in ratios)
-    print(f"{len(ratios)} designs: in the median κ times {condition:.2f}, gain times {gain:.2f}; {left} stay fragile")
+        print(f"gain {plain.gain:.3g} to {robust.gain:.3g}, {before} to {after}, {seconds:.0f} s")
+    condition, gain = np.median(ratios, axis=0)
+    print(f"{len(ratios)} designs: in the median κ times {condition:.2g}, gain times {gain:.3g}")
 
 
 if __name__ == "__main__":

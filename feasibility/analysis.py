@@ -10,6 +10,7 @@ from ..graphs.lemmas import check_lemmas
 from ..graphs.loops import structural_modes
 from ..model import DEFAULT_TOLERANCE, Plant, Problem
 from ..model.stages import announce
+from ..model.threads import one_blas_thread
 from .evidence import MAX_TRIALS, find_evidence
 from .findings import Analysis
 from .gate import decide
@@ -32,6 +33,7 @@ class PlantAnalysis:
         self.generic = ModularPlant(plant, seed, independent=True)
 
 
+@one_blas_thread()
 def analyze_problem(
     problem: Problem,
     *,

@@ -5,16 +5,12 @@ for any number of workers.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (its own BLAS must be loaded for the controller to find it)
-from threadpoolctl import ThreadpoolController
 
 from ..model import FloatArray
+from ..model.threads import one_blas_thread
 from .clock import Clock
 from .method import SAME_COST, Attempt, Batch, Method
 
@@ -160,13 +156,3 @@ def _run(method: Method, batch: Batch, deadline: float | None) -> tuple[list[Att
         return None, False
     with one_blas_thread():
         return method.run(batch, clock), clock.interrupted
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Limit BLAS to one thread, which is faster for small matrices and rounds alike on any number of cores."""
-    return _controller().limit(limits=1, user_api="blas")
-
-
-@cache
-def _controller() -> Any:
-    return ThreadpoolController()

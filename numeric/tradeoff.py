@@ -13,12 +13,13 @@ import numpy as np
 
 from ..feasibility import Gate, check_gate
 from ..model import BoolArray, FloatArray, Problem, problem_on
+from ..model.threads import one_blas_thread
 from .clock import Clock
 from .method import Options, cost_of
 from .methods import open_loop_findings, prepare
 from .modal.check import RequestCheck
 from .modal.links import LinkPrices
-from .search import Findings, Search, one_blas_thread
+from .search import Findings, Search
 
 _WORTH_A_POINT = 1e-4  # the least share of the gain that further links must save
 _FEW, _MANY = 12, 24  # links; beyond the first a quarter are dropped at a time, beyond the second half

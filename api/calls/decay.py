@@ -21,11 +21,12 @@ from ...model import (
     rates_of,
     shift_arguments,
 )
+from ...model.threads import one_blas_thread
 from ...numeric.method import cost_of
 from ...numeric.methods import open_loop_findings, prepare
 from ...numeric.modal.check import RequestCheck
 from ...numeric.modal.fastest import FastestMethod
-from ...numeric.search import Search, one_blas_thread
+from ...numeric.search import Search
 from ..progress import progress_bar
 from ..solution import Solution
 from .failure import refusal

@@ -25,9 +25,10 @@ from ...model import (
     shift_arguments,
     targets_of,
 )
+from ...model.threads import one_blas_thread
 from ...numeric.methods import open_loop_findings, prepare, prepare_robust
 from ...numeric.modal.check import RequestCheck
-from ...numeric.search import Search, one_blas_thread
+from ...numeric.search import Search
 from ..progress import progress_bar
 from ..solution import Solution
 from .failure import last_resort, refusal

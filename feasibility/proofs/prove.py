@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...model.stages import announce
+from ...model.threads import one_blas_thread
 from ..analysis import analyze_problem
 from ..findings import Analysis, Verdict
 from .arbitrary import evidence_holds, find_assignment
@@ -25,6 +26,7 @@ from .unreachable import (
 _Found = TypeVar("_Found")
 
 
+@one_blas_thread()
 def with_proofs(analysis: Analysis) -> Analysis:
     """Search for the proofs, and return the analysis with them. The effort is a count, so a seed gives one result."""
     decided = _carrying(analysis, _decide_reach(_carrying(analysis, Proofs())))

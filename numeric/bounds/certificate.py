@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ...feasibility.refutation import Budget
 from ...model import FloatArray
+from ...model.threads import one_blas_thread
 from ..design import Design
 from ..method import Attempt
 from ..newton import polish
-from ..search import one_blas_thread
 from .branching import BallSearch
 from .cheap import cheap_bound
 from .effort import affordable_equations

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...feasibility.refutation import Budget, Equations, Finding, refute
 from ...model import FloatArray, Problem, targets_of
+from ...model.threads import one_blas_thread
 from ..newton import polish
-from ..search import one_blas_thread
 from ..verify import computed_error, gain_error
 from .branching import BallSearch
 from .certificate import bound_text
