@@ -5,14 +5,14 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..model import FloatArray, InputError, Plant, Problem, count
+from ..model import FloatArray, InputError, Plant, Problem, as_plant, count, problem_on
 from ..model.stages import announce
 from .clusters import LOOSE, Labels, block_sums, bonds, clusters, coarsened, cohesion, influences, renumbered
 from .graph import vertex_name, vertices
@@ -72,6 +72,12 @@ class Subsystems:
 
 def as_subsystems(problem: Problem, groups: Any = None, use_names: bool = True) -> Subsystems:
     """Check the user's groups, or find some. Inputs and outputs that they leave out go where they are bound most."""
+    if groups is None and _measures_each_state(plant := problem.plant):
+        # Such outputs are the states under other names; as vertices of their own they would pair off with them.
+        read = abs(plant.C).argmax(axis=1)
+        bare = as_plant(plant.a, plant.b, state_names=plant.state_names, E=plant.e)
+        found = as_subsystems(problem_on(bare, problem.pattern[:, read.argsort()]), use_names=use_names)
+        return replace(found, problem=problem, owners=np.r_[found.owners, found.owners[read]])
     given = None if groups is None else _given(problem.plant, groups)
     announce("finding the subsystems")
     influence = influences(problem)
@@ -83,6 +89,13 @@ def as_subsystems(problem: Problem, groups: Any = None, use_names: bool = True) 
     distinct = cohesion(weights[:n, :n], owners[:n]) >= _DISTINCT or _pattern_blocks(problem).max() != LOOSE
     distinct &= np.bincount(owners[:n]).max() <= _LARGEST * n
     return Subsystems(problem, tuple(names), owners, coupling, bool(distinct))
+
+
+def _measures_each_state(plant: Plant) -> bool:
+    """Tell whether there are outputs, and they are the states in some order and units."""
+    if not plant.output_feedback or plant.d is not None:
+        return False
+    return all((np.count_nonzero(plant.C, axis=axis) == 1).all() for axis in (0, 1))
 
 
 def _completed(plant: Plant, weights: FloatArray, seeds: Labels) -> Labels:

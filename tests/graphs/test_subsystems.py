@@ -47,6 +47,13 @@ def test_planted_units_are_found_whatever_their_order_and_units(seed):
     assert same_division(found.owners, np.r_[units, np.arange(6)])
 
 
+def test_outputs_that_are_the_states_go_with_them():
+    A, B, units = planted(0)
+    order = np.random.default_rng(0).permutation(len(A))
+    found = as_subsystems(spl.Problem(A, B, C=np.diag(np.arange(1.0, len(A) + 1))[order]))
+    assert same_division(found.owners, np.r_[units, np.arange(6), units[order]])
+
+
 def test_a_descriptor_plant_is_divided_like_its_quotient():
     A, B, units = planted(0)
     E = np.roll(np.eye(len(A)), 1, axis=0)
@@ -61,7 +68,8 @@ def test_the_machines_of_a_grid_are_found_under_any_pattern(name):
     wide_area = local | (np.eye(*local.shape, k=40) * (np.arange(len(local)) < 2)[:, None] != 0)
     machines = np.where(local.any(axis=0), local.argmax(axis=0), -1)
     for pattern in (local, wide_area, None):
-        assert same_division(as_subsystems(spl.Problem(data["A"], data["B"], pattern)).of_states, machines)
+        for C in (None, data["C"]):
+            assert same_division(as_subsystems(spl.Problem(data["A"], data["B"], pattern, C=C)).of_states, machines)
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="the published plants are not at hand")
