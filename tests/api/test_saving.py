@@ -13,7 +13,7 @@ from cases import assert_places
 import sparseplace as spl
 from sparseplace.api.cli.inputs import Inputs
 
-VERSION_1 = Path(__file__).with_name("version1")
+VERSION_1, VERSION_2 = (Path(__file__).with_name(f"version{number}") for number in (1, 2))
 PROBLEM = spl.Problem(
     [[0, 1, 0], [Fraction(1, 3), 0, 1], [0, 0, 0.1]],
     [[1, 0], [0, 1], [0, 0]],
@@ -32,13 +32,15 @@ def solution():
     return spl.solve(PROBLEM, starts=4)
 
 
-@pytest.mark.parametrize("name", ["problem", "report", "symbolic_report", "solution"])
-def test_files_of_version_1_open_whole(name, tmp_path):
+@pytest.mark.parametrize(
+    "path", sorted([*VERSION_1.iterdir(), *VERSION_2.iterdir()]), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_files_of_every_version_open_whole(path, tmp_path):
     """These files are never regenerated: every later release must open them."""
-    original = json.loads((VERSION_1 / f"{name}.json").read_text())
-    spl.save(spl.load(VERSION_1 / f"{name}.json"), tmp_path / "again.json")
-    assert original["version"] == 1
-    again = json.loads((tmp_path / "again.json").read_text())
+    original = json.loads(path.read_text(encoding="utf-8"))
+    spl.save(spl.load(path), tmp_path / "again.json")
+    assert f"version{original['version']}" == path.parent.name
+    again = json.loads((tmp_path / "again.json").read_text(encoding="utf-8"))
     assert {key: again[key] for key in original} == original | {"version": 2}
 
 
@@ -48,6 +50,26 @@ def test_files_of_version_1_mean_what_they_did():
     assert (report.verdict, report.rank, report.fixed_modes.tolist()) == ("restricted", 2, [0.1])
     assert_places(solution.F, problem.A, problem.B, problem.poles, problem.pattern, problem.C)
     assert spl.load(VERSION_1 / "symbolic_report.json").verdict == "almost_arbitrary"
+
+
+def test_solutions_of_version_2_mean_what_they_did():
+    problem, solution = (spl.load(VERSION_2 / f"{name}.json") for name in ("problem", "region_solution"))
+    assert solution.problem == problem and problem.region == spl.Region(0.3, 0.2, 50, 0.001)
+    D, E, F = np.array([[0, 0], [0.5, 0]]), [[1, 0, 0], [0, 2, 0], [0, 0.5, 1]], solution.F
+    assert (problem.D.tolist(), problem.E.tolist(), solution.robustness) == (D.tolist(), E, 0.5)
+    closed = np.linalg.solve(E, problem.A + problem.B @ np.linalg.solve(np.eye(2) - F @ D, F) @ problem.C)
+    assert np.sort(np.linalg.eigvals(closed).real) == pytest.approx([-4, -0.3, -0.3], rel=1e-4)
+    fastest = spl.load(VERSION_2 / "decay_solution.json")
+    assert fastest.goal == "decay" and fastest.decay == pytest.approx(5, rel=1e-4)
+
+
+def test_reports_of_version_2_mean_what_they_did():
+    for name in ("infinity", "nilpotent", "blockwise"):
+        report = spl.load(VERSION_2 / f"{name}_report.json")
+        assert report.verdict == "arbitrary" and report.proofs.arbitrary and report.check_evidence()
+    symmetric = spl.load(VERSION_2 / "unreachable_report.json")
+    assert symmetric.stabilizable and symmetric.unreachable_poles.imag.all()
+    assert spl.analyze(spl.load(VERSION_2 / "constants_report.json").problem).fixed_modes == pytest.approx([-(2**0.5)])
 
 
 def test_results_come_back_exactly(solution, tmp_path):
