@@ -53,10 +53,12 @@ def costs(draws=100):
         A, B = (rng.choice([0, 0, 0, 1, 1, -1], shape) for shape in [(4, 4), (4, 2)])
         if spl.analyze(A, B).rank < 4:
             continue
-        cost, reports = rng.integers(1, 10, (2, 4)), spl.screen(A, B, patterns, proofs=True)
+        cost = rng.integers(1, 10, (2, 4))
+        cheapest_first = sorted(patterns, key=lambda pattern: cost[pattern].sum())
+        full = [report.problem.pattern for report in spl.screen(A, B, cheapest_first) if report.rank == 4]
         for arbitrary, found in ratios.items():
-            good = [report.verdict == "arbitrary" if arbitrary else report.rank == 4 for report in reports]
-            least = (patterns[good] * cost).sum(axis=(1, 2)).min()
+            good = (pattern for pattern in full if not arbitrary or spl.analyze(A, B, pattern).verdict == "arbitrary")
+            least = cost[next(good)].sum()
             found.append(cost[spl.suggest_pattern(A, B, cost=cost, arbitrary=arbitrary)].sum() / least)
     for arbitrary, found in ratios.items():
         print(f"arbitrary={arbitrary}: the least cost on {found.count(1)} of {draws}, at worst {max(found):.2f} times")
