@@ -17,7 +17,7 @@ from .sparse import Residues, Terms, dense
 
 Gain = Mapping[Entry, int]
 
-_KRYLOV_FROM = 32  # states; below, the plain recurrence is faster
+_KRYLOV_FROM = 64  # states; below, the plain recurrence is faster
 _BATCH = 1000  # entries at a time, which bounds the memory
 SPARSE_SHARE = 1 / 12  # of the n² entries; above it, dense products are faster
 
