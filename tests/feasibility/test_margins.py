@@ -70,7 +70,7 @@ def test_nearly_fixed_modes_do_not_depend_on_the_units_of_the_states(seed):
         A[4:], B[4:] = [[0, 0, 0, 0, -1, 2], [0, 0, 0, 0, -2, -1]], 0
         A, B, C = rotated(A, B, C, seed)
     C = C if seed % 3 else None
-    plain, other = (spl.analyze(a, b, C=c) for a, b, c in ((A, B, C), in_other_units(A, B, C, seed)))
+    plain, other = (spl.screen(a, b, [None], C=c)[0] for a, b, c in ((A, B, C), in_other_units(A, B, C, seed)))
     assert other.nearly_fixed_modes == pytest.approx(plain.nearly_fixed_modes)
     np.testing.assert_allclose(other.margins, plain.margins, rtol=1e-3, atol=1e-9)
     if seed % 2:
