@@ -19,6 +19,7 @@ from .targets import Targets
 _SIZES = (-2.0, 3.5)  # of the starts, as powers of ten of the natural sizes
 _MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
 _NEAR_HOME = 8  # the number of a start whose barrier is rather tight
+_LARGEST_BATCH = 12
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -137,6 +138,8 @@ def _plan(n: int, k: int, robust: bool) -> Plan:
     """Share out the starts by the work of one, which grows with the states and the directions of a step."""
     size, watched = k if k <= MOST_DIRECTIONS else WATCHED, min(n, WATCHED)
     work = 40 + n * n * (1.2 + n / 500) + size * (0.15 * size + (n * n * (4 + n / 4) * robust + n * watched * 3) / 200)
-    batch = int(np.clip(4000 / work, 1, 12))  # work is in microseconds an iteration
-    most = int(np.clip(3e4 / work, 1, 2 * max(batch, 2)))
-    return Plan(batch, most, most, give_up=max(16 * most, 4), first=batch, agreeing=max(batch // 2, 2), mixes=True)
+    batch = int(np.clip(4000 / work, 1, _LARGEST_BATCH))  # work is in microseconds an iteration
+    least = int(np.clip(3e4 / work, 1, 2 * max(batch, 2)))
+    most = 2 * least if batch == _LARGEST_BATCH else least  # a small plant's search goes on while it still improves
+    agreeing = max(batch // 2, 2)
+    return Plan(batch, least, most, max(16 * least, 4), first=batch, agreeing=agreeing, recurrences=0, mixes=True)
