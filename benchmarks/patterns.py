@@ -122,4 +122,4 @@ def screening(n=40, candidates=200):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, plants, costs, gains, growth, screening))
+    sys.exit(run_parts(__doc__, plants, costs, gains, growth, screening, generated=(costs, growth, screening)))

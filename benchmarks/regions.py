@@ -152,4 +152,4 @@ def fragile(count=10):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, slsqp, grids, spring, curve, links, fragile))
+    sys.exit(run_parts(__doc__, slsqp, grids, spring, curve, links, fragile, generated=(spring,)))
