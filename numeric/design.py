@@ -124,7 +124,7 @@ class Design:
 
 
 def design_of(problem: Problem, gains: Sequence[Attempt], **record: Any) -> Design:
-    """Recompute the closed loop of the first gain; of the others, keep the local minima."""
+    """Describe the closed loop of the first gain; of the others, keep the local minima."""
     best, poles = gains[0], _ordered_poles(problem, gains[0], record["tol"])
     kept = (one for one in gains if one is best or one.is_minimum)
     minima = tuple(Candidate(one.F, cost_of(one.F, record["weights"]), one.error, one.hits) for one in kept)
@@ -141,7 +141,8 @@ def with_better(design: Design, better: Attempt) -> Design:
 
 def _ordered_poles(problem: Problem, gain: Attempt, tol: float) -> ComplexArray:
     """Return the closed loop's poles: those that serve the targets in the targets' order, then the others."""
-    poles, targets = checked_poles(problem, gain.F, tol)[0] if gain.poles is None else gain.poles, targets_of(problem)
+    poles = checked_poles(problem, gain.F, tol)[0] if gain.poles is None else gain.poles
+    targets = targets_of(problem)
     serving = match_poles(poles, targets) if len(targets) else np.empty(0, int)
     return np.concatenate([poles[serving], np.sort_complex(np.delete(poles, serving))])
 

@@ -98,8 +98,8 @@ class Search:
             # Restarts near the best fall back into it easily, so only fresh starts show that it is easy to find.
             recurrences = sum(cost <= _AS_GOOD * best for cost in self._fresh_costs)
             is_steady = findings.starts >= plan.least and cost_before <= _AS_GOOD * best
-            enough = min(plan.agreeing or np.inf, min(plan.recurrences, plan.least) if is_steady else np.inf)
-            if recurrences >= enough:
+            has_recurred = recurrences >= min(plan.recurrences, plan.least)
+            if recurrences >= (plan.agreeing or np.inf) or (is_steady and has_recurred):
                 return "settled"
         return "starts" if findings.starts >= self._limit else None
 

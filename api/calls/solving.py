@@ -56,7 +56,7 @@ def as_clock(time_limit: Any) -> Clock:
 
 
 def solution_of(problem: Problem, findings: Findings, options: Options, *doubts: str, goal: str = "gain") -> Solution:
-    """Recompute the closed loop of the best gain found, and add what deserves a second look."""
+    """Describe the closed loop of the best gain found, and add what deserves a second look."""
     record = vars(options) | {"starts": findings.starts, "stopped": findings.stopped, "goal": goal}
     design = design_of(problem, findings.gains, **record)
     return Solution._of(

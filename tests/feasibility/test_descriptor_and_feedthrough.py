@@ -125,6 +125,6 @@ def test_a_mass_may_be_a_parameter():
 
 
 @pytest.mark.parametrize("d", [-2, -1, -0.5, 0.5, 1, 2])
-def test_round_numbers_do_not_make_a_sampled_loop_singular(d):
+def test_round_numbers_do_not_make_a_trial_gain_singular(d):
     report = spl.analyze([[1]], [[1]], C=[[1]], D=[[d]])
     assert report.rank == 1 and report.margins[0] > 0.1
