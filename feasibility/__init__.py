@@ -2,6 +2,6 @@
 
 from .analysis import analyze_problem
 from .findings import Analysis, Verdict
-from .gate import Gate, check_gate
+from .gate.decision import Gate, check_gate
 
 __all__ = ["Analysis", "Gate", "Verdict", "analyze_problem", "check_gate"]

@@ -11,13 +11,13 @@ from ..graphs.loops import structural_modes
 from ..model import DEFAULT_TOLERANCE, Plant, Problem
 from ..model.stages import announce
 from ..model.threads import one_blas_thread
+from .arithmetic.rational import to_float
 from .evidence import MAX_TRIALS, find_evidence
 from .findings import Analysis
-from .gate import decide
+from .gate.decision import decide
 from .influence import feedback_edges, idle_entries
-from .margins import Margins, mode_margins
-from .modular import ModularPlant
-from .rational import to_float
+from .mobility import Margins, mode_margins
+from .modular.sampling import ModularPlant
 from .relations import rounded
 from .restrictions import Restrictions
 from .units import balanced

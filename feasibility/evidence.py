@@ -10,8 +10,8 @@ import numpy as np
 from flint import nmod_mat
 
 from ..model import BoolArray, Entry, Problem
-from .loop import Loop
-from .modular import ModularPlant, support
+from .modular.loop import Loop
+from .modular.sampling import ModularPlant, support
 
 _SEARCH_WORK = 4000  # divided by about n², the number of sets tried after the systematic ones
 _CLIQUE_SEEDS = 8

@@ -10,9 +10,9 @@ from ..model import ComplexArray, Entry, FloatArray, Problem
 from ..model.stages import announce
 from .design.search import repair_entries
 from .evidence import Evidence
-from .gate import Gate
+from .gate.decision import Gate
 from .influence import essential_entries
-from .modular import ModularPlant
+from .modular.sampling import ModularPlant
 from .proofs.result import Proofs
 from .relations import Relation
 

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from ..model import Entry
-from .loop import Loop, leading_columns
-from .modular import ModularPlant
-from .transfer import Samples, is_narrow
+from .modular.loop import Loop, leading_columns
+from .modular.sampling import ModularPlant
+from .modular.transfer import Samples, is_narrow
 
 _USABLE = 0.85  # of the entries beyond the rank, the part that is taken out at once
 _MOST_SHARES = 4

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from .rational import to_float
+from .arithmetic.rational import to_float
 from .restrictions import ExactRelation
 
 DIGITS = 10  # enough that a value copied from a message passes the default tolerance

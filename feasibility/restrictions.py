@@ -11,12 +11,12 @@ from flint import fmpq, fmpq_mat, fmpq_poly, nmod, nmod_mat, nmod_poly
 
 from ..model import ComplexArray, Problem
 from ..model.stages import announce
-from .common_roots import common_roots
-from .loop import leading_columns
-from .modular import ModularPlant
-from .open_loop import OpenLoopParts
-from .rational import RationalPlant, exact_roots
-from .transfer import Samples, is_narrow
+from .arithmetic.common_roots import common_roots
+from .arithmetic.rational import RationalPlant, exact_roots
+from .modular.loop import leading_columns
+from .modular.open_loop import OpenLoopParts
+from .modular.sampling import ModularPlant
+from .modular.transfer import Samples, is_narrow
 
 # Bits in the exact elimination that writes the relations out; this many take a second or two.
 _MAX_RELATION_BITS = 2e8

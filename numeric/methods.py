@@ -6,12 +6,12 @@ import numpy as np
 
 from ..feasibility import Gate
 from ..model import ComplexArray, Problem
-from . import newton
+from . import placement as newton
 from .clock import Clock
 from .method import Attempt, Batch, Method, Options, Plan, cost_of
-from .modal.check import RequestCheck
-from .modal.method import ModalMethod
 from .paper import methods as paper
+from .region.check import RequestCheck
+from .region.method import ModalMethod
 from .search import Findings
 from .unique import unique_gain
 from .verify import gain_error

@@ -17,8 +17,8 @@ from ..model.threads import one_blas_thread
 from .clock import Clock
 from .method import Options, cost_of
 from .methods import open_loop_findings, prepare
-from .modal.check import RequestCheck
-from .modal.links import LinkPrices
+from .region.check import RequestCheck
+from .region.links import LinkPrices
 from .search import Findings, Search
 
 _WORTH_A_POINT = 1e-4  # the least share of the gain that further links must save

@@ -10,7 +10,7 @@ import numpy as np
 from ..model import targets_of
 from .clock import Clock
 from .method import Attempt, Batch, Options, Plan, cost_of
-from .modal.check import RequestCheck
+from .region.check import RequestCheck
 from .verify import checked_poles
 
 _MOST_STATES = 12  # beyond it the equations are too ill conditioned to be worth trying

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq_mat, fmpq_poly
 
-from ..feasibility.rational import rational, rational_matrix
+from ..feasibility.arithmetic.rational import rational, rational_matrix
 from ..model import (
     DEFAULT_TOLERANCE,
     ComplexArray,

@@ -7,7 +7,7 @@ from ...numeric.bounds import prove_bounds
 from ...numeric.design import with_better
 from ..solution import Solution
 from ..solution.certificate import Certificate
-from ..solution.doubts import design_warnings
+from ..solution.warnings import design_warnings
 
 
 def certify(

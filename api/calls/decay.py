@@ -24,8 +24,8 @@ from ...model import (
 from ...model.threads import one_blas_thread
 from ...numeric.method import cost_of
 from ...numeric.methods import open_loop_findings, prepare
-from ...numeric.modal.check import RequestCheck
-from ...numeric.modal.fastest import FastestMethod
+from ...numeric.region.check import RequestCheck
+from ...numeric.region.fastest import FastestMethod
 from ...numeric.search import Search
 from ..progress import progress_bar
 from ..solution import Solution

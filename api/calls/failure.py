@@ -17,7 +17,7 @@ from ...numeric.bounds import settle
 from ...numeric.clock import Clock
 from ...numeric.design import Candidate
 from ...numeric.method import Attempt, Method, Options, cost_of
-from ...numeric.newton import Newton, modes_in_the_way
+from ...numeric.placement import Newton, modes_in_the_way
 from ...numeric.search import Findings
 from ...numeric.verify import gain_error
 from ..report import Report

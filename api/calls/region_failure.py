@@ -5,8 +5,8 @@ import numpy as np
 from ...model import ComplexArray, ConvergenceError, FloatArray, count, dampings_of, format_poles, rates_of, subscript
 from ...numeric.clock import Clock
 from ...numeric.design import Candidate
-from ...numeric.modal.check import RequestCheck
-from ...numeric.modal.pressure import binding_slopes
+from ...numeric.region.check import RequestCheck
+from ...numeric.region.pressure import binding_slopes
 from ...numeric.search import Findings
 from ...numeric.verify import closed_loop_poles, gain_error
 

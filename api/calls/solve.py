@@ -27,7 +27,7 @@ from ...model import (
 )
 from ...model.threads import one_blas_thread
 from ...numeric.methods import open_loop_findings, prepare, prepare_robust
-from ...numeric.modal.check import RequestCheck
+from ...numeric.region.check import RequestCheck
 from ...numeric.search import Search
 from ..progress import progress_bar
 from ..solution import Solution

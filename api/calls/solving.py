@@ -22,7 +22,7 @@ from ...numeric.method import Options
 from ...numeric.methods import METHODS
 from ...numeric.search import Findings
 from ..solution import Solution
-from ..solution.doubts import design_warnings, search_warnings
+from ..solution.warnings import design_warnings, search_warnings
 
 
 def as_options(

@@ -9,7 +9,7 @@ from ...feasibility import Analysis
 from ...feasibility.analysis import PlantAnalysis, analyze_problem
 from ...feasibility.design.arbitrary import arbitrary_entries
 from ...feasibility.design.search import PatternSearch
-from ...feasibility.modular import ModularPlant
+from ...feasibility.modular.sampling import ModularPlant
 from ...feasibility.proofs.prove import with_proofs
 from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count, problem_on
 from ..report import Report

@@ -8,7 +8,7 @@ import numpy as np
 from ...model import DEFAULT_TOLERANCE, Region, SparseplaceWarning, as_flag, as_jobs, problem_on, shift_arguments
 from ...model.threads import one_blas_thread
 from ...numeric.methods import prepare
-from ...numeric.modal.check import RequestCheck
+from ...numeric.region.check import RequestCheck
 from ...numeric.tradeoff import LinkSearch
 from ..progress import progress_bar
 from ..solution.curve import Curve

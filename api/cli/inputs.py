@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...model import Problem
-from ..files.contents import Role
 from ..files.keys import LIMITS
 from ..files.saving import check_suffix
 from ..files.values import costs_of, matrix_of, pattern_of
+from ..files.variables import Role
 from ..files.writing import check_target
 from .options import option
 
 # The readers are imported where they are used, which saves --help a fifth of its time.
 if TYPE_CHECKING:
-    from ..files.sources import Sources
+    from ..files.assembly.sources import Sources
 
 PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'
 _FEEDBACK = "By default a C means output feedback, unless the pattern's width says otherwise."
@@ -54,13 +54,13 @@ class Inputs:
     @functools.cached_property
     def sources(self) -> "Sources":
         """The files read so far."""
-        from ..files.sources import Sources
+        from ..files.assembly.sources import Sources
 
         return Sources(self.file, self.decimal, self.encoding)
 
     @functools.cached_property
     def _loaded(self) -> Any:
-        from ..files.loading import assemble
+        from ..files.assembly.loading import assemble
 
         given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d, "E": self.e}
         given |= {"pattern": self.pattern, "poles": self.poles, "dt": self.dt}
@@ -79,7 +79,7 @@ class Inputs:
 
     def gain_shaped(self, role: Role, **sources: str | None) -> dict[str, Any]:
         """Read further matrices of the gain's shape, whose labels must agree with the problem's names."""
-        from ..files.labels import signal_names
+        from ..files.assembly.labels import signal_names
 
         plant = self.problem().plant
         given = {key: source for key, source in sources.items() if source is not None and source.lower() != "none"}

@@ -6,7 +6,7 @@ from .saving import save
 from .writing import write_atomically
 
 if TYPE_CHECKING:
-    from .loading import load
+    from .assembly.loading import load
 
 __all__ = ["load", "save", "write_atomically"]
 
@@ -15,6 +15,6 @@ def __getattr__(name: str) -> Any:
     """Import the readers on first use, which --help does without."""
     if name != "load":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .loading import load
+    from .assembly.loading import load
 
     return load

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError
-from .contents import Contents, Role, Table, Variable, unreadable_variable, warn
 from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, MAX_LINES, MAX_NESTING, MAX_VARIABLES, check_shape, over_limit
 from .notation import notation_variable
 from .scalars import parse_real
+from .variables import Contents, Role, Table, Variable, unreadable_variable, warn
 
 FORMAT = "sparseplace"
 _LONG_DOTTED_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' \t-]++\.){{{MAX_NESTING}}}""", re.MULTILINE)

@@ -4,15 +4,15 @@ import re
 from pathlib import Path
 
 from ...model import InputError
-from .arrays import npy_variable, read_npz
-from .console import is_console, read_console
-from .contents import Contents
+from .binary.arrays import npy_variable, read_npz
+from .binary.mat4 import is_mat4, read_mat4, with_parts_of_abcd
 from .documents import read_json, read_toml
+from .headed_text import is_matrix_market, is_octave, read_matrix_market, read_octave
 from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
-from .listings import is_matrix_market, is_octave, read_matrix_market, read_octave
-from .mat4 import is_mat4, read_mat4, with_parts_of_abcd
 from .notation import is_notation
+from .scripts.console import is_console, read_console
 from .text import decode
+from .variables import Contents
 
 TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m", ".mtx")
 BINARY_SUFFIXES = (".mat", ".npz", ".npy", ".xlsx", ".xlsm")
@@ -52,21 +52,21 @@ def read_file(path: Path, decimal: str | None, encoding: str | None) -> Contents
     if is_console(text) and (suffix != ".m" or text.lstrip().startswith(">>")):
         return read_console(text, place)
     if suffix == ".m" or is_notation(text):
-        from .script import read_script
+        from .scripts.reading import read_script
 
         return read_script(text, place)
-    from .delimited import read_delimited
+    from .sheets.delimited import read_delimited
 
     return read_delimited(text, place, decimal)
 
 
 def _read_binary(data: bytes, place: str, decimal: str | None) -> Contents | None:
     if data.startswith(_HDF5) or data.startswith(_HDF5, 512):
-        from .mat73 import read_mat73
+        from .binary.mat73 import read_mat73
 
         return read_mat73(data, place)
     if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from .mat5 import read_mat5
+        from .binary.mat5 import read_mat5
 
         return read_mat5(data, place)
     if is_mat4(data):
@@ -78,7 +78,7 @@ def _read_binary(data: bytes, place: str, decimal: str | None) -> Contents | Non
     with damage_reported(place, "an .xlsx or .npz file"):
         archive = open_archive(data, place)
         if "[Content_Types].xml" in archive.namelist():
-            from .workbook import read_workbook
+            from .sheets.workbook import read_workbook
 
             return read_workbook(data, archive, place, decimal)
         if "content.xml" in archive.namelist():

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 
 from ...model import InputError
-from .contents import UNKNOWN, Contents, warn
 from .keys import KEYS, is_of_region, key_of, limit_of, misspelt_key
+from .variables import UNKNOWN, Contents, warn
 
 _OBJECT_ADVICE = "[A, B, C, D] = ssdata({}); save('plant.mat', 'A', 'B', 'C', 'D')"
 

@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from ...model import FREE, InputError
-from .contents import Role, Table, Variable
 from .keys import NAME_KEYS
 from .limits import MAX_SIDE, over_limit
 from .scalars import is_number, parse_complex, parse_mark, parse_real, plain
+from .variables import Role, Table, Variable
 
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
 _WORD = re.compile(rf"{_QUOTED}|\([^()]{{0,200}}\)|\S+")

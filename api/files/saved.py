@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ...model import InputError, Problem, encode_problem
-from .contents import Contents
 from .documents import FORMAT, add_members
 from .limits import damage_reported
 from .values import matrix_of
+from .variables import Contents
 
 if TYPE_CHECKING:
     from ..report import Report

@@ -4,8 +4,8 @@ import codecs
 import re
 
 from ...model import InputError
-from .contents import warn
 from .limits import MAX_TEXT_BYTES, MEGABYTE, over_limit
+from .variables import warn
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = {

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model import FREE, InputError, decode_entry, shape_text
-from .contents import Table, warn
 from .limits import check_shape, over_limit
 from .scalars import parse_complex, parse_mark, parse_real
+from .variables import Table, warn
 
 _MAX_TERMS = 2000  # of one symbolic entry, multiplied out
 _MAX_DEGREE = 128

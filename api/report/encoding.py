@@ -9,7 +9,7 @@ import numpy as np
 
 from ...feasibility import Analysis
 from ...feasibility.evidence import Evidence
-from ...feasibility.gate import Gate
+from ...feasibility.gate.decision import Gate
 from ...feasibility.proofs.prove import faulty_evidence
 from ...feasibility.proofs.result import (
     Blockwise,

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ...feasibility import Analysis, coefficients
+from ...feasibility import Analysis
 from ...feasibility.proofs.prove import faulty_evidence
 from ...feasibility.proofs.stabilization import stabilization_of
+from ...feasibility.symbolic import coefficients
 from ...graphs.families import Family, cycle_families
 from ...graphs.graph import build_graph
 from ...model import ComplexArray, describe

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from ...feasibility import Analysis
-from ...feasibility import coefficients as algebra
+from ...feasibility.symbolic import coefficients as algebra
 from ...model import Entry, InputError, as_count, count
 
 if TYPE_CHECKING:
@@ -192,7 +192,7 @@ class ReportViews(Analysis):
         >>> spl.analyze([[0, 1], [2, 0]], [0, 1]).plot_incidence().get_ylabel()
         'Width'
         """
-        from ...graphs.drawing.matrices import plot_incidence
+        from ...graphs.drawing.charts.matrices import plot_incidence
 
         return plot_incidence(self.problem, self._marks(["widths"]), self._witnesses(), ax, width)
 
@@ -204,7 +204,7 @@ class ReportViews(Analysis):
         >>> import sparseplace as spl
         >>> spl.analyze([[0, 1], [2, 0]], [0, 1], [1, 0]).plot_pattern().figure.savefig("pattern.pdf")
         """
-        from ...graphs.drawing.matrices import plot_pattern
+        from ...graphs.drawing.charts.matrices import plot_pattern
 
         return plot_pattern(self.problem, self._marks(annotate), ax, width)
 

@@ -84,8 +84,8 @@ class Curve(Sequence[Solution]):
         >>> spl.tradeoff([[0, 1], [2, 0]], [[1, 0], [0, 1]], [-1, -2]).plot().get_xlabel()
         'Links'
         """
-        from ...graphs.drawing.curve import Series, plot_curve
-        from ...graphs.drawing.results import cost_name
+        from ...graphs.drawing.charts.curve import Series, plot_curve
+        from ...graphs.drawing.charts.results import cost_name
 
         x, y = self.link_costs or self.links, [solution.cost for solution in self]
         along = Series(x, "Cost of the links" if self.link_costs else "Links", _is_wide(x))

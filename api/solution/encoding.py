@@ -22,7 +22,7 @@ from ...model import (
     faults_of_saved,
 )
 from ...numeric.design import Candidate, Design
-from ...numeric.modal.check import RequestCheck
+from ...numeric.region.check import RequestCheck
 from ...numeric.verify import saved_gain_doubt
 
 STOPS = ("settled", "starts", "first_gain", "time_limit", "interrupted")

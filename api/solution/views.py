@@ -43,7 +43,7 @@ class SolutionViews(Design):
         >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
         >>> solution.plot().figure.savefig("poles.pdf")
         """
-        from ...graphs.drawing.results import plot_poles
+        from ...graphs.drawing.charts.results import plot_poles
 
         return plot_poles(self.problem, self.poles, ax, width)
 
@@ -56,7 +56,7 @@ class SolutionViews(Design):
         >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_gain().get_ylabel()
         'Input'
         """
-        from ...graphs.drawing.matrices import plot_gain
+        from ...graphs.drawing.charts.matrices import plot_gain
 
         return plot_gain(self.problem, self.F, ax, width)
 
@@ -68,7 +68,7 @@ class SolutionViews(Design):
         >>> import sparseplace as spl
         >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_minima().figure.savefig("minima.pdf")
         """
-        from ...graphs.drawing.results import plot_minima
+        from ...graphs.drawing.charts.results import plot_minima
 
         costs, hits = [found.cost for found in self.minima], [found.hits for found in self.minima]
         return plot_minima(costs, hits, self.weights is not None, ax, width)
@@ -84,7 +84,7 @@ class SolutionViews(Design):
         >>> spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).plot_convergence().get_xlabel()
         'Iteration'
         """
-        from ...graphs.drawing.results import plot_convergence
+        from ...graphs.drawing.charts.results import plot_convergence
 
         return plot_convergence(self.history, self.weights is not None, ax, width)
 

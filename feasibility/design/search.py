@@ -15,7 +15,7 @@ from itertools import product
 import numpy as np
 
 from ...model import BoolArray, Entry, FloatArray, Plant, Problem
-from ..modular import ModularPlant, support
+from ..modular.sampling import ModularPlant, support
 from .preference import Preference
 
 _EXCHANGE_WORK = 6000  # divided by about n², the number of attempts to replace an entry

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import Problem
 from ..evidence import Evidence, examine, find_evidence
-from ..modular import ModularPlant
+from ..modular.sampling import ModularPlant
 from .blocks import block_problems, diagonal_blocks, least_real_poles
 from .candidates import ROUNDS, candidates
 from .large_gains import proves_arbitrary

@@ -8,8 +8,8 @@ from flint import fmpq_mat
 from scipy.linalg.lapack import dgebal
 
 from ...model import ComplexArray, FloatArray, Plant
-from ..constants import has_constants
-from ..rational import RationalPlant
+from ..arithmetic.constants import has_constants
+from ..arithmetic.rational import RationalPlant
 
 
 def is_rational(plant: Plant, structural: bool = False) -> bool:

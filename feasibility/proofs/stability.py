@@ -10,7 +10,7 @@ from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 from scipy.linalg.lapack import dgebal
 
 from ...model import FloatArray, Plant, Problem
-from ..exact import typed
+from ..arithmetic.conversions import typed
 from .balls import precision
 from .plants import exact_plant
 

@@ -9,7 +9,7 @@ from flint import nmod_poly
 
 from ...model import FloatArray
 from ..findings import Analysis, Verdict
-from ..modular import ModularPlant
+from ..modular.sampling import ModularPlant
 from .plants import is_rational, poles_of, with_digits
 from .result import Ground, Stabilization
 from .stability import stabilizes

@@ -10,8 +10,8 @@ from flint import acb_poly, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpq_poly
 from scipy.optimize import minimize
 
 from ...model import ComplexArray, Entry, FloatArray, Plant, Problem
-from ..exact import terms_of, upper_end
-from ..rational import to_float
+from ..arithmetic.conversions import terms_of, upper_end
+from ..arithmetic.rational import to_float
 from .balls import precision
 from .plants import FloatPlant, exact_matrices, exact_plant, mode_sizes, nodes_near, signal_units
 from .stability import in_half_plane, passes_routh

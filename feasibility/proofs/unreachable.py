@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, problem_on, targets_of
-from ..gate import check_gate
+from ..gate.decision import check_gate
 from ..refutation import Budget, Finding, equations_of, refute
 from .blocks import least_real_poles, poles_with_fewest_real
 from .newton import zeros

@@ -15,7 +15,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
 from ...model import FloatArray
-from ..exact import Monomial, binary_exponent, nearest, terms_of
+from ..arithmetic.conversions import Monomial, binary_exponent, nearest, terms_of
 from .budget import Budget
 from .equations import Equations
 

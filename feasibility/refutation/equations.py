@@ -10,10 +10,10 @@ import numpy as np
 from flint import acb, arb, arb_poly, fmpq, fmpq_mpoly
 
 from ...model import ComplexArray, FloatArray, InputError, Problem, cluster_scale, pole_clusters, targets_of
-from ..coefficients import Expansion
-from ..constants import with_rounded_constants
-from ..exact import growth, typed, upper_end
-from ..rational import rational
+from ..arithmetic.constants import with_rounded_constants
+from ..arithmetic.conversions import growth, typed, upper_end
+from ..arithmetic.rational import rational
+from ..symbolic.coefficients import Expansion
 from .budget import Budget
 
 _TERMS_PER_UNIT = 6e7  # the work of an expansion that one unit of a budget buys

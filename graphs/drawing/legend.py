@@ -1,7 +1,7 @@
 """The legend and the caption under a graph."""
 
 from .diagram import Diagram
-from .geometry import Shape
+from .layout.geometry import Shape
 from .scene import FORMS, Key, Note, Scene
 from .style import MARGIN, NOTE_TYPE, PAINTS
 from .text import Text, extent, paragraph

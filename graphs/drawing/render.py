@@ -13,8 +13,8 @@ from matplotlib.path import Path
 from ...model import ComplexArray
 from .canvas import SceneText, axes_size, new_figure, outlines, zoom
 from .fonts import drawable
-from .geometry import Curve, arrowhead, distance_to_box
-from .labeling import Spot
+from .layout.geometry import Curve, arrowhead, distance_to_box
+from .layout.labeling import Spot
 from .legend import EDGE_KEY, key_shape
 from .scene import Key, Scene, text_centres
 from .style import (

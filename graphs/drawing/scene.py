@@ -11,10 +11,10 @@ import numpy as np
 
 from ...model import ComplexArray, SparseplaceWarning, count
 from .diagram import Diagram, Edge, Node
-from .geometry import Shape
-from .labeling import Spot, place_labels
-from .layout import given_layout, has_hub, layouts
-from .routing import Route, route_edges
+from .layout.geometry import Shape
+from .layout.labeling import Spot, place_labels
+from .layout.routing import Route, route_edges
+from .layout.vertices import given_layout, has_hub, layouts
 from .style import COLUMN, DETAIL_TYPE, MARGIN, OUTLINE, PAGE, RING_GAP, VERTEX_TYPE
 from .text import Text, extent
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from .diagram import Edge, Node
-from .geometry import Shape
-from .labeling import Spot
+from .layout.geometry import Shape
+from .layout.labeling import Spot
+from .layout.routing import LOOP_REACH, Route
 from .legend import EDGE_KEY, key_shape
-from .routing import LOOP_REACH, Route
 from .scene import Key, Note, Scene, text_centres
 from .style import (
     CORNER,

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb, fmpq
 
-from ...feasibility.exact import round_down
-from ...feasibility.rational import rational
+from ...feasibility.arithmetic.conversions import round_down
+from ...feasibility.arithmetic.rational import rational
 from ...feasibility.refutation import Budget, Equations
 from ...model import FloatArray
 from .conditioning import combine

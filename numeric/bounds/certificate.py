@@ -8,7 +8,7 @@ from ...model import FloatArray
 from ...model.threads import one_blas_thread
 from ..design import Design
 from ..method import Attempt
-from ..newton import polish
+from ..placement import polish
 from .branching import BallSearch
 from .cheap import cheap_bound
 from .effort import affordable_equations

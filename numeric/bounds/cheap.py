@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, arb_poly
 
-from ...feasibility.exact import round_down, typed
-from ...feasibility.rational import rational
+from ...feasibility.arithmetic.conversions import round_down, typed
+from ...feasibility.arithmetic.rational import rational
 from ...feasibility.refutation.equations import TOLERANCE_MARGIN, Cluster, clusters_of, enclosed
 from ...model import FloatArray, Matrix, Problem, targets_of
 

@@ -8,8 +8,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 from scipy.linalg import qr, solve_triangular
 
-from ...feasibility.exact import Monomial, binary_exponent, nearest, terms_of
-from ...feasibility.rational import rational_matrix
+from ...feasibility.arithmetic.conversions import Monomial, binary_exponent, nearest, terms_of
+from ...feasibility.arithmetic.rational import rational_matrix
 from ...model import FloatArray
 
 _MAX_PASSES = 8  # each one gains about twelve digits of independence

@@ -7,7 +7,7 @@ import math
 import random
 from collections.abc import Sequence
 
-from ...feasibility.rational import RationalPlant
+from ...feasibility.arithmetic.rational import RationalPlant
 from ...feasibility.refutation import Budget, Equations, equations_of, most_terms
 from ...model import FloatArray, Problem, targets_of
 

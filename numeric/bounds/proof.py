@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from ...feasibility.exact import Monomial, largest_on_ball
-from ...feasibility.rational import rational
+from ...feasibility.arithmetic.conversions import Monomial, largest_on_ball
+from ...feasibility.arithmetic.rational import rational
 from ...model import FloatArray
 
 

@@ -13,8 +13,8 @@ from flint import fmpq_mat, fmpq_mpoly
 from scipy import sparse
 from scipy.linalg import qr
 
-from ...feasibility.exact import nearest, terms_of
-from ...feasibility.rational import rational_matrix
+from ...feasibility.arithmetic.conversions import nearest, terms_of
+from ...feasibility.arithmetic.rational import rational_matrix
 from ...model import FloatArray
 from .conditioning import Combination
 from .effort import region_work

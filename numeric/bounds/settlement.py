@@ -10,7 +10,7 @@ import numpy as np
 from ...feasibility.refutation import Budget, Equations, Finding, refute
 from ...model import FloatArray, Problem, targets_of
 from ...model.threads import one_blas_thread
-from ..newton import polish
+from ..placement import polish
 from ..verify import computed_error, gain_error
 from .branching import BallSearch
 from .certificate import bound_text

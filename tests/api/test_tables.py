@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sparseplace as spl
-from sparseplace.api.files.delimited import read_delimited
+from sparseplace.api.files.sheets.delimited import read_delimited
 from sparseplace.api.files.values import matrix_of, pattern_of
 
 pytestmark = pytest.mark.filterwarnings("error")

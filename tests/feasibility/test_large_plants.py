@@ -8,11 +8,14 @@ from cases import judge, needs_shared
 from flint import nmod_mat, nmod_poly
 
 import sparseplace as spl
-from sparseplace.feasibility import check_gate, gate, loop, modular, open_loop, restrictions, transfer
-from sparseplace.feasibility.convolution import MAX_LENGTH, Convolver
+from sparseplace.feasibility import check_gate, restrictions
+from sparseplace.feasibility.arithmetic.rational import RationalPlant
 from sparseplace.feasibility.design import search
-from sparseplace.feasibility.rational import RationalPlant
-from sparseplace.feasibility.sparse import Sparse
+from sparseplace.feasibility.gate import decision as gate
+from sparseplace.feasibility.modular import loop, open_loop, transfer
+from sparseplace.feasibility.modular import sampling as modular
+from sparseplace.feasibility.modular.convolution import MAX_LENGTH, Convolver
+from sparseplace.feasibility.modular.sparse import Sparse
 from sparseplace.model.stages import listening
 
 PRIME = 2**62 - 57

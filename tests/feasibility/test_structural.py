@@ -4,7 +4,7 @@ import sympy
 from cases import SMALL_A, SMALL_B, SMALL_PATTERNS, planted
 
 import sparseplace as spl
-from sparseplace.feasibility import coefficients
+from sparseplace.feasibility.symbolic import coefficients
 
 a, b = sympy.symbols("a b")
 

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from small_plants import gain_symbols, seeds, small_problem, small_problems, sympy_fixed_polynomial, sympy_map
 
 import sparseplace as spl
-from sparseplace.feasibility import loop, modular
+from sparseplace.feasibility.modular import loop
+from sparseplace.feasibility.modular import sampling as modular
 
 PAPER_FINDINGS = [
     ("arbitrary", [{(0, 0)}, {(1, 0)}, {(1, 2)}], (True, True), (True, False)),

@@ -5,10 +5,10 @@ import pytest
 from cases import planted
 
 import sparseplace as spl
-from sparseplace.numeric.newton import constraint as forms
-from sparseplace.numeric.newton.groups import moving_groups
-from sparseplace.numeric.newton.loop import Loop
-from sparseplace.numeric.newton.nodes import place_nodes
+from sparseplace.numeric.placement import constraint as forms
+from sparseplace.numeric.placement.groups import moving_groups
+from sparseplace.numeric.placement.loop import Loop
+from sparseplace.numeric.placement.nodes import place_nodes
 
 STEP = 1e-6
 

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.signal import place_poles
 
 import sparseplace as spl
-from sparseplace.numeric.newton import modes_in_the_way
+from sparseplace.numeric.placement import modes_in_the_way
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparseplace.SparseplaceWarning")
 

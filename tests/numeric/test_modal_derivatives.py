@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sparseplace as spl
-from sparseplace.numeric.modal.barrier import Barrier
-from sparseplace.numeric.modal.conditioning import Conditioning, log_condition
-from sparseplace.numeric.modal.modes import ModalLoop
+from sparseplace.numeric.region.barrier import Barrier
+from sparseplace.numeric.region.conditioning import Conditioning, log_condition
+from sparseplace.numeric.region.modes import ModalLoop
 
 
 def random_loop(feedthrough, dt=0):

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sparseplace as spl
-from sparseplace.numeric.modal.path import Path
+from sparseplace.numeric.region.path import Path
 
 pytestmark = pytest.mark.filterwarnings("ignore:The design is fragile")
 

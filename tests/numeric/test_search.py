@@ -11,7 +11,7 @@ from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, assert_places
 import sparseplace as spl
 from sparseplace.numeric.clock import Clock
 from sparseplace.numeric.method import Attempt, Plan
-from sparseplace.numeric.newton.descend import Descent
+from sparseplace.numeric.placement.descend import Descent
 from sparseplace.numeric.search import Findings, Search
 
 PAPER = (PAPER_A, PAPER_B, PAPER_POLES, PAPER_PATTERN)

@@ -1,0 +1,1 @@
+"""From the variables that the readers deliver to one checked problem."""

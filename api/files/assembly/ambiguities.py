@@ -1,0 +1,150 @@
+"""What can be read in two ways: the choice that is made, and the warning that says so."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..keys import is_of_region, key_of
+from ..lookup import leaf, scope
+from ..sheets.grid import is_count
+from ..variables import UNKNOWN, Contents, Table, warn
+
+_BESIDE_A_GAIN = ("F", "K", "gain", "closed_loop_poles")
+_MEANINGS = {"C": "the output matrix C", "D": "the feedthrough D", "E": "the E of E x' = A x + B u"}
+
+Origins = Mapping[str, tuple[Contents, str]]
+
+
+def without_numbered_header(table: Table, key: str, states: int) -> Table:
+    """Drop the line 0, 1, ... that pandas writes above unnamed columns, if it cannot be a row of entries."""
+    cells = table.cells
+    if table.locate is None or cells.ndim < 2 or len(cells) < 2 or table.column_labels or table.row_labels:
+        return table
+    if (
+        not re.fullmatch("line 1, column 1|cell A1", table.locate(0, 0))
+        or str(cells[0, 0]) != "0"
+        or not is_count(cells[0])
+    ):
+        return table
+    # pandas writes whole floats as 2.0, unlike its header, and complex numbers in brackets.
+    below = [str(cell) for cell in cells[1:].flat]
+    is_unlike = all(re.search("[.ej]", cell) for cell in below) and any(cell.endswith((".0", ")")) for cell in below)
+    is_extra = len(cells) == (cells.shape[1] if key == "A" else states) + 1
+    start = f"The first line of {table.place} ({', '.join(map(str, cells[0, :3]))}{', ...' * (cells.shape[1] > 3)})"
+    if {"poles": is_unlike or is_extra, "C": is_unlike, "D": False, "pattern": False}.get(key, is_unlike and is_extra):
+        if not (is_unlike and is_extra):
+            warn(f"{start} was taken for a header, and not for part of {key}. If it is an entry, write 0.0 for 0.")
+        locate = table.locate
+        return Table(cells[1:], table.place, lambda row, column: locate(row + 1, column))
+    if key == "poles" and "0" not in below:
+        warn(f"{start} was read as one of the poles. If it is a header, as pandas writes one, delete it.")
+    return table
+
+
+def warn_of_totals(table: Table, key: str) -> None:
+    """Warn of a row or column of totals, which would pass for an output or an input."""
+    side, labels = ("column", table.column_labels) if key == "B" else ("row", table.row_labels)
+    if labels and len(labels) > 1 and re.fullmatch(r"(?:grand )?(?:totals?|sum|summe|gesamt):?", labels[-1].lower()):
+        warn(f"The {side} {labels[-1]!r} of {table.place} was read as part of {key}. If it only adds up, delete it.")
+
+
+def warn_of_numbering(table: Table, key: str) -> None:
+    """Warn of an index column in B or an index row in C, which would pass for an input or an output."""
+    if table.locate is None or table.cells.ndim < 2 or min(table.cells.shape) < 2:
+        return
+    line, labels = (table.cells[:, 0], table.row_labels) if key == "B" else (table.cells[0], table.column_labels)
+    if not labels and len(line) > 2 and is_count(line):
+        side, start = "column" if key == "B" else "row", ", ".join(map(str, line[:3]))
+        warn(f"The first {side} of {table.place} counts {start}, ... and was read as part of {key}.")
+
+
+def is_of_plant(key: str, contents: Contents, name: str, origins: Origins, states: int) -> bool:
+    """Tell whether a C, D or E that the user did not name is a matrix of the plant, and not some other variable."""
+    variable = contents.variables[name]
+    if key == "E":
+        if not contents.is_workspace:
+            shape = variable.read("matrix").cells.shape
+            return (
+                len(shape) < 2 or not shape[0] == states != shape[1] or _set_aside(key, contents, name, "is not square")
+            )
+        if variable.summary != UNKNOWN and ((1, 1) if variable.shape == () else variable.shape) != (states, states):
+            return False
+    if not contents.is_workspace:
+        return True
+    own = {part: found for part, (source, found) in origins.items() if source is contents}
+    if key == "C" and leaf(name) == "c" and leaf(own.get("B", "B")) != "b":
+        return _set_aside(key, contents, name, "is in lower case, unlike B")
+    if key == "C" and variable.shape == (1, 1) and states > 1:  # a capacitance, say
+        return False
+    if user := next(
+        (own[part] for part in "AB" if part in own and name in contents.variables[own[part]].made_from), ""
+    ):
+        # Such as the damping matrix of M q'' + C q' + K q, or the E of A = E \\ A0.
+        if key == "C":
+            return variable.shape is None or variable.shape[-1] == states
+        return _set_aside(key, contents, name, f"went into {user}")
+    if key == "E" and leaf(own.get("A", "A"))[1:] != leaf(name)[1:]:
+        return scope(name) + "A" not in contents.variables and _set_aside(key, contents, name, "is not named as A is")
+    if key != "C" and _may_be_a_parameter(key, contents, name, states) and np.any(variable.read("matrix").cells != 0):
+        warn(f"{name} in {contents.place} was taken for {_MEANINGS[key]}. If it is something else, give --{key} none.")
+    return True
+
+
+def _set_aside(key: str, contents: Contents, name: str, reason: str) -> bool:
+    warn(f"{name} in {contents.place} {reason}, and was not used. If it is {_MEANINGS[key]}, give --{key} {name}.")
+    return False
+
+
+def _may_be_a_parameter(key: str, workspace: Contents, name: str, states: int) -> bool:
+    """Tell whether an E could be a modulus, or a D a damper or the damping beside a mass matrix."""
+    if key == "E":
+        return states == 1
+    mass = workspace.variables.get(scope(name) + "M")
+    is_lone = leaf(name) == "d" and scope(name) + "a" not in workspace.variables
+    return is_lone or bool(mass and mass.shape == workspace.variables[name].shape)
+
+
+def stated_period(workspace: Contents, state_matrix: str) -> str | None:
+    """Find the period of a model that a script builds from the state matrix, as in ss(A, B, C, D, 0.1)."""
+    variables = workspace.variables
+    models = [scope(name) for name in variables if leaf(name) == "A" and scope(name) + "Ts" in variables]
+    models = [model for model in models if model and variables[f"{model}A"].same_as == state_matrix]
+    periods = {variables[f"{model}Ts"].read("dt").cells.flat[0]: f"{model}Ts" for model in models}
+    return next(iter(periods.values())) if len(periods) == 1 else None
+
+
+def is_own_period(workspace: Contents, state_matrix: str, period: str) -> bool:
+    """Tell whether a workspace's nonzero Ts or dt belongs to the plant, and not to a simulation or a sampled copy."""
+    if _looks_discrete(state_matrix):
+        return True
+    beside = [name for name in workspace.variables if scope(name) == scope(state_matrix)]
+    context = workspace.variables[period].context
+    is_called_so = bool(re.search("sampl|discret", context, re.IGNORECASE))
+    uses = re.findall(rf"\b{re.escape(period)}\b", re.sub("[%#].*", "", context))
+    has_other_use = len(uses) > 1 or re.search("simul|integrat|step|settl", context, re.IGNORECASE)
+    owner = next(filter(_looks_discrete, beside), None)
+    if period not in workspace.variables[state_matrix].made_from and (
+        "c2d" in context or (has_other_use and not is_called_so)
+    ):
+        owner = owner or "the rest of the script"
+    if owner:
+        warn(
+            f"{period} in {workspace.place} was taken to belong to {owner}, so {state_matrix} is in continuous time. "
+            f"If it is not, name the period: --dt {period}."
+        )
+        return False
+    is_crowded = any(not (key_of(leaf(name)) or is_of_region(name) or name in _BESIDE_A_GAIN) for name in beside)
+    if is_crowded or (workspace.is_script and leaf(period) != "Ts" and not is_called_so):
+        warn(f"{period} in {workspace.place} was taken for the sampling period. For continuous time, give --dt 0.")
+    return True
+
+
+def warn_of_missing_period(state_matrix: str) -> None:
+    """Warn that a matrix named as discrete ones are is taken to be in continuous time."""
+    if _looks_discrete(state_matrix):
+        warn(f"{state_matrix} was taken to be in continuous time. If it is discrete, give its period: --dt.")
+
+
+def _looks_discrete(name: str) -> bool:
+    return bool(re.fullmatch(r"a_?d(?:isc(?:rete)?)?", leaf(name), re.IGNORECASE))

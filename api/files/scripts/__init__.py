@@ -1,0 +1,1 @@
+"""MATLAB scripts and console text, read without running them."""

@@ -1,0 +1,247 @@
+"""The MATLAB functions that a script may call. Each takes the `Arithmetic` that it pays to, and then its arguments."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from .arithmetic import ONE, ZERO, Arithmetic, Array, Unsupported, scalar
+
+Function = Callable[..., Any]
+
+
+def _shape(do: Arithmetic, *sizes: Any) -> tuple[int, int]:
+    sides = [max(side, 0) for size in sizes for side in do.integers(size)] if sizes else [1]
+    if len(sides) not in (1, 2) or len(sides) < len(sizes):
+        raise Unsupported("it makes an array that is no matrix")
+    return sides[0], sides[-1]
+
+
+def _constant(value: Any) -> Function:
+    return lambda do, *sizes: do.filled(*_shape(do, *sizes), value)
+
+
+def _diag(do: Arithmetic, value: Any, offset: Any = None) -> Array:
+    matrix, (shift,) = do.numeric(value), [0] if offset is None else do.integers(offset)
+    if 1 not in matrix.shape:
+        return matrix.diagonal(shift)[:, None]
+    result, entries = do.alike([do.filled(side := matrix.size + abs(shift), side), matrix])
+    np.fill_diagonal(result[max(-shift, 0) :, max(shift, 0) :], entries.ravel())
+    return result
+
+
+def _blkdiag(do: Arithmetic, *values: Any) -> Array:
+    blocks = list(map(do.numeric, values))
+    result, *blocks = do.alike([do.filled(sum(map(len, blocks)), sum(block.shape[1] for block in blocks)), *blocks])
+    row = column = 0
+    for block in blocks:
+        result[row : row + len(block), column : column + block.shape[1]] = block
+        row, column = row + len(block), column + block.shape[1]
+    return result
+
+
+def _kron(do: Arithmetic, first: Any, second: Any) -> Array:
+    left, right = do.numeric(first), do.numeric(second)
+    products = do.binary(".*", left.reshape(-1, 1), right.reshape(1, -1)).reshape(*left.shape, *right.shape)
+    return products.transpose(0, 2, 1, 3).reshape(len(left) * len(right), left.shape[1] * right.shape[1])
+
+
+def _repmat(do: Arithmetic, value: Any, *counts: Any) -> Array:
+    (matrix,), (down, across) = do.alike([value]), _shape(do, *counts)
+    do.allot(max(len(matrix), 1) * down, max(matrix.shape[1], 1) * across)
+    return np.tile(matrix, (down, across))
+
+
+def _reshape(do: Arithmetic, value: Any, *sizes: Any) -> Array:
+    (matrix,) = do.alike([value])
+    do.allot(*matrix.shape)
+    rows, columns = [side for size in sizes for side in do.integers(size) or [-1]]
+    return matrix.reshape((rows, columns), order="F")
+
+
+def _toeplitz(do: Arithmetic, column: Any, row: Any = None) -> Array:
+    down, across = (do.exact(side).reshape(max(side.shape)) for side in (column, column if row is None else row))
+    do.allot(len(down), len(across))
+    return np.concatenate([across[:0:-1], down])[
+        np.subtract.outer(range(len(down)), range(len(across))) + len(across) - 1
+    ]
+
+
+def _triangle(select: Function) -> Function:
+    def triangle(do: Arithmetic, value: Any, offset: Any = None) -> Array:
+        (shift,) = [0] if offset is None else do.integers(offset)
+        return do.binary(".*", value, select(do.filled(len(value), do.numeric(value).shape[1], True), shift))
+
+    return triangle
+
+
+def _size(do: Arithmetic, value: Any, axis: Any = None) -> Array:
+    sides = dict(enumerate(do.numeric(value).shape, 1))
+    return np.array([[fmpq(sides[one]) for one in (sides if axis is None else do.integers(axis))]], object)
+
+
+def _sum(do: Arithmetic, value: Any, axis: Any = None) -> Array:
+    matrix = do.numeric(value)
+    if {1: False, 2: True}[1 + (len(matrix) == 1) if axis is None else do.integers(axis)[0]]:
+        return do.product(matrix, do.filled(matrix.shape[1], 1, ONE))
+    return do.product(do.filled(1, len(matrix), ONE), matrix) if matrix.shape != (0, 0) else scalar(0)
+
+
+def _linspace(do: Arithmetic, first: Any, last: Any, count: Any = None) -> Array:
+    (points,) = [100] if count is None else do.integers(count)
+    fractions = do.sequence(scalar(0), scalar(fmpq(1, points - 1)), scalar(1))
+    return do.binary("+", first, do.binary("*", do.binary("-", last, first), fractions))
+
+
+def _exactly(function: Function, otherwise: Function | None = None) -> Function:
+    """Apply a function to each rational entry; `otherwise` is its form for complex numbers."""
+
+    def apply(do: Arithmetic, value: Any) -> Array:
+        if otherwise and do.numeric(value).dtype == complex:
+            return do.approximate(otherwise, value)
+        do.pay(15 * (matrix := do.exact(value)).size)
+        return np.frompyfunc(lambda entry: fmpq(function(entry)), 1, 1)(matrix)  # type: ignore[no-any-return]
+
+    return apply
+
+
+def _rounded(function: Function) -> Function:
+    return lambda do, value: do.approximate(function, value)
+
+
+def _sqrt(do: Arithmetic, value: Any) -> Array:
+    roots, matrix = do.approximate(np.sqrt, value), do.numeric(value)
+    if roots.dtype == matrix.dtype == object:
+        for index, entry in np.ndenumerate(matrix):
+            root = fmpq(entry.p.isqrt(), entry.q.isqrt())
+            roots[index] = root if root * root == entry else roots[index]
+    return roots
+
+
+def _in_degrees(function: Function) -> Function:
+    """Make a sine or cosine of degrees, which is exactly zero where it should be."""
+
+    def apply(angles: Array) -> Array:
+        values = function(np.radians(angles % 360))
+        return np.where(
+            abs(values - np.round(2 * values) / 2) < 1e-15 * (angles % 30 == 0), np.round(2 * values) / 2, values
+        )
+
+    return _rounded(apply)
+
+
+def _expm(do: Arithmetic, value: Any) -> Array:
+    from scipy.linalg import expm
+
+    do.pay(1000 + len(matrix := do.exact(value)) ** 3)
+    if abs(do.floating(matrix)).max() > 1e12:
+        raise Unsupported("the exponential in it is outside the range of double precision")
+    return do.approximate(expm, matrix)
+
+
+def _roots(do: Arithmetic, value: Any) -> Array:
+    do.pay(1000 + (matrix := do.exact(value)).size ** 3 / 10)
+    return do.approximate(lambda coefficients: np.roots(coefficients.ravel())[:, None], matrix)
+
+
+def _struct(do: Arithmetic, *pairs: Any) -> dict[str, Any]:
+    members = dict(zip(pairs[::2], pairs[1::2], strict=True))
+    if not all(isinstance(name, str) and isinstance(value, np.ndarray | str) for name, value in members.items()):
+        raise Unsupported("only structs of matrices and text are made")
+    return members
+
+
+def _system(parts: str, do: Arithmetic, *values: Any) -> dict[str, Any]:
+    """Hold a state-space model as a struct."""
+    system = {part: do.numeric(value) for part, value in zip(parts, values[: len(parts)], strict=True)}
+    options = values[len(parts) :]
+    system["Ts"] = do.numeric(options[0]) if len(options) % 2 else scalar(0)
+    for name, value in zip(options[len(options) % 2 :: 2], options[len(options) % 2 + 1 :: 2], strict=True):
+        if not (isinstance(name, str) and name.lower().endswith("name")):
+            raise Unsupported("only the names among a system's properties are read")
+        system[name] = value
+    return system
+
+
+def _ssdata(do: Arithmetic, system: Any) -> list[Any]:
+    if not isinstance(system, dict) or "E" in system:
+        raise Unsupported("ssdata is applied to something that ss did not make")
+    return [system[part] for part in ("A", "B", "C", "D", "Ts")]
+
+
+def _number(value: complex) -> Function:
+    return lambda do: do.settled(np.full((1, 1), value))
+
+
+def _complex(do: Arithmetic, real: Any, imaginary: Any) -> Array:
+    return do.binary("+", do.exact(real), do.binary("*", do.exact(imaginary), _number(1j)(do)))
+
+
+def _scaled(factor: float) -> Function:
+    return lambda do, value: do.binary("*", value, _number(factor)(do))
+
+
+_ELEMENTARY: dict[str, Function] = {
+    one.__name__: one for one in (np.exp, np.log, np.log2, np.log10, np.sin, np.cos, np.tan)
+}
+_ELEMENTARY |= {"sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh}
+_ELEMENTARY |= {"atan": np.arctan, "sec": lambda x: 1 / np.cos(x), "cot": lambda x: 1 / np.tan(x)}
+
+FUNCTIONS: dict[str, Function] = {
+    **{name: _rounded(function) for name, function in _ELEMENTARY.items()},
+    **{name: _number(value) for name, value in {"pi": math.pi, "eps": 2.0**-52, "i": 1j, "j": 1j}.items()},
+    **dict.fromkeys(("Inf", "inf"), _number(math.inf)),
+    **dict.fromkeys(("eye", "speye"), lambda do, *sizes: do.identity(*_shape(do, *sizes))),
+    **dict.fromkeys(("double", "full", "sparse"), Arithmetic.numeric),
+    "zeros": _constant(ZERO),
+    "ones": _constant(ONE),
+    "true": _constant(True),
+    "false": _constant(False),
+    "logical": Arithmetic.truth,
+    "diag": _diag,
+    "blkdiag": _blkdiag,
+    "kron": _kron,
+    "repmat": _repmat,
+    "reshape": _reshape,
+    "toeplitz": _toeplitz,
+    "tril": _triangle(np.tril),
+    "triu": _triangle(np.triu),
+    "horzcat": lambda do, *values: do.joined(values, 1),
+    "vertcat": lambda do, *values: do.joined(values, 0),
+    "transpose": lambda do, value: do.transposed(value),
+    "linspace": _linspace,
+    "inv": Arithmetic.inverse,
+    "expm": _expm,
+    "roots": _roots,
+    "sum": _sum,
+    "size": _size,
+    "numel": lambda do, value: scalar(do.numeric(value).size),
+    "length": lambda do, value: scalar(max(do.numeric(value).shape) if value.size else 0),
+    "sqrt": _sqrt,
+    "asin": lambda do, value: do.exact(do.approximate(np.arcsin, value)),
+    "acos": lambda do, value: do.exact(do.approximate(np.arccos, value)),
+    "atan2": lambda do, y, x: do.approximate(np.arctan2, do.exact(y).reshape(1, 1), do.exact(x).reshape(1, 1)),
+    "sind": _in_degrees(np.sin),
+    "cosd": _in_degrees(np.cos),
+    "tand": lambda do, value: do.binary("./", FUNCTIONS["sind"](do, value), FUNCTIONS["cosd"](do, value)),
+    "deg2rad": _scaled(math.pi / 180),
+    "rad2deg": _scaled(180 / math.pi),
+    "abs": _exactly(abs, abs),
+    "real": _exactly(fmpq, np.real),
+    "imag": _exactly(lambda entry: 0, np.imag),
+    "conj": _exactly(fmpq, np.conj),
+    "complex": _complex,
+    "sign": _exactly(lambda entry: (entry > 0) - (entry < 0)),
+    "floor": _exactly(fmpq.floor),
+    "ceil": _exactly(fmpq.ceil),
+    "round": _exactly(lambda entry: (abs(entry) + fmpq(1, 2)).floor() * (1 if entry > 0 else -1)),
+    "mod": lambda do, x, y: do.binary("-", x, do.binary(".*", y, FUNCTIONS["floor"](do, do.binary("./", x, y)))),
+    "struct": _struct,
+    "ss": functools.partial(_system, "ABCD"),
+    "dss": functools.partial(_system, "ABCDE"),
+    "ssdata": _ssdata,
+    "deal": lambda do, *values: list(values),
+}

@@ -1,0 +1,1 @@
+"""Workbooks, CSV and other tables of cells."""

@@ -1,0 +1,1 @@
+"""The plant's entries as exact numbers, and conversions between those and floats."""

@@ -1,0 +1,1 @@
+"""The closed loop modulo a large prime, where ranks are exact and cheap."""

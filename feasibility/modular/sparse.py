@@ -1,0 +1,55 @@
+"""Sparse matrices modulo a prime below 2^62, which FLINT lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from flint import nmod_mat
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from ...model import BoolArray, Entry
+
+Terms = Mapping[Entry, int]
+Residues = NDArray[np.uint64]
+
+_LIMB = 21  # bits; three limbs hold a residue
+_SHIFTS = np.arange(3, dtype=np.uint64)[:, None] * np.uint64(_LIMB)
+_MASK = np.uint64(2**_LIMB - 1)
+
+
+class Sparse:
+    """A matrix that multiplies vectors of residues exactly.
+
+    The vector is split into short limbs. Each sum is then formed twice: in integers, which gives it modulo 2^64, and
+    in floats, which gives its quotient by the prime closely enough for the difference to fit: with 4,000
+    columns it is off by at most 12,000² · 2^21 · 2^-53, or 1/30.
+    """
+
+    def __init__(self, terms: Terms, shape: tuple[int, int], prime: int) -> None:
+        rows, columns = np.array(list(terms), int).reshape(-1, 2).T
+        places = np.tile(rows, 3), np.concatenate([columns + limb * shape[1] for limb in range(3)])
+        values = np.array([(value << limb * _LIMB) % prime for limb in range(3) for value in terms.values()], np.uint64)
+        self._whole = csr_array((values, places), (shape[0], 3 * shape[1]))
+        self._quotients = csr_array((values / prime, places), self._whole.shape)
+        self._prime = prime
+
+    def __matmul__(self, vector: Residues) -> Residues:
+        limbs = (vector >> _SHIFTS & _MASK).ravel()
+        quotient = (self._quotients @ limbs.astype(float)).astype(np.uint64)
+        remainder = (self._whole @ limbs - quotient * np.uint64(self._prime)).view(np.int64)
+        return (remainder % self._prime).view(np.uint64)  # type: ignore[no-any-return]
+
+
+def terms_at(matrix: nmod_mat, support: BoolArray) -> dict[Entry, int]:
+    """Return the entries of a matrix in these places."""
+    return {(row, column): int(matrix[row, column]) for row, column in np.argwhere(support).tolist()}
+
+
+def dense(terms: Terms, shape: tuple[int, int], prime: int) -> nmod_mat:
+    """Return the matrix that has these entries, and zeros elsewhere."""
+    matrix = nmod_mat(*shape, prime)
+    for entry, value in terms.items():
+        matrix[entry] = value
+    return matrix

@@ -1,0 +1,1 @@
+"""Figures with axes: poles, gains, searches and trade-offs."""

@@ -1,0 +1,1 @@
+"""Where the vertices, edges and labels of a graph go."""

@@ -1,0 +1,40 @@
+"""What each link is worth, from the request linearised at a gain: J x = b, with the least ‖x‖ on each pattern."""
+
+import numpy as np
+
+from ...model import BoolArray, FloatArray
+from ..placement.batched import Indices, norms
+from .check import RequestCheck
+from .pressure import binding_slopes
+
+_RIDGE = 1e-10  # gives a pattern that cannot meet the linearised request a very large, finite cost
+
+
+class LinkPrices:
+    """Predicts the squared cost of patterns near that of a gain. Patterns are flat here, row by row of the gain."""
+
+    def __init__(self, check: RequestCheck, F: FloatArray, weights: FloatArray, allowed: BoolArray) -> None:
+        rows = np.vstack(binding_slopes(check, F)[2:]) / np.where(allowed, weights, np.inf)
+        rows = rows[norms(rows) > 0]
+        # Orthonormal rows drop the copies that conjugate poles bring, and stay finite where poles meet.
+        _, values, rows = np.linalg.svd(rows / norms(rows)[:, None], full_matrices=False)
+        self.rows = rows[values > 1e-9]
+        self.demand = self.rows @ (F.ravel() * weights)
+
+    def _solved(self, pattern: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """Return each entry's pull, which is its value if it is in the pattern, and its leverage."""
+        own = self.rows[:, pattern]
+        whitened = np.linalg.solve(own @ own.T + _RIDGE * np.eye(len(own)), self.rows)
+        return self.demand @ whitened, (self.rows * whitened).sum(axis=0)
+
+    def cheapest_to_lose(self, pattern: BoolArray, among: BoolArray, costs: FloatArray) -> Indices:
+        """Order links by how little their loss raises the gain, for what it saves."""
+        pull, leverage = self._solved(pattern)
+        links = np.flatnonzero(among & pattern)
+        return links[np.argsort((pull**2 / np.maximum(1 - leverage, _RIDGE))[links] / costs[links], kind="stable")]
+
+    def best_to_gain(self, pattern: BoolArray, among: BoolArray, costs: FloatArray) -> Indices:
+        """Order absent links by how much they lower the gain, for what they cost."""
+        pull, leverage = self._solved(pattern)
+        links = np.flatnonzero(among & ~pattern)
+        return links[np.argsort(-(pull**2 / (1 + leverage))[links] / costs[links], kind="stable")]
