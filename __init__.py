@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         Region,
         SparseplaceError,
         SparseplaceWarning,
+        Structure,
     )
 
 __version__ = "0.1.0"
@@ -39,6 +40,7 @@ __all__ = [
     "Solution",
     "SparseplaceError",
     "SparseplaceWarning",
+    "Structure",
     "Verdict",
     "analyze",
     "banded_pattern",
@@ -59,7 +61,7 @@ __all__ = [
 
 # Each name is imported when first used, so that a script pays only for the libraries that it needs.
 _HOMES = {
-    ".model": "Problem Region",
+    ".model": "Problem Region Structure",
     ".model.errors": "SparseplaceError InputError InfeasibleError ConvergenceError AccuracyError SparseplaceWarning",
     ".feasibility": "Verdict",
     ".api.report": "Report",

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..model import FloatArray, InputError, Plant, Problem, as_plant, count, problem_on
+from ..model import FloatArray, InputError, Plant, Problem, as_plant, count, new_problem
 from ..model.stages import announce
 from .clusters import LOOSE, Labels, block_sums, bonds, clusters, coarsened, cohesion, influences, renumbered
 from .graph import vertex_name, vertices
@@ -76,7 +76,7 @@ def as_subsystems(problem: Problem, groups: Any = None, use_names: bool = True) 
         # Such outputs are the states under other names; as vertices of their own they would pair off with them.
         read = abs(plant.C).argmax(axis=1)
         bare = as_plant(plant.a, plant.b, state_names=plant.state_names, E=plant.e)
-        found = as_subsystems(problem_on(bare, problem.pattern[:, read.argsort()]), use_names=use_names)
+        found = as_subsystems(new_problem(bare, pattern=problem.pattern[:, read.argsort()]), use_names=use_names)
         return replace(found, problem=problem, owners=np.r_[found.owners, found.owners[read]])
     given = None if groups is None else _given(problem.plant, groups)
     announce("finding the subsystems")

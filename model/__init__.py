@@ -1,5 +1,6 @@
 """Checked, immutable plants, patterns and poles, and the errors. Internal, but for what `sparseplace` exports."""
 
+from .augmentation import Augmentation
 from .encoding import (
     decode_entry,
     decode_poles,
@@ -44,10 +45,11 @@ from .problem import (
     count,
     describe,
     is_system,
+    new_problem,
     output_matrix_for,
-    problem_on,
     shift_arguments,
     targets_of,
 )
 from .region import Region, dampings_of, excesses, rates_of
 from .stages import announce
+from .structure import Structure

@@ -4,15 +4,18 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from .augmentation import Augmentation
 from .errors import InputError, SparseplaceWarning
 from .matrix import ComplexArray, Matrix
 from .problem import Problem
 from .region import Region, stated_limits
+from .structure import Structure
 
 _NAME_KEYS = ("state_names", "input_names", "output_names")
 _FRACTION = re.compile(r"-?[0-9]{1,1000}/[1-9][0-9]{0,999}")
@@ -38,11 +41,16 @@ def encode_problem(problem: Problem) -> dict[str, Any]:
     if plant.output_feedback:
         data["C"] = _encode_matrix(plant.c)
     data |= {key: _encode_matrix(matrix) for key, matrix in (("D", plant.d), ("E", plant.e)) if matrix is not None}
-    data["pattern"] = problem.pattern.astype(int).tolist()
+    if problem.structure is None:
+        data["pattern"] = problem.pattern.astype(int).tolist()
+    else:
+        data |= _encode_structure(problem.structure)
+    if problem.augmentation is not None:
+        data["augmentation"] = _as_lists(asdict(problem.augmentation))
     if problem.poles is not None:
         data["poles"] = encode_poles(problem.poles)
     if problem.region is not None:
-        data["region"] = stated_limits(problem.region)
+        data["region"] = _as_lists(stated_limits(problem.region))
     data["dt"] = plant.dt
     return data | {key: list(getattr(plant, key)) for key in _NAME_KEYS if getattr(plant, key)}
 
@@ -53,7 +61,31 @@ def decode_problem(data: Mapping[str, Any]) -> Problem:
     poles = decode_poles(data["poles"]) if "poles" in data else None
     names = {key: data.get(key) for key in _NAME_KEYS}
     region = Region(**data["region"]) if "region" in data else None
-    return Problem(pattern=data["pattern"], poles=poles, region=region, dt=data["dt"], **matrices, **names)
+    pattern = Structure(**data["structure"], bounds=data.get("bounds")) if "structure" in data else data["pattern"]
+    problem = Problem(pattern=pattern, poles=poles, region=region, dt=data["dt"], **matrices, **names)
+    if "augmentation" not in data:
+        return problem
+    return problem.replace(augmentation=Augmentation(**_as_tuples(data["augmentation"])))
+
+
+def _encode_structure(structure: Structure) -> dict[str, Any]:
+    data: dict[str, Any] = {"structure": {structure.letter: structure.cells()}}
+    if structure.bounds:
+        pairs = structure.bounds.items()
+        data["bounds"] = {name: [end if np.isfinite(end) else None for end in pair] for name, pair in pairs}
+    return data
+
+
+def _as_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_lists(part) for key, part in value.items()}
+    return [_as_lists(part) for part in value] if isinstance(value, tuple) else value
+
+
+def _as_tuples(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _as_tuples(part) for key, part in value.items()}
+    return tuple(_as_tuples(part) for part in value) if isinstance(value, list) else value
 
 
 def _encode_matrix(matrix: Matrix) -> list[list[Any]]:

@@ -8,21 +8,26 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .matrix import FREE, BoolArray, FloatArray, as_array, as_matrix, shape_text
 from .plant import Plant
+from .structure import Structure
 
 
 def as_pattern(value: Any, plant: Plant, name: str = "pattern") -> BoolArray:
     """Check a 0/1 matrix of the gain's shape and return it as read-only booleans; None allows every entry."""
+    if isinstance(value, Structure):
+        raise InputError(
+            f"{name} must be a plain pattern of 0 and 1 here, where links are chosen one by one; got a Structure."
+        )
     if value is None:
         pattern = np.ones((plant.m, plant.p), bool)
     else:
-        array = _in_gain_shape(as_array(value, name), plant, name)
+        array = as_gain_array(value, plant, name)
         pattern = np.array(array == 1, order="C")
         if array.dtype.kind == "O":
             pattern |= array == FREE
         for row, column in np.argwhere(~pattern & (array != 0))[:1]:
             raise InputError(
                 f"{name} must hold only 0 and 1; got {array.tolist()[row][column]!r:.40} "
-                f"in row {row + 1}, column {column + 1}."
+                f"in row {row + 1}, column {column + 1}. Fixed or tied entries go in a Structure (--structure)."
             )
     pattern.flags.writeable = False
     return pattern
@@ -30,7 +35,7 @@ def as_pattern(value: Any, plant: Plant, name: str = "pattern") -> BoolArray:
 
 def as_gain_matrix(value: Any, plant: Plant, name: str) -> FloatArray:
     """Check a matrix of finite real numbers of the gain's shape, and return a read-only copy."""
-    matrix = as_matrix(_in_gain_shape(as_array(value, name), plant, name), name)
+    matrix = as_matrix(as_gain_array(value, plant, name), name)
     if not matrix.is_numeric:
         raise InputError(f'{name} must hold numbers; got symbols or "*".')
     return matrix.values
@@ -47,6 +52,51 @@ def as_weights(value: Any, plant: Plant, pattern: BoolArray) -> FloatArray | Non
             f"in row {row + 1}, column {column + 1}."
         )
     return weights
+
+
+def as_structure(structure: Structure, plant: Plant) -> Structure:
+    """Check a structure against a plant. As for a pattern, a flat one may be a column, and labels set the order."""
+    if structure.frame_labels is None and structure.shape == (plant.m, plant.p):
+        return structure
+    cells = np.array(structure.cells(), object)
+    if structure.frame_labels is not None:
+        cells = _aligned(cells, *structure.frame_labels, plant, "structure")
+    return structure.with_cells(_in_gain_shape(cells[0] if len(cells) == 1 else cells, plant, "structure"))
+
+
+def as_gain_array(value: Any, plant: Plant, name: str) -> NDArray[Any]:
+    """Bring a value into the gain's shape. A data frame is aligned with the plant's signals by its labels."""
+    array = as_array(value, name)
+    if hasattr(value, "columns") and hasattr(value, "index"):
+        array = _aligned(array, tuple(value.index), tuple(value.columns), plant, name)
+    elif hasattr(value, "iloc") and plant.m == 1:  # a series
+        array = _aligned(array[None], (0,), tuple(value.index), plant, name)
+    elif hasattr(value, "iloc") and plant.p == 1:
+        array = _aligned(array[:, None], tuple(value.index), (0,), plant, name)
+    return _in_gain_shape(array, plant, name)
+
+
+def _aligned(array: NDArray[Any], rows: tuple, columns: tuple, plant: Plant, name: str) -> NDArray[Any]:
+    inputs, measurements = plant.input_labels, plant.measurement_labels
+    is_upright = set(rows) == set(inputs) or set(columns) == set(measurements)
+    if not is_upright and (set(rows) == set(measurements) or set(columns) == set(inputs)):
+        array, rows, columns = array.T, columns, rows
+    if array.shape != (plant.m, plant.p):
+        return array
+    return array[np.ix_(_order(rows, inputs, f"rows of {name}"), _order(columns, measurements, f"columns of {name}"))]
+
+
+def _order(labels: tuple, signals: tuple[str, ...], place: str) -> list[int]:
+    """Return where each signal stands among the labels. Labels that name no signal leave the order as it is."""
+    labels = tuple(label.strip() if isinstance(label, str) else label for label in labels)
+    if set(labels) == set(signals):
+        return [labels.index(signal) for signal in signals]
+    if any(label in signals and label != signal for label, signal in zip(labels, signals, strict=True)):
+        raise InputError(
+            f"The {place} must be labelled with the plant's names ({', '.join(signals):.120}), in any order; "
+            f"got {', '.join(map(str, labels)):.120}."
+        )
+    return list(range(len(signals)))
 
 
 def _in_gain_shape(array: NDArray[Any], plant: Plant, name: str) -> NDArray[Any]:

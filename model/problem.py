@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .augmentation import Augmentation
 from .errors import InputError
 from .matrix import BoolArray, ComplexArray, Entry, FloatArray, as_array, as_matrix
-from .pattern import as_pattern
+from .pattern import as_pattern, as_structure
 from .plant import Names, Plant, as_plant
 from .poles import as_poles
 from .region import Region, as_region
+from .structure import Structure
+from .substitution import substituted
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -28,7 +32,7 @@ class Problem:
     A, B : array_like
         The plant, n by n and n by m: nested lists, numpy or scipy.sparse arrays, or sympy matrices. A flat `B` is a
         column. Entries may be fractions, sympy symbols, or ``"*"`` for a nonzero of unknown value.
-    pattern : array_like of 0 and 1, optional
+    pattern : array_like of 0 and 1, or Structure, optional
         Inputs by measurements; the gain is zero wherever this is. By default every entry is free.
     poles : array_like, optional
         At most n targets, closed under conjugation, in any order.
@@ -58,9 +62,11 @@ class Problem:
     """
 
     plant: Plant
-    pattern: BoolArray
+    pattern: BoolArray  # with a structure, where the gain may be nonzero
     poles: ComplexArray | None
     region: Region | None
+    structure: Structure | None  # None for a plain pattern
+    augmentation: Augmentation | None  # None unless the plant holds the states of its controller
 
     def __init__(
         self,
@@ -78,21 +84,88 @@ class Problem:
         input_names: Any = None,
         output_names: Any = None,
     ) -> None:
-        self._fill(as_plant(A, B, C, dt, state_names, input_names, output_names, D, E), pattern, poles, region)
+        plant = as_plant(A, B, C, dt, state_names, input_names, output_names, D, E)
+        self.__setstate__({"plant": plant, "pattern": pattern, "poles": poles, "region": region})
 
-    def _fill(self, plant: Plant, pattern: Any, poles: Any, region: Any) -> None:
-        object.__setattr__(self, "region", as_region(region))
-        object.__setattr__(self, "plant", plant)
-        object.__setattr__(self, "pattern", as_pattern(pattern, plant))
-        object.__setattr__(self, "poles", None if poles is None else as_poles(poles, plant.n))
+    def __getstate__(self) -> dict[str, Any]:
+        """Return every part, by the name under which `replace` takes it."""
+        return {
+            "plant": self.plant,
+            "pattern": self.pattern if self.structure is None else self.structure,
+            "poles": self.poles,
+            "region": self.region,
+            "augmentation": self.augmentation,
+        }
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return problem_on, (self.plant, self.pattern, self.poles, self.region)
+    def __setstate__(self, parts: Mapping[str, Any]) -> None:
+        """Check the parts against the plant, and keep them."""
+        plant, pattern, poles = parts["plant"], parts.get("pattern"), parts.get("poles")
+        structure = as_structure(pattern, plant) if isinstance(pattern, Structure) else None
+        vars(self).update(
+            plant=plant,
+            region=as_region(parts.get("region"), plant.dt),
+            pattern=as_pattern(pattern, plant) if structure is None else structure.support,
+            poles=None if poles is None else as_poles(poles, plant.n),
+            structure=structure,
+            augmentation=parts.get("augmentation"),
+        )
+
+    def replace(self, **changes: Any) -> Problem:
+        """Return a problem with some parts changed, and all others kept.
+
+        Parameters
+        ----------
+        **changes
+            A new ``pattern`` (or `Structure`), ``poles`` or ``region``. None removes a part.
+
+        Returns
+        -------
+        Problem
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> problem = spl.Problem([[0, 1], [2, 0]], [0, 1], poles=[-1, -2])
+        >>> problem.replace(poles=None, region=spl.Region(min_decay=1))
+        <Problem: 2 states, 1 input, state feedback, 2 free entries, a region>
+        """
+        parts = self.__getstate__()
+        for name in sorted(changes.keys() - parts.keys()):
+            raise InputError(f"replace takes pattern, poles and region; got {name}.")
+        return new_problem(**(parts | changes))
+
+    def subs(self, values: Mapping[Any, Any]) -> Problem:
+        """Put numbers in for the plant's symbols. Names, pattern and request are kept.
+
+        Parameters
+        ----------
+        values : mapping
+            From symbols, or their names, to numbers or sympy expressions. Symbols that are left out stay.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If a name is no symbol of the plant, or a value makes an entry infinite.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> import sympy
+        >>> m, k = sympy.symbols("m k", positive=True)
+        >>> spl.Problem([[0, 1], [-k / m, 0]], [0, 1 / m]).subs({"m": 2, "k": 40}).A.tolist()
+        [[0.0, 1.0], [-20.0, 0.0]]
+        """
+        return self.replace(plant=substituted(self.plant, values))
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Problem)
             and (self.plant, self.region) == (other.plant, other.region)
+            and (self.structure, self.augmentation) == (other.structure, other.augmentation)
             and np.array_equal(self.pattern, other.pattern)
             and np.array_equal(self.poles, other.poles)  # type: ignore[arg-type]
         )
@@ -147,14 +220,14 @@ class Problem:
 
     @cached_property
     def entries(self) -> tuple[Entry, ...]:
-        """The free entries of the gain as 0-based (row, column), row by row."""
+        """The entries of the gain that may be nonzero, as 0-based (row, column), row by row."""
         return tuple((row, column) for row, column in np.argwhere(self.pattern).tolist())
 
 
-def problem_on(plant: Plant, pattern: Any = None, poles: Any = None, region: Any = None) -> Problem:
-    """Build a problem on a plant that is already checked."""
+def new_problem(plant: Plant, **parts: Any) -> Problem:
+    """Build a first problem on a plant that is already checked. To derive one from another, use `Problem.replace`."""
     problem = object.__new__(Problem)
-    problem._fill(plant, pattern, poles, region)
+    problem.__setstate__({"plant": plant, **parts})
     return problem
 
 
@@ -178,7 +251,10 @@ def describe(problem: Problem) -> str:
     parts = [count(plant.n, "state"), count(plant.m, "input")]
     parts += [count(plant.p, "output"), "output feedback"] if plant.output_feedback else ["state feedback"]
     parts += [word for word, holds in (("with D", plant.d), ("with E", plant.e), ("discrete time", plant.dt)) if holds]
-    parts += [count(int(problem.pattern.sum()), "free entry", "free entries")]
+    if problem.structure is None:
+        parts += [count(int(problem.pattern.sum()), "free entry", "free entries")]
+    else:
+        parts += [count(len(problem.structure.parameters), "parameter")]
     parts += [] if problem.poles is None else [count(len(problem.poles), "pole")]
     parts += [] if problem.region is None else ["a region"]
     return ", ".join(parts)
@@ -218,11 +294,16 @@ def as_problem(
     """
     if isinstance(A, Problem):
         plant = A.plant if C is dt is D is E is None else _overridden(A.plant, C, dt, D, E)
-        pattern = A.pattern if pattern is None and not A.pattern.all() else pattern
-        return problem_on(plant, pattern, A.poles if poles is None else poles, A.region if region is None else region)
+        given = {"pattern": pattern, "poles": poles, "region": region}
+        changes = {name: value for name, value in given.items() if value is not None}
+        if plant is not A.plant and A.augmentation is not None:
+            raise InputError("C, D, E and dt must be given before augment, which builds on them; got one after it.")
+        if pattern is None and A.structure is None and A.pattern.all():
+            changes["pattern"] = None  # every entry stays free, also with another C
+        return A.replace(plant=plant, **changes)
     if is_system(A):
         C = output_matrix_for(A, pattern, "pattern") if C is None else C
-        return problem_on(_from_system(A, C, dt, D, E), pattern, poles, region)
+        return new_problem(_from_system(A, C, dt, D, E), pattern=pattern, poles=poles, region=region)
     if hasattr(A, "den") or hasattr(A, "to_ss"):
         raise InputError(f"A must be a matrix or a state-space system; got a {type(A).__name__}. Convert it first.")
     return Problem(A, B, pattern, poles, C=C, D=D, E=E, region=region, dt=dt)
@@ -258,7 +339,8 @@ def output_matrix_for(system: Any, pattern: Any, name: str) -> Any:
     own_C = getattr(system, "C", None)
     if own_C is None or pattern is None:
         return None
-    return own_C if as_array(pattern, name).shape[-1:] == np.shape(own_C)[:1] != np.shape(system.A)[:1] else None
+    shape = pattern.shape if isinstance(pattern, Structure) else as_array(pattern, name).shape
+    return own_C if shape[-1:] == np.shape(own_C)[:1] != np.shape(system.A)[:1] else None
 
 
 def _from_system(system: Any, C: Any, dt: Any, D: Any, E: Any) -> Plant:

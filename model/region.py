@@ -1,19 +1,21 @@
-"""A region of the complex plane for the poles, stated as a decay, a damping and a frequency."""
+"""A region of the complex plane for the poles, stated as a decay, a damping, a frequency and a disc."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from .errors import InputError
 from .matrix import ComplexArray, FloatArray
+from .options import as_flag
 from .poles import match_poles
 
 EXEMPT_DRIFT = 1e-3  # of `ignore_below`: how far right an exempt mode may move, so that rounding alone cannot fail it
+_RADII_TRIED = 4001  # in the search for a point that a disc in z shares with the rest of its region
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +34,11 @@ class Region:
         abs(s) is at most this, in rad/s.
     ignore_below : float
         Modes with abs(s) below this are exempt, such as a power grid's angle reference. There may be no more of them
-        than in the open loop, and none may become unstable or, if it was, more so.
+        than in the open loop, and none may become unstable or, if it was, more so. A `disc` still holds for them.
+    disc : (float, float), optional
+        The real centre and the radius of a disc that holds the poles, in the plant's own plane: s, or z if sampled.
+    ignore_fixed : bool
+        Exempt the modes that no gain on the pattern moves, unless they lie beyond the stability boundary.
 
     Raises
     ------
@@ -51,9 +57,14 @@ class Region:
     min_damping: float = 0.0
     max_frequency: float = math.inf
     ignore_below: float = 0.0
+    disc: tuple[float, float] | None = None
+    ignore_fixed: bool = False
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        object.__setattr__(self, "disc", _as_disc(self.disc))
+        object.__setattr__(self, "ignore_fixed", as_flag(self.ignore_fixed, "ignore_fixed"))
+        for name in ("min_decay", "min_damping", "max_frequency", "ignore_below"):
+            value = getattr(self, name)
             is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
             if not (is_number and (0 <= value < math.inf or (name == "max_frequency" and value == math.inf))):
                 raise InputError(f"{name} must be a finite number that is not negative; got {value!r:.60}.")
@@ -76,37 +87,89 @@ class Region:
             "min_damping": "damping at least {:g}",
             "max_frequency": "frequency at most {:g}",
             "ignore_below": "modes below {:g} exempt",
+            "disc": "within {0[1]:g} of {0[0]:g}",
+            "ignore_fixed": "fixed modes exempt",
         }
         parts = [words[name].format(value) for name, value in stated_limits(self).items()]
         return ", ".join(parts if self.min_decay or self.min_damping else ["no unstable pole", *parts])
 
 
-def stated_limits(region: Region) -> dict[str, float]:
+def stated_limits(region: Region) -> dict[str, Any]:
     """Return the limits that differ from their defaults."""
     return {one.name: value for one in fields(region) if (value := getattr(region, one.name)) != one.default}
 
 
-def as_region(value: Any) -> Region | None:
-    """Check the argument `region`."""
+def _as_disc(disc: Any) -> tuple[float, float] | None:
+    if disc is None:
+        return None
+    parts = list(disc) if np.iterable(disc) and not isinstance(disc, str) else []
+    are_numbers = all(isinstance(part, numbers.Real) and not isinstance(part, bool) for part in parts)
+    if len(parts) != 2 or not are_numbers or not all(map(math.isfinite, parts)) or parts[1] <= 0:
+        raise InputError(f"disc must be a real centre and a positive radius, such as (-4, 1); got {disc!r:.60}.")
+    return float(parts[0]), float(parts[1])
+
+
+def as_region(value: Any, dt: float) -> Region | None:
+    """Check the argument `region`, for a plant with this sampling period."""
     if value is not None and not isinstance(value, Region):
         raise InputError(f"region must be a Region, such as Region(min_decay=0.5); got {value!r:.60}.")
+    if value is not None and value.disc is not None and not _meets_disc(value, *value.disc, float(dt)):
+        plane = "z plane, since the plant is sampled" if dt else "s plane, since the plant is continuous"
+        raise InputError(
+            f"disc must overlap the rest of the region ({replace(value, disc=None)}); got the centre "
+            f"{value.disc[0]:g} and the radius {value.disc[1]:g}. The disc is in the {plane}."
+        )
     return value
 
 
+def _meets_disc(region: Region, centre: float, radius: float, dt: float) -> bool:
+    """Tell whether a disc shares an inner point with the region's other limits."""
+    left, right = -region.max_frequency, -region.min_decay
+    if dt:
+        left, right = math.exp(left * dt), math.exp(right * dt)
+    if centre - radius < right and left < centre + radius:
+        return True
+    if not dt or centre >= 0:  # turning a point towards the real axis would keep it in both
+        return False
+    # Left of the origin of z, try the widest angle that the region allows on each circle.
+    sizes = np.linspace(max(-centre - radius, left), min(-centre + radius, right), _RADII_TRIED)[1:-1]
+    sizes = sizes[(left < sizes) & (sizes < right)]
+    decays = -np.log(sizes)
+    largest = np.minimum(decays / max(region.min_damping, 1e-100), min(region.max_frequency * dt, 1e100))
+    angles = np.minimum(np.sqrt(np.maximum(largest**2 - decays**2, 0)), np.pi)
+    return bool((abs(sizes * np.exp(1j * angles) - centre) < radius).any())
+
+
 def rates_of(poles: ComplexArray, dt: float) -> ComplexArray:
-    """Return the poles in the s plane."""
-    return np.asarray(np.log(poles + 1e-300 + 0j) / float(dt), complex) if dt else poles
+    """Return the poles in the s plane. A sampled pole at z = 0 decays infinitely fast, whatever the period."""
+    if not dt:
+        return poles
+    rates = np.empty(np.shape(poles), complex)
+    with np.errstate(divide="ignore"):
+        rates.real = np.log(abs(poles)) / float(dt)
+    rates.imag = np.angle(poles + 0j) / float(dt)
+    return rates
 
 
 def dampings_of(rates: ComplexArray) -> FloatArray:
     """Return the damping ratios of poles in the s plane; that of a pole at zero counts as 0."""
-    return -rates.real / np.where(rates == 0, 1, abs(rates)) + 0.0
+    real = np.maximum(rates.real, -1e300)  # z = 0 has the damping 1
+    return -real / np.where(rates == 0, 1, np.hypot(real, rates.imag)) + 0.0
 
 
-def excesses(region: Region, rates: ComplexArray) -> FloatArray:
-    """Return how far each pole of the s plane is outside the region, in 1/s; negative inside. None is exempt here."""
-    least = np.maximum(region.min_decay, region.min_damping * abs(rates))
-    return np.maximum(least + rates.real, abs(rates) - region.max_frequency)
+def excesses(region: Region, poles: ComplexArray, dt: float) -> FloatArray:
+    """Return how far each pole is outside the region, in 1/s; negative inside. None is exempt here."""
+    rates = rates_of(poles, dt)
+    real = np.maximum(rates.real, -1e300)
+    size = np.hypot(real, rates.imag)
+    least_decay = np.maximum(region.min_decay, region.min_damping * size)
+    return np.maximum.reduce([least_decay + real, size - region.max_frequency, disc_excesses(region, poles, dt)])
+
+
+def disc_excesses(region: Region, poles: ComplexArray, dt: float) -> FloatArray:
+    """Return how far each pole is outside the region's disc, in 1/s."""
+    centre, radius = region.disc or (0.0, np.inf)
+    return (abs(poles - centre) - radius) / float(dt or 1)
 
 
 def exempt_limits(region: Region, open_rates: ComplexArray) -> tuple[int, float]:
@@ -125,7 +188,7 @@ def region_excesses(
     rates, free = rates_of(poles, dt), np.ones(len(poles), bool)
     if len(targets):
         free[match_poles(poles, targets)] = False
-    own, sizes = np.where(free, excesses(region, rates), -np.inf), np.where(free, abs(rates), np.inf)
+    own, sizes = np.where(free, excesses(region, poles, dt), -np.inf), np.where(free, abs(rates), np.inf)
     allowed, rightmost = exempt_limits(region, rates_of(open_loop, dt))
     slow = np.argsort(sizes)[: np.count_nonzero(sizes < region.ignore_below)]
     own[slow[:allowed]] = rates.real[slow[:allowed]] - rightmost

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from ..feasibility import Gate, check_gate
-from ..model import BoolArray, FloatArray, Problem, problem_on
+from ..model import BoolArray, FloatArray, Problem
 from ..model.threads import one_blas_thread
 from .clock import Clock
 from .method import Options, cost_of
@@ -108,8 +108,7 @@ class LinkSearch:
         return check_gate(self._problem_on(pattern), seed=self.options.seed, tol=self.options.tol)
 
     def _problem_on(self, pattern: BoolArray) -> Problem:
-        problem = self.problem
-        return problem_on(problem.plant, pattern.reshape(problem.pattern.shape), problem.poles, problem.region)
+        return self.problem.replace(pattern=pattern.reshape(self.problem.pattern.shape))
 
     def _prices(self, trial: Trial) -> LinkPrices:
         check = RequestCheck(trial.problem, self.trials[self.allowed.tobytes()].gate.fixed_modes, self.options.tol)

@@ -17,7 +17,6 @@ from ...model import (
     as_positive,
     as_problem,
     format_pole,
-    problem_on,
     rates_of,
     shift_arguments,
 )
@@ -100,7 +99,7 @@ def maximize_decay(
     """
     B, pattern = shift_arguments(A, B, pattern)
     given = as_problem(A, B, pattern, None, C, dt, D=D, E=E, region=region)
-    problem = problem_on(given.plant, given.pattern, None, given.region or Region())
+    problem = given.replace(poles=None, region=given.region or Region())
     options = as_options(problem, "newton", True, weights, DEFAULT_TOLERANCE, rng)
     limit = np.inf if max_gain is None else as_positive(max_gain, "max_gain")
     starts = None if starts is None else as_count(starts, "starts")
@@ -130,7 +129,7 @@ def maximize_decay(
 
         best = findings.gains[0]
         decay, doubts = max(min(method.decay(best.F), fixed_decay), check.region.min_decay), []
-        reached = problem_on(problem.plant, problem.pattern, None, replace(check.region, min_decay=decay))
+        reached = problem.replace(region=replace(check.region, min_decay=decay))
         if decay >= fixed_decay:
             check = RequestCheck(reached, gate.fixed_modes, options.tol)
             smaller = open_loop_findings(check)

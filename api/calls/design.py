@@ -17,7 +17,6 @@ from ...model import (
     as_jobs,
     as_pattern,
     as_seed,
-    problem_on,
     shift_arguments,
 )
 from ..report import Report
@@ -117,7 +116,7 @@ def suggest_pattern(
     if keep is None:
         keep = np.zeros_like(given.pattern) if given.pattern.all() else given.pattern
     kept, permitted, costs = as_links(plant, keep, allowed, cost)
-    problem = problem_on(plant, kept, region=given.region)
+    problem = given.replace(pattern=kept, poles=None)
     report = suggest(problem, permitted, costs, seed=as_seed(rng), **options)
     if len(modes := report.nearly_fixed_modes):
         message = f"This pattern leaves {pole_set(modes)} nearly fixed, to be moved only by a very large gain."
@@ -183,7 +182,7 @@ def screen(
     named = dict(patterns if isinstance(patterns, Mapping) else enumerate(patterns))
     given = on_plant(A, B, C, dt, list(named.values()), poles, D=D, E=E, region=region)
     problems = [
-        problem_on(given.plant, as_pattern(pattern, given.plant, f"patterns[{name!r}]"), given.poles, given.region)
+        given.replace(pattern=as_pattern(pattern, given.plant, f"patterns[{name!r}]"))
         for name, pattern in named.items()
     ]
     jobs, proofs = as_jobs(n_jobs), as_flag(proofs, "proofs")

@@ -16,7 +16,7 @@ from ...model import (
     is_system,
     output_matrix_for,
 )
-from ...model.matrix import as_array
+from ...model.pattern import as_gain_array
 
 
 def on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any = None, **parts: Any) -> Problem:
@@ -24,7 +24,13 @@ def on_plant(A: Any, B: Any, C: Any, dt: Any, gain_shaped: list[Any], poles: Any
     first = next((value for value in gain_shaped if value is not None), None)
     if C is None and is_system(A) and not isinstance(A, Problem):
         C = output_matrix_for(A, first, "Each pattern")
-    return as_problem(A, B, None, poles, C, dt, **parts)
+    problem = as_problem(A, B, None, poles, C, dt, **parts)
+    if problem.structure is not None:
+        raise InputError(
+            "The problem must have a plain pattern here, where links are chosen one by one; got a Structure. "
+            "problem.replace(pattern=problem.pattern) keeps its zeros alone."
+        )
+    return problem
 
 
 def as_links(plant: Plant, keep: Any, allowed: Any, cost: Any) -> tuple[BoolArray, BoolArray, FloatArray]:
@@ -42,9 +48,9 @@ def as_links(plant: Plant, keep: Any, allowed: Any, cost: Any) -> tuple[BoolArra
 def _as_cost(cost: Any, plant: Plant) -> FloatArray:
     if cost is None:
         return np.ones((plant.m, plant.p))
-    array = as_array(cost, "cost")
+    array = as_gain_array(cost, plant, "cost")
     forbidden = array == np.inf
     costs = as_gain_matrix(np.where(forbidden, 0, array), plant, "cost")
     for row, column in np.argwhere(costs < 0)[:1]:
         raise InputError(f"cost must not be negative; got {costs[row, column]} in row {row + 1}, column {column + 1}.")
-    return np.where(np.reshape(forbidden, costs.shape), np.inf, costs)
+    return np.where(forbidden, np.inf, costs)

@@ -21,7 +21,7 @@ from ...model import (
     as_problem,
     as_weights,
     is_system,
-    problem_on,
+    new_problem,
     shift_arguments,
     targets_of,
 )
@@ -260,5 +260,5 @@ def place_observer(
     pattern = as_pattern(pattern, plant)
     weights = as_weights(weights, plant, pattern)
     dual_plant = as_plant(plant.a.transposed(), plant.c.transposed(), E=plant.e and plant.e.transposed())
-    dual = problem_on(dual_plant, pattern.T, poles)
+    dual = new_problem(dual_plant, pattern=pattern.T, poles=poles)
     return solve(dual, weights=None if weights is None else weights.T, **options).K.T.copy()

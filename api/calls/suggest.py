@@ -11,7 +11,7 @@ from ...feasibility.design.arbitrary import arbitrary_entries
 from ...feasibility.design.search import PatternSearch
 from ...feasibility.modular.sampling import ModularPlant
 from ...feasibility.proofs.prove import with_proofs
-from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count, problem_on
+from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count
 from ..report import Report
 from ..report.wording import harmful_modes, mode_list, pole_set
 
@@ -35,7 +35,7 @@ def suggest(
 
     def analyze(added: Sequence[Entry]) -> Analysis:
         if (key := frozenset(added)) not in reports:
-            trial = problem_on(plant, search.pattern(added), region=problem.region)
+            trial = problem.replace(pattern=search.pattern(added), poles=None)
             reports[key] = analyze_problem(trial, structural=structural, seed=seed, shared=shared)
         return reports[key]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import DEFAULT_TOLERANCE, Region, SparseplaceWarning, as_flag, as_jobs, problem_on, shift_arguments
+from ...model import DEFAULT_TOLERANCE, Region, SparseplaceWarning, as_flag, as_jobs, shift_arguments
 from ...model.threads import one_blas_thread
 from ...numeric.methods import prepare
 from ...numeric.region.check import RequestCheck
@@ -87,7 +87,7 @@ def tradeoff(
     given = on_plant(A, B, C, dt, [keep, allowed, cost, weights], poles, D=D, E=E, region=region)
     keep = np.zeros_like(given.pattern) if keep is None else keep
     kept, permitted, costs = as_links(given.plant, keep, given.pattern if allowed is None else allowed, cost)
-    problem = problem_on(given.plant, permitted, given.poles, given.region)
+    problem = given.replace(pattern=permitted)
     options, clock = as_options(problem, "newton", True, weights, tol, rng), as_clock(time_limit)
 
     with one_blas_thread(), progress_bar(as_flag(progress, "progress"), "curve") as on_progress:

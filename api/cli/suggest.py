@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from ...model import BoolArray, InputError, as_pattern, count, describe, problem_on
+from ...model import BoolArray, InputError, as_pattern, count, describe
 from ..files.saved import document_of
 from ..files.saving import labelled_csv
 from .command import Outcome, command
@@ -59,7 +59,7 @@ def suggest(
         inputs.check_output(output)
     options |= {"arbitrary": arbitrary, "accept_stable_modes": accept_stable_modes, "structural": structural}
     pattern = suggest_pattern(problem, keep=kept, rng=seed, **options)
-    report = analyze(problem_on(plant, pattern, problem.poles, problem.region), structural=structural, rng=seed)
+    report = analyze(problem.replace(pattern=pattern), structural=structural, rng=seed)
     rows = pattern.astype(int).tolist()
     data = {"pattern": rows, "added": np.argwhere(pattern & ~kept).tolist(), "fewest": _is_fewest(report)}
     data |= {"verdict": str(report.verdict), "rank": report.rank, "report": document_of(report)}

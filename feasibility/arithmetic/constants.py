@@ -16,7 +16,7 @@ from typing import Any
 
 from flint import nmod, nmod_poly
 
-from ...model import InputError, Matrix, Plant, Problem, problem_on
+from ...model import InputError, Matrix, Plant, Problem
 from .parameters import is_atom, named_matrices
 
 _MAX_DEGREE = 32  # of the field that the algebraic constants span; beyond it, sympy takes minutes to find that
@@ -75,7 +75,7 @@ def with_rounded_constants(problem: Problem) -> Problem:
     if not has_constants(problem.plant):
         return problem
     matrices: dict[str, Any] = {key: Matrix(m.values, m.exact) for key, m in named_matrices(problem.plant).items()}
-    return problem_on(replace(problem.plant, **matrices), problem.pattern, problem.poles, problem.region)
+    return problem.replace(plant=replace(problem.plant, **matrices))
 
 
 def approximation(constant: Any, bits: int) -> Fraction:

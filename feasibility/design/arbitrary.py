@@ -10,7 +10,7 @@ from itertools import chain, zip_longest
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from ...model import Entry, problem_on
+from ...model import Entry
 from ..evidence import examine
 from ..findings import Analysis
 from ..proofs.arbitrary import MAX_STATES, find_assignment
@@ -80,7 +80,7 @@ def _pruned(search: PatternSearch, added: list[Entry], least: int) -> list[Entry
 
 def _has_proof(search: PatternSearch, added: list[Entry]) -> bool:
     """Tell whether the first rounds of the analysis find a proof under two seeds, so that others likely will too."""
-    problem = problem_on(search.problem.plant, search.pattern(added))
+    problem = search.problem.replace(pattern=search.pattern(added), poles=None, region=None)
     return search.field.rank(problem.entries) == search.field.n and all(
         find_assignment(problem, seed, search.field.structural, _QUICK_ROUNDS)
         for seed in (search.seed, search.seed + _OTHER_SEED)

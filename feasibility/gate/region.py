@@ -23,7 +23,7 @@ def region_obstacle(limits: Restrictions, region: Region, targets: ComplexArray,
     rates = rates_of(modes, dt)
     claimed = may_serve(modes, targets, tol).any(axis=1) if len(targets) else np.zeros(len(modes), bool)
     slack = tol * abs(rates) + (_ROUNDING / dt if dt else 0)
-    outside = ~claimed & (abs(rates) >= (1 + tol) * region.ignore_below) & (excesses(region, rates) > slack)
+    outside = ~claimed & (abs(rates) >= (1 + tol) * region.ignore_below) & (excesses(region, modes, dt) > slack)
     if outside.any():
         noun, verb = ("mode", "lies") if outside.sum() == 1 else ("modes", "lie")
         listed = format_poles(modes[outside][:8]) + (f" and {outside.sum() - 8} more" if outside.sum() > 8 else "")

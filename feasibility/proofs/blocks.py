@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ...model import ComplexArray, Matrix, Plant, Problem, problem_on
+from ...model import ComplexArray, Matrix, Plant, Problem, new_problem
 
 Indices = NDArray[np.intp]
 
@@ -51,7 +51,7 @@ def block_problems(problem: Problem) -> list[Problem] | None:
             return None
         y, e = y if plant.output_feedback else x, plant.e and _part(plant.e, x, x)
         block = Plant(_part(plant.a, x, x), _part(plant.b, x, u), _part(plant.c, y, x), plant.output_feedback, e=e)
-        problems.append(problem_on(block, problem.pattern[np.ix_(u, y)]))
+        problems.append(new_problem(block, pattern=problem.pattern[np.ix_(u, y)]))
     return problems
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, problem_on, targets_of
+from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, targets_of
 from ..gate.decision import check_gate
 from ..refutation import Budget, Finding, equations_of, refute
 from .blocks import least_real_poles, poles_with_fewest_real
@@ -29,7 +29,7 @@ _BISECTIONS = 20
 
 def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
     """Tell whether the obstacle that a claim names does keep every real gain from its poles."""
-    posed = problem_on(problem.plant, problem.pattern, claim.poles)  # checks that they are closed under conjugation
+    posed = problem.replace(poles=claim.poles, region=None)  # checks that they are closed under conjugation
     if len(claim.poles) != problem.plant.n or not np.array_equal(np.sort(targets_of(posed)), np.sort(claim.poles)):
         return False
     if claim.obstacle is Obstacle.RESTRICTION:
@@ -82,7 +82,7 @@ def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreac
     stable += [poles for poles in folds if all(map(problem.plant.is_stable, poles))]
     for sets, most in zip((stable, folds), _SUSPECTS, strict=True):
         for poles in islice(model.missed(sets, rng), most):
-            posed = problem_on(problem.plant, problem.pattern, poles)
+            posed = problem.replace(poles=poles, region=None)
             if _has_no_real_solution(posed, budget):
                 return Unreachable(targets_of(posed), Obstacle.ALGEBRA)
     return None

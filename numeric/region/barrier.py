@@ -70,7 +70,7 @@ class Barrier:
             allowed, rightmost = exempt_limits(region, rates_of(open_loop, dt))
             self.slow_count = max(allowed - int((abs(rates_of(claimed, dt)) < slow).sum()), 0)
             rates = rates_of(open_loop[self.unclaimed(open_loop[None])[0]], dt)
-            self.exempt_count = int((excesses(region, rates[abs(rates) < slow]) > -0.1 * slow).sum())
+            self.exempt_count = int((excesses(region, rates[abs(rates) < slow], 0) > -0.1 * slow).sum())
             self.exempt_count = min(self.exempt_count, self.slow_count)
             if region.min_decay < slow:
                 sides.append(_Side(slow, 0, -(slow**3), "1/s", "fast"))
@@ -103,7 +103,9 @@ class Barrier:
         if self.region.ignore_below:
             s, slope, bend = planes["s"]
             slow = _first(np.where(free, abs(s), np.inf), self.slow_count)
-            exempt = _first(np.where(slow, -excesses(self.region, s), np.inf), self.exempt_count) & exempting[:, None]
+            exempt = (
+                _first(np.where(slow, -excesses(self.region, s, 0), np.inf), self.exempt_count) & exempting[:, None]
+            )
             groups = {"ordinary": free & ~exempt, "exempt": exempt, "fast": free & ~slow}
             w = 1 / np.where(groups["fast"], s, 1)
             planes["1/s"] = w, -slope * w**2, 2 * slope**2 * w**3 - bend * w**2

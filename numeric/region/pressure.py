@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model import ComplexArray, FloatArray, match_poles, problem_on, targets_of
+from ...model import ComplexArray, FloatArray, match_poles, targets_of
 from .check import RequestCheck
 from .modes import ModalLoop
 
@@ -15,7 +15,7 @@ def binding_slopes(check: RequestCheck, F: FloatArray) -> tuple[ComplexArray, Fl
     The derivatives are real rows over all entries of the gain, row by row of it.
     """
     problem, x = check.problem, F.reshape(1, -1)
-    loop = ModalLoop(problem_on(problem.plant), None)
+    loop = ModalLoop(problem.replace(pattern=None), None)
     with np.errstate(all="ignore"):
         modes = loop.modes(x, *loop.spectra(x))
         poles, slopes = modes.poles[0], np.nan_to_num(loop.slopes(modes)[0], posinf=0, neginf=0)

@@ -63,7 +63,7 @@ def plot_poles(problem: Problem, achieved: ComplexArray, ax: Axes | None, width:
 def _focus(axes: Axes, region: Region, open_loop: ComplexArray, achieved: ComplexArray) -> list[Any]:
     """Close in on the poles that had to move or touch the region's edge, if fast ones would squeeze them together."""
     poles = np.r_[open_loop, achieved]
-    pressed = poles[excesses(region, poles) > -1e-3 * abs(poles)]
+    pressed = poles[excesses(region, poles, 0) > -1e-3 * abs(poles)]
     size = max(abs(pressed).max(initial=0), region.min_decay)
     if not 0 < _FAST * size < abs(poles).max():
         return []

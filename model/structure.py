@@ -1,0 +1,311 @@
+"""A gain with fixed, tied and bounded entries:  F = fixed + Σ θ_j F_j,  with low_j ≤ θ_j ≤ high_j."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .affine import CONSTANT, Affine, added, affine_of_expression, affine_text, parse_affine, scaled
+from .errors import InputError
+from .matrix import FREE, BoolArray, Entry, FloatArray, as_array, as_matrix, shape_text, subscript
+
+Bounds = dict[str, tuple[float, float]]
+
+_TIE_ROUNDING = 1e-12  # of the largest entry: ties hold to the rounding of a few sums
+_TYPED_DIGITS = 13  # a parameter recovered from a gain is rounded to these, if that gives the same gain
+_LARGEST_NUMBER = 1e150  # its square must not overflow
+
+
+class Structure:
+    """A gain whose entries are fixed, free, or tied to named parameters. It goes wherever a pattern does.
+
+    Parameters
+    ----------
+    F, K : array_like
+        One of the two, inputs by measurements: F for u = F y, or K for u = -K y. A number is fixed, and ``"*"`` is
+        free. Any other string, or a sympy expression, is affine in named parameters, as in ``"2*kp - kd"``. The free
+        entry in row 2 and column 3 is the parameter f23, or k23.
+    bounds : mapping or pair, optional
+        ``(low, high)`` for each parameter by name, or one pair for all of them. None stands for no limit.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The names, in the order in which they first appear.
+    bounds : dict
+        ``(low, high)`` for each parameter that has a limit; infinite where it has none.
+
+    Raises
+    ------
+    InputError
+        If an entry is not affine, bounds are empty or name no parameter, or parameters cannot be told apart.
+
+    Examples
+    --------
+    Two masses share one PD controller, whose kd may not exceed 5.
+
+    >>> import sparseplace as spl
+    >>> shared = spl.Structure(K=[["kp", "kd", 0, 0], [0, 0, "kp", "kd"]], bounds={"kd": (0, 5)})
+    >>> shared.parameters
+    ('kp', 'kd')
+    >>> shared.gain({"kp": 2, "kd": 3}).tolist()
+    [[-2.0, -3.0, 0.0, 0.0], [0.0, 0.0, -2.0, -3.0]]
+    """
+
+    def __init__(self, F: Any = None, *, K: Any = None, bounds: Any = None) -> None:
+        if (F is None) == (K is None):
+            raise InputError(f"A Structure must be given as F= or as K=; got {'neither' if F is None else 'both'}.")
+        self.letter = "F" if K is None else "K"
+        given = F if K is None else K
+        cells = _as_cells(given, self.letter)
+        self.shape: tuple[int, int] = (cells.shape[0], cells.shape[1])
+        self.frame_labels = (tuple(given.index), tuple(given.columns)) if hasattr(given, "columns") else None
+        self._written = _read_entries(cells, self.letter)
+        names = (name for affine in self._written.values() for name in affine if name != CONSTANT)
+        self.parameters = tuple(dict.fromkeys(names))
+        self.bounds = _as_bounds(bounds, self.parameters)
+        self._check_independent()
+
+    def gain(self, values: Mapping[str, float]) -> FloatArray:
+        """Return F for these values of the parameters, also where the structure was given as K.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.Structure(F=[["-k", "2*k + 1"]]).gain({"k": 3}).tolist()
+        [[-3.0, 7.0]]
+        """
+        if not isinstance(values, Mapping) or set(values) != set(self.parameters):
+            raise InputError(f"values must give a number for each of {_listed(self.parameters)}; got {values!r:.60}.")
+        return self.gain_at(np.array([values[name] for name in self.unknowns], float))
+
+    # What follows is for the other layers. It is all in the convention of F.
+
+    @cached_property
+    def unknowns(self) -> tuple[str, ...]:
+        """The parameters that can vary: one whose two bounds are equal is a fixed number."""
+        return tuple(name for name in self.parameters if name not in self._pinned)
+
+    @cached_property
+    def _pinned(self) -> dict[str, float]:
+        return {name: low for name, (low, high) in self.bounds.items() if low == high}
+
+    @cached_property
+    def entries(self) -> dict[Entry, Affine]:
+        """Each entry of F that is not zero, exactly and in the unknowns, row by row."""
+        entries = {}
+        for entry, written in self._written.items():
+            affine = {name: value for name, value in written.items() if name not in self._pinned}
+            for name in written.keys() & self._pinned.keys():
+                affine = added(affine, {CONSTANT: written[name] * Fraction(repr(self._pinned[name]))})
+            if affine:
+                entries[entry] = scaled(affine, 1 if self.letter == "F" else -1)
+        return entries
+
+    @cached_property
+    def support(self) -> BoolArray:
+        """Where the gain may be nonzero, fixed entries included."""
+        support = np.zeros(self.shape, bool)
+        for entry in self.entries:
+            support[entry] = True
+        support.flags.writeable = False
+        return support
+
+    @cached_property
+    def fixed(self) -> FloatArray:
+        """The gain at which every unknown is zero."""
+        fixed = np.zeros(self.shape)
+        fixed[self.support] = [float(affine.get(CONSTANT, 0)) for affine in self.entries.values()]
+        return fixed
+
+    @cached_property
+    def basis(self) -> FloatArray:
+        """The derivative of the support's entries by the unknowns: (entries, unknowns)."""
+        columns = {name: column for column, name in enumerate(self.unknowns)}
+        basis = np.zeros((len(self.entries), len(columns)))
+        for row, affine in enumerate(self.entries.values()):
+            for name in affine.keys() - {CONSTANT}:
+                basis[row, columns[name]] = float(affine[name])
+        return basis
+
+    @cached_property
+    def limits(self) -> tuple[FloatArray, FloatArray]:
+        """The lower and the upper bound of each unknown."""
+        pairs = np.array([self.bounds.get(name, (-np.inf, np.inf)) for name in self.unknowns]).reshape(-1, 2)
+        return pairs[:, 0], pairs[:, 1]
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether an unknown has a limit."""
+        return bool(np.isfinite(self.limits).any())
+
+    def gain_at(self, values: FloatArray) -> FloatArray:
+        """Return F for a vector of the unknowns."""
+        F = self.fixed.copy()
+        F[self.support] += self.basis @ values
+        return F
+
+    def nearest_values(self, F: FloatArray) -> FloatArray:
+        """Return the unknowns whose gain is nearest to F, whatever their bounds."""
+        sizes = np.linalg.norm(self.basis, axis=0)
+        normal = (self.basis / sizes).T @ (self.basis / sizes)
+        values = np.zeros(len(sizes))
+        for _ in range(2):  # the second pass removes the rounding of the first
+            rest = (F - self.gain_at(values))[self.support]
+            values += np.linalg.solve(normal, rest @ self.basis / sizes) / sizes
+        return values
+
+    def values_of(self, F: FloatArray) -> dict[str, float]:
+        """Return the parameters of a gain that has this structure."""
+        values = np.clip(self.nearest_values(F), *self.limits)
+        typed = np.clip([float(f"{value:.{_TYPED_DIGITS}g}") for value in values], *self.limits)
+        if np.array_equal(self.gain_at(typed), F):
+            values = typed
+        by_name = dict(zip(self.unknowns, (values + 0.0).tolist(), strict=True)) | self._pinned
+        return {name: by_name[name] for name in self.parameters}
+
+    def fault_of(self, F: FloatArray) -> str | None:
+        """Say how a gain departs from this structure, or return None if it does not."""
+        values = self.nearest_values(F)
+        nearest = self.gain_at(values)
+        room = np.zeros(self.shape)
+        room[self.support] = _TIE_ROUNDING * abs(F).max() * self.basis.any(axis=1)
+        for row, column in np.argwhere(abs(F - nearest) > room)[:1].tolist():
+            place = f"row {row + 1}, column {column + 1}"
+            return f"{self.letter} in {place} is not {self.text((row, column))}"
+        # A parameter that is alone in an entry is read off exactly; any other, to rounding.
+        is_alone = (abs(self.basis) == 1) & (np.count_nonzero(self.basis, axis=1) == 1)[:, None]
+        is_alone &= (self.fixed[self.support] == 0)[:, None]
+        beyond = abs(values - np.clip(values, *self.limits)) * abs(self.basis).max(axis=0, initial=0)
+        for index in np.flatnonzero(beyond > np.where(is_alone.any(axis=0), 0, room.max()))[:1]:
+            name = self.unknowns[index]
+            low, high = self.bounds[name]
+            return f"{name} = {values[index]:.12g} is outside its bounds of {low:g} and {high:g}"
+        return None
+
+    def text(self, entry: Entry) -> str:
+        """Write an entry as it was given, so of K if the structure was given as K."""
+        return affine_text(self._written.get(entry, {}))
+
+    def cells(self) -> list[list[Any]]:
+        """Return the entries as numbers and strings from which this structure can be built again."""
+        cells: list[list[Any]] = [[0] * self.shape[1] for _ in range(self.shape[0])]
+        for row, column in self._written:
+            cells[row][column] = self.text((row, column))
+        return cells
+
+    def with_cells(self, cells: Any) -> Structure:
+        """Return a structure with other entries, in the same convention and with the bounds that still apply."""
+        unbounded = Structure(**{self.letter: cells})
+        bounds = {name: pair for name, pair in self.bounds.items() if name in unbounded.parameters}
+        return Structure(**{self.letter: cells}, bounds=bounds) if bounds else unbounded
+
+    def _check_independent(self) -> None:
+        if (np.count_nonzero(self.basis, axis=1) <= 1).all():
+            return
+        unit_columns = self.basis / np.linalg.norm(self.basis, axis=0)
+        if np.linalg.matrix_rank(unit_columns) < len(self.unknowns):
+            null_vector = np.linalg.svd(unit_columns)[2][-1]
+            involved = tuple(name for name, part in zip(self.unknowns, null_vector, strict=True) if abs(part) > 1e-8)
+            raise InputError(
+                f"The parameters of {self.letter} must each change the gain in a way of their own; got "
+                f"{_listed(involved)}, which cannot be told apart. Replace one of them by a number."
+            )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Structure):
+            return False
+        return (self.shape, self.entries, self.bounds) == (other.shape, other.entries, other.bounds)
+
+    def __hash__(self) -> int:
+        return hash((self.shape, frozenset(self.entries)))
+
+    def __repr__(self) -> str:
+        bounded = ", with bounds" if self.bounds else ""
+        return f"<Structure: {self.letter} is {shape_text(self.shape)}, in {_listed(self.parameters)}{bounded}>"
+
+
+def _listed(names: tuple[str, ...], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return (", ".join(names[:most]) or "no parameter") + more
+
+
+def _as_cells(value: Any, letter: str) -> np.ndarray:
+    cells = as_array(value, letter)
+    if cells.ndim > 2 or cells.size == 0:
+        raise InputError(f"{letter} must be a matrix with at least one entry; got {shape_text(cells.shape)}.")
+    return np.atleast_2d(cells)
+
+
+def _read_entries(cells: np.ndarray, letter: str) -> dict[Entry, Affine]:
+    entries: dict[Entry, Affine] = {}
+    free: dict[str, Entry] = {}
+    for row, column in np.argwhere(cells != 0).tolist():
+        item = cells[row, column]
+        if isinstance(item, str) and item.strip() == FREE:
+            name = letter.lower() + subscript(row, column)
+            free[name] = (row, column)
+            entries[row, column] = {name: Fraction(1)}
+        elif affine := _read_entry(item, f"{letter} (row {row + 1}, column {column + 1})"):
+            entries[row, column] = affine
+    for (row, column), affine in entries.items():
+        for name in affine.keys() & free.keys():
+            if free[name] != (row, column):
+                raise InputError(
+                    f'{letter} (row {row + 1}, column {column + 1}) must not use the name {name}, which the "*" in '
+                    f"row {free[name][0] + 1}, column {free[name][1] + 1} has. To tie the two, write {name} in both."
+                )
+    return entries
+
+
+def _read_entry(item: Any, place: str) -> Affine:
+    if isinstance(item, bool | np.bool_):
+        raise InputError(f'{place} must be a number, which is fixed, or "*", which is free; got {item}.')
+    if isinstance(item, str):
+        affine = parse_affine(item, place)
+    elif getattr(item, "free_symbols", None):
+        affine = affine_of_expression(item, place)
+    else:
+        try:
+            affine = scaled({CONSTANT: Fraction(1)}, as_matrix([[item]], place).entry(0, 0))
+        except InputError:
+            raise InputError(f'{place} must be a finite real number, "*" or a string; got {item!r:.60}.') from None
+    if not all(1 / _LARGEST_NUMBER < abs(number) < _LARGEST_NUMBER for number in affine.values()):
+        raise InputError(f"{place} must hold numbers of a size from 1e-150 to 1e150; got {item!s:.60}.")
+    return affine
+
+
+def _as_bounds(bounds: Any, parameters: tuple[str, ...]) -> Bounds:
+    if bounds is None:
+        return {}
+    if isinstance(bounds, Mapping):
+        by_name = {str(name): pair for name, pair in bounds.items()}
+        for name in sorted(by_name.keys() - set(parameters)):
+            raise InputError(f"bounds must name parameters of the structure ({_listed(parameters)}); got {name!r:.40}.")
+        pairs = {name: _as_pair(by_name[name], f"bounds[{name!r}]") for name in parameters if name in by_name}
+    elif parameters:
+        pairs = dict.fromkeys(parameters, _as_pair(bounds, "bounds"))
+    else:
+        raise InputError("bounds must apply to parameters; got a structure in which every entry is a fixed number.")
+    return {name: pair for name, pair in pairs.items() if pair != (-math.inf, math.inf)}
+
+
+def _as_pair(pair: Any, place: str) -> tuple[float, float]:
+    ends = list(pair) if np.iterable(pair) and not isinstance(pair, str) else []
+    if len(ends) != 2 or not all(end is None or _is_limit(end) for end in ends):
+        raise InputError(f"{place} must be a pair (low, high) of numbers, with None for no limit; got {pair!r:.60}.")
+    low = -math.inf if ends[0] is None else float(ends[0])
+    high = math.inf if ends[1] is None else float(ends[1])
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"{place} must leave room for a value, with low before high; got {low:g} and {high:g}.")
+    return low, high
+
+
+def _is_limit(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and not math.isnan(value)
