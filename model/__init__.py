@@ -1,5 +1,6 @@
 """Checked, immutable plants, patterns and poles, and the errors. Internal, but for what `sparseplace` exports."""
 
+from .augment import Controller, controller_of
 from .augmentation import Augmentation
 from .encoding import (
     decode_entry,

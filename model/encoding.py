@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .augment import check_augmentation
 from .augmentation import Augmentation
 from .errors import InputError, SparseplaceWarning
 from .matrix import ComplexArray, Matrix
@@ -65,7 +66,9 @@ def decode_problem(data: Mapping[str, Any]) -> Problem:
     problem = Problem(pattern=pattern, poles=poles, region=region, dt=data["dt"], **matrices, **names)
     if "augmentation" not in data:
         return problem
-    return problem.replace(augmentation=Augmentation(**_as_tuples(data["augmentation"])))
+    augmentation = Augmentation(**_as_tuples(data["augmentation"]))
+    check_augmentation(problem, augmentation)
+    return problem.replace(augmentation=augmentation)
 
 
 def _encode_structure(structure: Structure) -> dict[str, Any]:

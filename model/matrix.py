@@ -91,6 +91,29 @@ class Matrix:
         flipped = ({(j, i): value for (i, j), value in kept.items()} for kept in (self.exact, self.constants))
         return Matrix(self.values.T.copy(), *flipped)
 
+    def leading(self, rows: int, columns: int) -> Matrix:
+        """Return the block of the first rows and columns."""
+
+        def inside(entries: Mapping[Entry, Any]) -> dict[Entry, Any]:
+            return {(i, j): value for (i, j), value in entries.items() if i < rows and j < columns}
+
+        return Matrix(self.values[:rows, :columns].copy(), inside(self.exact), inside(self.constants))
+
+    def padded(self, rows: int, columns: int) -> Matrix:
+        """Return the matrix with so many rows and columns of zeros appended."""
+        return Matrix(np.pad(self.values, ((0, rows), (0, columns))), self.exact, self.constants)
+
+    def with_block(self, row: int, column: int, block: Matrix) -> Matrix:
+        """Return the matrix with a block in place of zeros; the block's first entry goes to (row, column)."""
+
+        def shifted(entries: Mapping[Entry, Any]) -> dict[Entry, Any]:
+            return {(row + i, column + j): value for (i, j), value in entries.items()}
+
+        height, width = block.values.shape
+        values = self.values.copy()
+        values[row : row + height, column : column + width] = block.values
+        return Matrix(values, {**self.exact, **shifted(block.exact)}, {**self.constants, **shifted(block.constants)})
+
 
 def decimal_value(number: float) -> Fraction:
     """Read a float as the decimal it prints as, so that 0.1 is 1/10."""

@@ -83,10 +83,12 @@ def _aligned(array: NDArray[Any], rows: tuple, columns: tuple, plant: Plant, nam
         array, rows, columns = array.T, columns, rows
     if array.shape != (plant.m, plant.p):
         return array
-    return array[np.ix_(_order(rows, inputs, f"rows of {name}"), _order(columns, measurements, f"columns of {name}"))]
+    row_order = label_order(rows, inputs, f"rows of {name}")
+    column_order = label_order(columns, measurements, f"columns of {name}")
+    return array[np.ix_(row_order, column_order)]
 
 
-def _order(labels: tuple, signals: tuple[str, ...], place: str) -> list[int]:
+def label_order(labels: tuple, signals: tuple[str, ...], place: str) -> list[int]:
     """Return where each signal stands among the labels. Labels that name no signal leave the order as it is."""
     labels = tuple(label.strip() if isinstance(label, str) else label for label in labels)
     if set(labels) == set(signals):
