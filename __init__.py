@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.calls.analyze import analyze
+    from .api.calls.augment import augment
     from .api.calls.certify import certify
     from .api.calls.decay import maximize_decay
     from .api.calls.design import screen, suggest_pattern
@@ -43,6 +44,7 @@ __all__ = [
     "Structure",
     "Verdict",
     "analyze",
+    "augment",
     "banded_pattern",
     "block_pattern",
     "certify",
@@ -67,6 +69,7 @@ _HOMES = {
     ".api.report": "Report",
     ".api.solution": "Solution",
     ".api.calls.analyze": "analyze",
+    ".api.calls.augment": "augment",
     ".api.calls.decay": "maximize_decay",
     ".api.calls.tradeoff": "tradeoff",
     ".api.calls.design": "suggest_pattern screen",
