@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...model import FREE, Entry, FloatArray, InputError, Problem
 from ..graph import Vertex, build_graph
 from .style import STROKES, Stroke
-from .text import Text, index_pair, math, number, runs, words
+from .text import Text, index_pair, math, number, rounded, runs, words
 
 LABELS = ("auto", "symbols", "values", "feedback", "none")
 _MAX_LABELLED_EDGES = 40  # beyond this, "auto" labels the feedback edges alone
@@ -29,6 +31,8 @@ class Annotations:
         The states behind a structurally fixed mode.
     gain : ndarray or None
         Values for the feedback edges.
+    holds : callable or None
+        Tells whether a gain meets the request. It is asked about `gain` as its labels are rounded.
     """
 
     widths: Mapping[Entry, frozenset[int]] = field(default_factory=dict)
@@ -37,6 +41,7 @@ class Annotations:
     repair: frozenset[Entry] = frozenset()
     fixed_states: frozenset[int] = frozenset()
     gain: FloatArray | None = None
+    holds: Callable[[FloatArray], bool] | None = None
 
 
 class Node(NamedTuple):
@@ -123,7 +128,15 @@ def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", na
     place = {node.key: index for index, node in enumerate(nodes)}
     edges = [_edge(place[tail], place[head], data, marks, labels) for tail, head, data in graph.edges(data=True)]
     edges.sort(key=lambda edge: (edge.matrix, edge.entry))
-    return Diagram(nodes, tuple(edges), widths_key, spare_labels)
+    caption = "" if marks.gain is None or labels == "none" else rounding_note(marks.gain, marks.holds)
+    return Diagram(nodes, tuple(edges), widths_key, spare_labels, caption)
+
+
+def rounding_note(F: FloatArray, holds: Callable[[FloatArray], bool] | None) -> str:
+    """Return the note for a figure whose labels, typed in as the gain, would miss the request; or else nothing."""
+    if holds is None or holds(np.vectorize(rounded, otypes=[float])(F)):
+        return ""
+    return "These rounded values miss the request: use the full digits."
 
 
 def _edge(tail: int, head: int, data: dict[str, Any], marks: Annotations, labels: str) -> Edge:

@@ -12,6 +12,8 @@ from matplotlib.textpath import text_to_path
 from .fonts import FAMILIES, drawable, extra_families, upright
 from .style import LINE_SPACING
 
+LABEL_DIGITS = 3
+_LEAST_EXPONENT = 5  # a smaller whole number is shorter without a power of ten
 _TEX_WIDENING, _FORMULA_WIDENING = 1.16, 1.22  # Computer Modern against STIX: a scene leaves room for either
 _OVERHANG = 0.15  # the tail of an italic f reaches left of its box
 _ASCENT, _DESCENT = 0.72, 0.22  # of the type size
@@ -49,10 +51,12 @@ def math(formula: str) -> Text:
     return Text(f"${formula}$", True)
 
 
-def words(content: str, columns: int = 14) -> Text:
-    """Return plain text, broken at its spaces into lines of about this many characters."""
+def words(content: str, columns: int | None = 14) -> Text:
+    """Return plain text, broken at its spaces into lines of about this many characters, or else in one."""
     printable = "".join(sign if sign.isprintable() else " " for sign in content)
-    return Text("\n".join(textwrap.wrap(printable, columns, break_long_words=False, break_on_hyphens=False)))
+    return Text(
+        "\n".join(textwrap.wrap(printable, columns or len(content) + 1, break_long_words=False, break_on_hyphens=False))
+    )
 
 
 def index_pair(row: int, column: int) -> str:
@@ -60,11 +64,18 @@ def index_pair(row: int, column: int) -> str:
     return f"{row + 1}{column + 1}" if max(row, column) < 9 else f"{row + 1}{{,}}{column + 1}"
 
 
-def number(value: float, digits: int = 3) -> str:
+def rounded(value: float, digits: int = LABEL_DIGITS) -> float:
+    """Return the number that `number` writes."""
+    return float(f"{value:.{digits}g}")
+
+
+def number(value: float, digits: int = LABEL_DIGITS) -> str:
     """Write a number for use inside a formula."""
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     if not exponent:
         return mantissa
+    if 0 < int(exponent) < _LEAST_EXPONENT:
+        return f"{rounded(value, digits):.0f}"
     factor = mantissa.removesuffix("1") if mantissa in ("1", "-1") else mantissa + r"{\times}"
     return f"{factor}10^{{{int(exponent)}}}"
 
@@ -99,6 +110,11 @@ def extent(text: Text, size: float) -> complex:
     width += _OVERHANG * (text.markup and text.content.startswith("$f"))
     scripts = (_SUPERSCRIPT + _SUBSCRIPT) * _raised(text)
     return size * complex(width, _ASCENT + _DESCENT + scripts + LINE_SPACING * (len(text.lines) - 1))
+
+
+def drawn_extent(text: Text, size: float) -> complex:
+    """Return the width and height that a text needs in matplotlib alone."""
+    return complex(size * max(_line_width(line, text.markup) for line in text.lines), extent(text, size).imag)
 
 
 def _raised(text: Text) -> bool:

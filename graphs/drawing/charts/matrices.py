@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from itertools import count
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import count, product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import Normalize, SymLogNorm, to_rgb
 from matplotlib.patches import Patch
 
 from ....model import Entry, FloatArray, Problem
-from ..canvas import axes_size, outlines
-from ..diagram import Annotations
-from ..fonts import FAMILIES, drawable, extra_families, warn_of_missing
-from ..style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, as_width
-from ..text import Text, extent, index_pair, math, number, words
-from .frame import chart, legend_above
+from ..canvas import PaperFigure, axes_size
+from ..diagram import Annotations, rounding_note
+from ..fonts import FAMILIES, warn_of_missing
+from ..style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, PAGE_HEIGHT, as_width
+from ..text import Text, drawn_extent, extent, font, index_pair, math, number, paragraph, words
+from .frame import chart, legend_above, script_fonts, tick_label
 
-_CELL, _VALUE_CELL = 16.0, 36.0
+# Lengths are in points, and were chosen by eye.
+_CELL = 16.0  # a figure takes two columns if its cells would be under half this wide in one
+_ROW_HEIGHTS = (9.0, 22.0)  # the least and the largest
+_LEAST_HEIGHT = 25.0
 _MAX_HEIGHT = 0.55  # of the width
-_MAX_RULED = 80
+_MARGINS = 45 + 52j  # beside and around the cells, for the ticks, the labels and the legend
+_NOTE_HEIGHT = 8.0
+_CELL_PADDING = 2.0
+_CELL_TYPES = (NOTE_TYPE, 7.0, 6.0)
+_MAX_RULED = 80  # rows or columns that can have lines between them, and text in them
+
+_LINEAR_COLOR_RANGE = 10.0  # on a linear scale, an entry under a tenth of the largest looks like zero
+_MAX_COLOR_RANGE = 1e6  # smaller entries than this allows are shown as zero
+_DARK_FROM = 0.3  # this far from the middle of the colour scale, white type reads better than black
 # Each differs from the others in lightness too.
 _SHADES = {"": "#ffffff", "free": "#6db3e0", "witness": "#a84300", "no effect": "#dddddd", "proposed": "#00382a"}
 
@@ -39,7 +50,7 @@ def plot_incidence(
     empty = (cells == 0).all(axis=1)[:, None] | (cells == 0).all(axis=0)
     cells[empty] = 3
     names = [math(f"f_{{{index_pair(*entry)}}}") for entry in entries] or [Text("none")]
-    with chart(ax, _size(cells.shape, width, _CELL)) as axes:
+    with chart(ax, _size(cells.shape, width, 0j, {})) as axes:
         _shade(axes, cells, {"free": "in a cycle family", "no effect": "empty row or column"})
         _ticks(axes, names, [Text(str(k + 1)) for k in range(n)])
         axes.set(xlabel="Feedback edge", ylabel="Width")
@@ -52,38 +63,86 @@ def plot_pattern(problem: Problem, marks: Annotations, ax: Axes | None, width: A
     for code, entries in enumerate((marks.witness, marks.no_effect, marks.repair), 2):
         for entry in entries:
             cells[entry] = code
-    with chart(ax, _size(cells.shape, width, _CELL, _name_room(problem))) as axes:
+    with chart(ax, _size(cells.shape, width, _name_room(problem), {})) as axes:
         _shade(axes, cells, {})
         _name_sides(axes, problem)
     return axes
 
 
-def plot_gain(problem: Problem, F: FloatArray, ax: Axes | None, width: Any) -> Axes:
-    """Show the gain's free entries by colour, and by value where there is room, or else by sign."""
-    largest = float(abs(F).max()) or 1.0
-    with chart(ax, _size(F.shape, width, _VALUE_CELL, _name_room(problem))) as axes:
+def plot_gain(
+    problem: Problem, F: FloatArray, ax: Axes | None, width: Any, holds: Callable[[FloatArray], bool] | None = None
+) -> Axes:
+    """Show the gain's entries by colour, and by value where there is room, or else by sign.
+
+    `holds` tells whether a gain meets the request. If the values as they are shown do not, the figure says so.
+    """
+    values = {entry: math(number(F[entry])) for entry in problem.entries} if max(F.shape) <= _MAX_RULED else {}
+    scale = _gain_scale(F)
+    with chart(ax, _size(F.shape, width, _name_room(problem), values)) as axes:
         shown = np.ma.masked_array(F, ~problem.pattern)
-        image = axes.imshow(shown, cmap="RdBu_r", vmin=-largest, vmax=largest, aspect="auto", interpolation="none")
+        image = axes.imshow(shown, cmap="RdBu_r", norm=scale, aspect="auto", interpolation="none")
         axes.set_facecolor("white")
-        cell = _cell_size(axes, F.shape)
-        texts = {entry: math(number(F[entry])) for entry in problem.entries if cell.real > 15}
-        if not texts or any(extent(text, NOTE_TYPE).real > cell.real for text in texts.values()) or cell.imag < 10:
-            axes.figure.colorbar(image, ax=axes, label="Entry of $F$", fraction=0.05, pad=0.02)
-            signed = min(cell.real, cell.imag) > 6
-            texts = {entry: Text("−" if F[entry] < 0 else "+") for entry in problem.entries if signed and F[entry]}
-        for (row, column), text in texts.items():
-            color = "white" if abs(F[row, column]) > 0.6 * largest else INK
-            axes.text(column, row, text.content, ha="center", va="center", color=color, fontsize=NOTE_TYPE)
         _rule(axes, F.shape)
         _name_sides(axes, problem)
+        dark = {entry for entry in values if abs(scale(F[entry]) - 0.5) > _DARK_FROM}
+        if _write_cells(axes, F.shape, values, dark):
+            if note := rounding_note(F, holds):
+                axes.set_title(paragraph(note, NOTE_TYPE, axes_size(axes).real).content, fontsize=NOTE_TYPE)
+        else:
+            axes.figure.colorbar(image, ax=axes, label="Entry of $F$", fraction=0.05, pad=0.02)
+            _name_sides(axes, problem)  # the colour bar has narrowed the cells
+            signs = {entry: Text("−" if F[entry] < 0 else "+") for entry in values if F[entry]}
+            _write_cells(axes, F.shape, signs, dark)
     return axes
 
 
-def _size(shape: tuple[int, ...], width: Any, cell: float, names: complex = 0j) -> complex:
+def _gain_scale(F: FloatArray) -> Normalize:
+    """Return a colour scale that is even about zero, and logarithmic if the entries differ much in size."""
+    largest = float(abs(F).max()) or 1.0
+    smallest = float(abs(F[abs(F) > largest / _MAX_COLOR_RANGE]).min(initial=largest))
+    if largest < _LINEAR_COLOR_RANGE * smallest:
+        return Normalize(-largest, largest)
+    return SymLogNorm(10 ** np.floor(np.log10(smallest)), linscale=0.5, vmin=-largest, vmax=largest)
+
+
+def _text_box(texts: Mapping[Entry, Text], points: float) -> complex:
+    """Return the size of a cell that holds any of these texts."""
+    sizes = np.array([drawn_extent(text, points) for text in set(texts.values())] or [0j])
+    return complex(sizes.real.max(), sizes.imag.max()) + _CELL_PADDING * (1 + 1j)
+
+
+def _write_cells(ax: Axes, shape: tuple[int, ...], texts: Mapping[Entry, Text], dark: Collection[Entry]) -> bool:
+    """Write a text in each cell, level or else turned, in the largest type that fits. Tell whether any did."""
+    if isinstance(ax.figure, PaperFigure) and (engine := ax.figure.get_layout_engine()):
+        engine.execute(ax.figure)  # gives the cells their final size
+    cell = _cell_size(ax, shape)
+    for angle, points in product((0, 90), _CELL_TYPES) if texts else ():
+        box = _text_box(texts, points)
+        across, down = (box.imag, box.real) if angle else (box.real, box.imag)
+        if across <= cell.real and down <= cell.imag:
+            for (row, column), text in texts.items():
+                look = {"color": "white" if (row, column) in dark else INK, "rotation": angle, "usetex": False}
+                label = ax.text(column, row, tick_label(text), ha="center", va="center", **look)
+                label.set(fontproperties=font(points, text.content), in_layout=False)
+            return True
+    return False
+
+
+def _size(shape: tuple[int, ...], width: Any, names: complex, texts: Mapping[Entry, Text]) -> complex:
+    """Size the figure of a matrix, so that its cells hold these texts if a page has room for that."""
     rows, columns = shape
-    width = as_width(width) or (COLUMN if columns * cell <= 2 * COLUMN else PAGE)
-    side = min((width - 45 - names.real) / columns, 1.5 * cell)
-    return complex(width, min(max(rows * min(max(side, 9), 22), 25), _MAX_HEIGHT * width + 40) + 52 + names.imag)
+    margins = _MARGINS + names
+    box = _text_box(texts, _CELL_TYPES[1]) if texts else 0j
+    fits_column = columns * box.real <= COLUMN - margins.real and columns * _CELL <= 2 * COLUMN
+    points = as_width(width) or (COLUMN if fits_column else PAGE)
+    cell_width = (points - margins.real) / columns
+    height = np.clip(rows * np.clip(cell_width, *_ROW_HEIGHTS), _LEAST_HEIGHT, _MAX_HEIGHT * points + 40)
+    if texts and _text_box(texts, _CELL_TYPES[-1]).imag <= cell_width:
+        is_level = _text_box(texts, _CELL_TYPES[-1]).real <= cell_width
+        needed = rows * (box.imag if is_level else box.real) + _NOTE_HEIGHT
+        if needed + margins.imag <= PAGE_HEIGHT:
+            height = max(height, needed)
+    return complex(points, height + margins.imag)
 
 
 def _sides(problem: Problem) -> tuple[list[Text], list[Text]]:
@@ -92,7 +151,7 @@ def _sides(problem: Problem) -> tuple[list[Text], list[Text]]:
     letter, names = ("y", plant.output_names) if plant.output_feedback else ("x", plant.state_names)
 
     def labels(letter: str, names: Sequence[str] | None, size: int) -> list[Text]:
-        return [words(names[i], 99) if names else math(f"{letter}_{{{i + 1}}}") for i in range(size)]
+        return [words(names[i], None) if names else math(f"{letter}_{{{i + 1}}}") for i in range(size)]
 
     return labels(letter, names, plant.p), labels("u", plant.input_names, plant.m)
 
@@ -146,11 +205,6 @@ def _ticks(ax: Axes, columns: Sequence[Text], rows: Sequence[Text]) -> None:
         places = range(min(step, len(labels)) - 1, len(labels), step)
         shown = [labels[place] for place in places]
         turned = axis is ax.xaxis and max(extent(text, points).real for text in shown) > room * places.step
-        # An escaped dollar sign is text to every tick, also to those that matplotlib makes later.
-        texts = [text.content if text.markup else text.content.replace("$", r"\$") for text in shown]
-        whole = "".join(texts)
-        look: dict[str, Any] = {"rotation": 90 * turned, "usetex": False}
-        if extra := extra_families(whole):
-            look |= {"fontfamily": [*families, *extra], "path_effects": outlines(whole)}
-        axis.set_ticks(places, [drawable(text) for text in texts], **look)
+        texts = [tick_label(text) for text in shown]
+        axis.set_ticks(places, texts, rotation=90 * turned, **script_fonts(label, "".join(texts)))
     ax.tick_params(length=0)
