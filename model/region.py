@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
-from .matrix import ComplexArray, FloatArray
+from .matrix import BoolArray, ComplexArray, FloatArray
 from .options import as_flag
 from .poles import match_poles
 
@@ -162,8 +162,8 @@ def excesses(region: Region, poles: ComplexArray, dt: float) -> FloatArray:
     rates = rates_of(poles, dt)
     real = np.maximum(rates.real, -1e300)
     size = np.hypot(real, rates.imag)
-    least_decay = np.maximum(region.min_decay, region.min_damping * size)
-    return np.maximum.reduce([least_decay + real, size - region.max_frequency, disc_excesses(region, poles, dt)])
+    decay = np.maximum(region.min_decay, region.min_damping * size)
+    return np.maximum.reduce([decay + real, size - region.max_frequency, disc_excesses(region, poles, dt)])
 
 
 def disc_excesses(region: Region, poles: ComplexArray, dt: float) -> FloatArray:
@@ -172,25 +172,77 @@ def disc_excesses(region: Region, poles: ComplexArray, dt: float) -> FloatArray:
     return (abs(poles - centre) - radius) / float(dt or 1)
 
 
-def exempt_limits(region: Region, open_rates: ComplexArray) -> tuple[int, float]:
-    """Return how many modes may be exempt, and the largest real part that one may have."""
-    slow = open_rates[abs(open_rates) < region.ignore_below]
-    return len(slow), float(slow.real.max(initial=0) + EXEMPT_DRIFT * region.ignore_below)
+@dataclass(frozen=True, eq=False)
+class Exemptions:
+    """The modes of one plant that its region does not hold.
+
+    Attributes
+    ----------
+    slow_count : int
+        How many modes may lie below `ignore_below`.
+    rightmost : float
+        The largest real part that one of those may have, in 1/s.
+    fixed_modes : ndarray
+        The modes that `ignore_fixed` exempts.
+    """
+
+    slow_count: int
+    rightmost: float
+    fixed_modes: ComplexArray
+
+
+def exemptions_of(region: Region, open_loop: ComplexArray, fixed_modes: ComplexArray, dt: float) -> Exemptions:
+    """Count the slow modes of an open loop, but for the exempt fixed modes, which need no place among them."""
+    rates = rates_of(np.delete(open_loop, nearest_poles(open_loop, fixed_modes)), dt)
+    slow = rates[abs(rates) < region.ignore_below]
+    return Exemptions(len(slow), float(slow.real.max(initial=0) + EXEMPT_DRIFT * region.ignore_below), fixed_modes)
+
+
+def nearest_poles(poles: ComplexArray, values: ComplexArray) -> np.ndarray:
+    """Return for each value the index of a pole of its own, as near as can be."""
+    return match_poles(poles, values) if len(values) else np.empty(0, int)
+
+
+def exempt_poles(
+    region: Region, poles: ComplexArray, targets: ComplexArray, exemptions: Exemptions, dt: float
+) -> tuple[BoolArray, BoolArray, BoolArray]:
+    """Mark the poles that serve a target, those that are exempt as fixed, and those that are exempt as slow."""
+    serves_target, is_fixed, is_slow = np.zeros((3, len(poles)), bool)
+    serves_target[nearest_poles(poles, targets)] = True
+    # Among equal poles, a fixed mode takes one that serves no target. Where it serves one itself, it exempts nothing.
+    for mode in exemptions.fixed_modes:
+        distances = np.where(is_fixed, np.inf, abs(poles - mode))
+        is_fixed[np.lexsort((serves_target, distances))[0]] = True
+    is_fixed &= ~serves_target
+    sizes = np.where(serves_target | is_fixed, np.inf, abs(rates_of(poles, dt)))
+    is_slow[np.argsort(sizes)[: exemptions.slow_count]] = True
+    return serves_target, is_fixed, is_slow & (sizes < region.ignore_below)
 
 
 def region_excesses(
-    region: Region, poles: ComplexArray, targets: ComplexArray, open_loop: ComplexArray, dt: float
+    region: Region, poles: ComplexArray, targets: ComplexArray, exemptions: Exemptions, dt: float
 ) -> FloatArray:
     """Return how far each pole of a closed loop is from meeting the region, in 1/s; none is above 0 if all do.
 
-    This is the one measure for regions. A pole that serves a target has -inf.
+    This is the one measure for regions. A pole that serves a target has -inf. One that is exempt as fixed has its
+    distance beyond the stability boundary.
     """
-    rates, free = rates_of(poles, dt), np.ones(len(poles), bool)
-    if len(targets):
-        free[match_poles(poles, targets)] = False
-    own, sizes = np.where(free, excesses(region, poles, dt), -np.inf), np.where(free, abs(rates), np.inf)
-    allowed, rightmost = exempt_limits(region, rates_of(open_loop, dt))
-    slow = np.argsort(sizes)[: np.count_nonzero(sizes < region.ignore_below)]
-    own[slow[:allowed]] = rates.real[slow[:allowed]] - rightmost
-    own[slow[allowed:]] = np.maximum(own, region.ignore_below - sizes)[slow[allowed:]]
+    serves_target, is_fixed, is_slow = exempt_poles(region, poles, targets, exemptions, dt)
+    rates = rates_of(poles, dt)
+    own = excesses(region, poles, dt)
+    if region.ignore_below:  # there may be no more slow modes than are exempt
+        own = np.maximum(own, region.ignore_below - abs(rates))
+    own[is_slow] = np.maximum(rates.real - exemptions.rightmost, disc_excesses(region, poles, dt))[is_slow]
+    own[is_fixed] = rates.real[is_fixed]
+    own[serves_target] = -np.inf
     return own
+
+
+def least_decay(rates: ComplexArray) -> float:
+    """Return the least decay rate among poles of the s plane; infinite if there are none."""
+    return float((0.0 - rates.real).min(initial=np.inf))
+
+
+def least_damping(rates: ComplexArray) -> float:
+    """Return the least damping ratio among poles of the s plane; 1 if there are none."""
+    return float(dampings_of(rates).min(initial=1))

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import eig
 
 from ..model import ComplexArray, FloatArray, Problem, dampings_of, match_poles, rates_of, targets_of
-from .method import Attempt, cost_of
+from .check import RequestCheck, check_for
+from .method import Attempt, Options, cost_of
 from .optimality import Optimality, check_gain
 from .verify import checked_poles, closed_loop_poles
 
@@ -66,6 +67,11 @@ class Design:
     seed: int
     robustness: float = 0.0
     goal: str = "gain"
+    min_phase_margin: float = 0.0
+    rounded_to: int | None = None
+    max_gain: float = np.inf
+    agreeing_starts: int | None = None
+    other_problems: tuple[Problem, ...] = ()
 
     @property
     def F(self) -> FloatArray:
@@ -123,19 +129,33 @@ class Design:
         return check_gain(self.problem, self.F, weights=self.weights, tol=self.tol)
 
 
-def design_of(problem: Problem, gains: Sequence[Attempt], **record: Any) -> Design:
-    """Describe the closed loop of the first gain; of the others, keep the local minima."""
-    best, poles = gains[0], _ordered_poles(problem, gains[0], record["tol"])
+def design_of(checks: Sequence[RequestCheck], gains: Sequence[Attempt], options: Options, **record: Any) -> Design:
+    """Describe the closed loops of the first gain, one for each model's check; of the others, keep the local minima.
+
+    `record` holds the fields that tell of the search: `starts`, `stopped` and `agreeing_starts`.
+    """
+    problem, best = checks[0].problem, gains[0]
+    poles = _ordered_poles(problem, best, options.tol)
     kept = (one for one in gains if one is best or one.is_minimum)
-    minima = tuple(Candidate(one.F, cost_of(one.F, record["weights"]), one.error, one.hits) for one in kept)
-    conditions = condition_numbers(problem, best.F, poles)
-    return Design(problem, minima, poles, conditions, best.history, warnings=(), **record)
+    return Design(
+        problem,
+        tuple(Candidate(one.F, cost_of(one.F, options.weights), one.error, one.hits) for one in kept),
+        poles,
+        condition_numbers(problem, best.F, poles),
+        best.history,
+        warnings=(),
+        other_problems=tuple(check.problem for check in checks[1:]),
+        rounded_to=options.digits,
+        **{name: value for name, value in vars(options).items() if name != "digits"},
+        **record,
+    )
 
 
 def with_better(design: Design, better: Attempt) -> Design:
     """Return the design with a better gain, which has passed the check, in front."""
-    record = {name: getattr(design, name) for name in ("starts", "stopped", "method", "weights", "tol", "seed")}
-    alone = design_of(design.problem, [better], minimize=True, **record)
+    options = Options(design.method, True, design.weights, design.tol, design.seed)
+    checks = [check_for(design.problem, design.tol)]
+    alone = design_of(checks, [better], options, starts=design.starts, stopped=design.stopped)
     return replace(alone, minima=alone.minima + (design.minima if design.minimize else ()))
 
 

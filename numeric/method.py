@@ -21,6 +21,10 @@ class Options:
     tol: float = DEFAULT_TOLERANCE
     seed: int = 0
     robustness: float = 0.0
+    min_phase_margin: float = 0.0  # in degrees
+    digits: int | None = None
+    goal: str = "gain"  # what is optimised: "gain", "decay" or "damping"
+    max_gain: float = np.inf  # on the cost, where the goal is not the gain
 
 
 @dataclass(frozen=True)

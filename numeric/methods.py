@@ -7,13 +7,13 @@ import numpy as np
 from ..feasibility import Gate
 from ..model import ComplexArray, Problem
 from . import placement as newton
+from .check import RequestCheck
 from .clock import Clock
 from .method import Attempt, Batch, Method, Options, Plan, cost_of
 from .paper import methods as paper
-from .region.check import RequestCheck
+from .placement.unique import unique_gain
 from .region.method import ModalMethod
 from .search import Findings
-from .unique import unique_gain
 from .verify import gain_error
 
 METHODS = ("newton", *paper.METHODS)

@@ -14,10 +14,10 @@ import numpy as np
 from ..feasibility import Gate, check_gate
 from ..model import BoolArray, FloatArray, Problem
 from ..model.threads import one_blas_thread
+from .check import RequestCheck
 from .clock import Clock
 from .method import Options, cost_of
 from .methods import open_loop_findings, prepare
-from .region.check import RequestCheck
 from .region.links import LinkPrices
 from .search import Findings, Search
 
@@ -111,7 +111,7 @@ class LinkSearch:
         return self.problem.replace(pattern=pattern.reshape(self.problem.pattern.shape))
 
     def _prices(self, trial: Trial) -> LinkPrices:
-        check = RequestCheck(trial.problem, self.trials[self.allowed.tobytes()].gate.fixed_modes, self.options.tol)
+        check = RequestCheck(trial.problem, self.trials[self.allowed.tobytes()].gate, self.options.tol)
         weights = np.ones(len(self.costs)) if self.options.weights is None else self.options.weights.ravel()
         return LinkPrices(check, trial.findings.gains[0].F, weights, self.allowed)
 
@@ -209,7 +209,7 @@ def _solve(
         gate = check_gate(problem, seed=options.seed, tol=options.tol)
         if gate.proved and problem.region:
             return gate, Findings(options.tol)
-        findings = open_loop_findings(check := RequestCheck(problem, gate.fixed_modes, options.tol))
+        findings = open_loop_findings(check := RequestCheck(problem, gate, options.tol))
         if gate.runs and not findings.gains and (method := prepare(check, gate, options, clock)):
             F0 = None if F0 is None else F0 * problem.pattern
             starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= _SMALL)

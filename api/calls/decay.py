@@ -21,9 +21,9 @@ from ...model import (
     shift_arguments,
 )
 from ...model.threads import one_blas_thread
+from ...numeric.check import RequestCheck
 from ...numeric.method import cost_of
 from ...numeric.methods import open_loop_findings, prepare
-from ...numeric.region.check import RequestCheck
 from ...numeric.region.fastest import FastestMethod
 from ...numeric.search import Search
 from ..progress import progress_bar
@@ -110,7 +110,7 @@ def maximize_decay(
         gate = check_gate(problem, seed=options.seed)
         if gate.proved:
             raise refusal(problem, options, gate.message, True)
-        check = RequestCheck(problem, gate.fixed_modes, options.tol)
+        check = RequestCheck(problem, gate, options.tol)
         is_free = np.isinf(limit) and np.isinf(check.region.max_frequency) and not check.region.ignore_below
         if is_free and analyze_problem(problem, seed=options.seed).verdict is Verdict.ARBITRARY:
             raise InputError(_NO_BOUND.format("this pattern places any poles, so the decay has no bound"))
@@ -131,7 +131,7 @@ def maximize_decay(
         decay, doubts = max(min(method.decay(best.F), fixed_decay), check.region.min_decay), []
         reached = problem.replace(region=replace(check.region, min_decay=decay))
         if decay >= fixed_decay:
-            check = RequestCheck(reached, gate.fixed_modes, options.tol)
+            check = RequestCheck(reached, gate, options.tol)
             smaller = open_loop_findings(check)
             if not smaller.gains and (solver := prepare(check, gate, options, clock)):
                 Search(solver, smaller, clock, options.seed, starts, n_jobs, lambda *_: None).run(best.F)
@@ -151,6 +151,6 @@ def maximize_decay(
 
 def _slowest_fixed_mode(check: RequestCheck) -> tuple[complex, float]:
     """Return the fixed mode that limits the decay, and its decay; that is infinite if there is none."""
-    rates = rates_of(check.fixed_modes, check.problem.dt)
+    rates = rates_of(check.gate.fixed_modes, check.problem.dt)
     decays = np.where(abs(rates) >= check.region.ignore_below, 0.0 - rates.real, np.inf)
-    return (check.fixed_modes[decays.argmin()], float(decays.min())) if len(decays) else (0j, np.inf)
+    return (check.gate.fixed_modes[decays.argmin()], float(decays.min())) if len(decays) else (0j, np.inf)

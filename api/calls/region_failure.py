@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...model import ComplexArray, ConvergenceError, FloatArray, count, dampings_of, format_poles, rates_of, subscript
+from ...numeric.check import RequestCheck
 from ...numeric.clock import Clock
 from ...numeric.design import Candidate
-from ...numeric.region.check import RequestCheck
 from ...numeric.region.pressure import binding_slopes
 from ...numeric.search import Findings
 from ...numeric.verify import closed_loop_poles, gain_error
@@ -27,7 +27,7 @@ def region_not_reached(check: RequestCheck, findings: Findings, clock: Clock) ->
     sentences += ["The time limit ended the search."] if clock.stopped else []
     if error > check.tol:
         sentences.append(f"The closest misses the target poles by {error:.2g}; try them without the region first.")
-    elif check.excess(poles) <= 0:
+    elif check.excesses(poles).max() <= 0:
         sentences.append("The closest is inside, but so sensitive that another machine's rounding may put it outside.")
     else:
         sentences += [f"The closest has {_shortfall(check, poles)}.", *_obstacles(check, closest.F)]

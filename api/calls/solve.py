@@ -26,8 +26,8 @@ from ...model import (
     targets_of,
 )
 from ...model.threads import one_blas_thread
+from ...numeric.check import RequestCheck
 from ...numeric.methods import open_loop_findings, prepare, prepare_robust
-from ...numeric.region.check import RequestCheck
 from ...numeric.search import Search
 from ..progress import progress_bar
 from ..solution import Solution
@@ -158,7 +158,7 @@ def solve(
 
     with one_blas_thread(), progress_bar(as_flag(progress, "progress")) as on_progress:
         gate = check_gate(problem, seed=options.seed, tol=options.tol)
-        check = RequestCheck(problem, gate.fixed_modes, options.tol)
+        check = RequestCheck(problem, gate, options.tol)
         findings = open_loop_findings(check)
         # The check leaves a region's fixed modes to the gate, and the gate's doubts do not apply to F = 0.
         if (gate.proved and problem.region) or not (findings.gains or gate.runs or (force and not gate.proved)):

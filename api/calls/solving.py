@@ -2,6 +2,7 @@
 
 import numbers
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from ...model import (
@@ -16,6 +17,7 @@ from ...model import (
     pole_clusters,
     targets_of,
 )
+from ...numeric.check import check_for
 from ...numeric.clock import Clock
 from ...numeric.design import design_of
 from ...numeric.method import Options
@@ -57,8 +59,9 @@ def as_clock(time_limit: Any) -> Clock:
 
 def solution_of(problem: Problem, findings: Findings, options: Options, *doubts: str, goal: str = "gain") -> Solution:
     """Describe the closed loop of the best gain found, and add what deserves a second look."""
-    record = vars(options) | {"starts": findings.starts, "stopped": findings.stopped, "goal": goal}
-    design = design_of(problem, findings.gains, **record)
+    checks = [check_for(problem, options.tol)]
+    options = replace(options, goal=goal)
+    design = design_of(checks, findings.gains, options, starts=findings.starts, stopped=findings.stopped)
     return Solution._of(
         design, [*doubts, *search_warnings(design, findings.gains[0].is_minimum), *design_warnings(design)]
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...model import DEFAULT_TOLERANCE, Region, SparseplaceWarning, as_flag, as_jobs, shift_arguments
 from ...model.threads import one_blas_thread
+from ...numeric.check import RequestCheck
 from ...numeric.methods import prepare
-from ...numeric.region.check import RequestCheck
 from ...numeric.tradeoff import LinkSearch
 from ..progress import progress_bar
 from ..solution.curve import Curve
@@ -98,7 +98,7 @@ def tradeoff(
                 raise refusal(
                     problem, options, widest.gate.message.replace(" (--force)", " in solve"), widest.gate.proved
                 )
-            check = RequestCheck(problem, widest.gate.fixed_modes, options.tol)
+            check = RequestCheck(problem, widest.gate, options.tol)
             if problem.region:
                 raise region_not_reached(check, widest.findings, clock)
             method = prepare(check, widest.gate, options, clock)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...feasibility import check_gate
 from ...model import (
     FloatArray,
     InputError,
@@ -21,8 +20,8 @@ from ...model import (
     encode_problem,
     faults_of_saved,
 )
+from ...numeric.check import check_for
 from ...numeric.design import Candidate, Design
-from ...numeric.region.check import RequestCheck
 from ...numeric.verify import saved_gain_doubt
 
 STOPS = ("settled", "starts", "first_gain", "time_limit", "interrupted")
@@ -97,7 +96,7 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, str | None]:
 
 def _check_region(problem: Problem, F: FloatArray, tol: float) -> None:
     """Refuse a gain that was edited. A sound one was saved with a margin for another machine's rounding."""
-    if problem.region is not None and RequestCheck(problem, check_gate(problem).fixed_modes, tol).is_clearly_outside(F):
+    if problem.region is not None and check_for(problem, tol).is_clearly_outside(F):
         raise InputError(f"A saved solution's F must keep its poles in the region ({problem.region}); it does not.")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from ...model import BoolArray, ComplexArray, FloatArray, Problem, match_poles, targets_of
-from .batched import Indices
+from ..batched import Indices
 
 BlockSolver = Callable[[Problem, FloatArray], FloatArray | None]  # from a block and its weights to its gain
 

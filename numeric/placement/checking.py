@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import BoolArray, FloatArray, Problem
+from ..batched import Indices, norms
 from ..clock import Clock
 from ..method import SAME_COST, Attempt, cost_of
 from ..verify import MAX_EXACT_STATES, checked_poles, exact_poles, spectrum_error
-from .batched import Indices, norms
 from .constraint import Constraint
 from .descend import settle_on
 from .loop import LEAST_MARGIN

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ComplexArray, FloatArray
+from ..batched import Indices, inverse
 from ..clock import Clock
-from .batched import Indices, inverse
 from .loop import Loop
 from .nodes import Nodes
 

@@ -8,8 +8,8 @@ every rank.
 import numpy as np
 
 from ...model import BoolArray, FloatArray
+from ..batched import Indices, RowSpace, dots, norms
 from ..clock import Clock
-from .batched import Indices, RowSpace, dots, norms
 from .constraint import Constraint, Linearization, Product
 from .loop import LEAST_MARGIN
 from .trail import Trail

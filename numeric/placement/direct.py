@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model import FloatArray
-from .batched import RowSpace, norms
+from ..batched import RowSpace, norms
 from .constraint import Constraint
 from .loop import Loop
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.linalg import matrix_balance
 
 from ...model import ComplexArray, FloatArray, Problem
+from ..batched import Indices, inverse
 from ..clock import Clock
-from .batched import Indices, inverse
 
 LEAST_MARGIN = 1e-3  # with an eigenvalue of I - F D nearer zero than this, a gain is only a last resort
 _ENTRIES_AT_ONCE = 200_000  # of the shifted matrices that are factored between two looks at the clock

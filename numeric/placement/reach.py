@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...model import ComplexArray, FloatArray
+from ..batched import RowSpace, norms, times
 from ..clock import Clock
-from .batched import RowSpace, norms, times
 from .constraint import Constraint
 from .loop import Loop
 from .trail import Trail

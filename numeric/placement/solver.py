@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...model import ComplexArray, FloatArray, Problem, targets_of
+from ..batched import norms
 from ..clock import Clock, OutOfTimeError
 from ..method import Attempt, Batch
+from ..starts import among_strongest, fresh_starts, natural_sizes, starts_near, thinned
 from ..verify import gain_error
-from .batched import norms
 from .blocks import block_gains
 from .checking import NEARLY_REACHED, Checker
 from .constraint import Constraint, ModalConstraint, TransferConstraint
@@ -21,7 +22,6 @@ from .loop import Loop
 from .nodes import place_nodes
 from .plan import linearization_times, plan_for
 from .reach import approach, reach
-from .starts import among_strongest, fresh_starts, natural_sizes, starts_near, thinned
 from .trail import Trail
 
 # From this many targets on, a start may have to approach them by matching poles. With few inputs that costs more than

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray, Region, excesses, rates_of
-from ...model.region import exempt_limits
+from ...model.region import exemptions_of
 
 
 class _Side(NamedTuple):
@@ -67,7 +67,8 @@ class Barrier:
             sides.append(_Side(region.max_frequency, 0, -1 / region.max_frequency, "s", "ordinary"))
         self.slow_count = self.exempt_count = 0
         if slow := region.ignore_below:
-            allowed, rightmost = exempt_limits(region, rates_of(open_loop, dt))
+            exemptions = exemptions_of(region, open_loop, np.empty(0, complex), dt)
+            allowed, rightmost = exemptions.slow_count, exemptions.rightmost
             self.slow_count = max(allowed - int((abs(rates_of(claimed, dt)) < slow).sum()), 0)
             rates = rates_of(open_loop[self.unclaimed(open_loop[None])[0]], dt)
             self.exempt_count = int((excesses(region, rates[abs(rates) < slow], 0) > -0.1 * slow).sum())

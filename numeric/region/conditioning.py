@@ -7,7 +7,7 @@ closed loop in modal coordinates changes V by V X, where X_ij = N_ij / (pole_j -
 import numpy as np
 
 from ...model import ComplexArray, FloatArray
-from ..placement.batched import inverse
+from ..batched import inverse
 from .modes import ModalLoop, Modes
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import FloatArray, rates_of
+from ...model.region import least_decay
+from ..check import RequestCheck
 from ..method import Attempt, Options
-from ..verify import closed_loop_poles
-from .check import RequestCheck
 from .method import ModalMethod
 from .path import HASTEN, Path
 
@@ -24,7 +24,7 @@ class FastestMethod(ModalMethod):
     def __init__(self, check: RequestCheck, options: Options, max_cost: float, ceiling: float) -> None:
         super().__init__(check, options, None, 0)
         dt, side = float(check.problem.dt), self.course.barrier.a[0, 0]
-        fastest = max(abs(rates_of(check.open_loop, dt)).max(), check.scale)
+        fastest = max(abs(rates_of(check.open_loop, dt)).max(), check.demand)
         runaway = -np.log(_DEADBEAT) / dt if dt else np.inf if np.isfinite(max_cost) else _RUNAWAY * fastest
         self.ceiling = float(min(ceiling, runaway))
         shift = (side - np.exp(-2 * self.ceiling * dt) / dt) / 2 if dt else self.ceiling - check.region.min_decay
@@ -34,9 +34,7 @@ class FastestMethod(ModalMethod):
     def decay(self, F: FloatArray) -> float:
         """Return the least decay of the poles that the region holds, under errors larger than rounding."""
         check = self.check
-        spectra = [closed_loop_poles(check.problem.plant, F), *check.disturbed_spectra(F)]
-        held = [rates_of(poles[np.isfinite(check.excesses(poles))], check.problem.dt) for poles in spectra]
-        return min(float((-s.real[abs(s) >= check.region.ignore_below]).min(initial=np.inf)) for s in held)
+        return min(least_decay(check.held_rates(poles)) for poles in check.sampled_spectra(F))
 
     def cost(self, F: FloatArray) -> float:
         """Return what is minimised."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...model import BoolArray, FloatArray
-from ..placement.batched import Indices, norms
-from .check import RequestCheck
+from ..batched import Indices, norms
+from ..check import RequestCheck
 from .pressure import binding_slopes
 
 _RIDGE = 1e-10  # gives a pattern that cannot meet the linearised request a very large, finite cost

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray
-from ..placement.batched import dots, times
+from ..batched import dots, times
 from .barrier import Barrier, Placing
 from .conditioning import Conditioning, log_condition
 from .modes import ModalLoop

@@ -4,13 +4,13 @@ import numpy as np
 
 from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import ComplexArray, FloatArray, targets_of
+from ..batched import norms
+from ..check import RequestCheck, with_inside
 from ..clock import Clock
 from ..method import SAME_COST, Attempt, Batch, Options, Plan, cost_of
 from ..placement import Newton
-from ..placement.batched import norms
-from ..placement.starts import starts_near
+from ..starts import starts_near
 from .barrier import Barrier
-from .check import RequestCheck, with_inside
 from .merit import MOST_DIRECTIONS, WATCHED, Course, log_cost
 from .modes import ModalLoop
 from .path import ENTER, SHRINK, Path
@@ -32,14 +32,14 @@ class ModalMethod:
         problem = check.problem
         self.check, self.options, self.minimizes = check, options, options.minimize
         self.loop = ModalLoop(problem, options.weights)
-        claimed = _claimed(targets_of(problem), check.fixed_modes, options.tol)
+        claimed = _claimed(targets_of(problem), check.gate.fixed_modes, options.tol)
         barrier = Barrier(problem.region and with_inside(problem.region, 0.5), problem.dt, check.open_loop, claimed)
         self.natural = newton.natural if newton and not problem.region else _natural_sizes(self.loop, check)
         self.course = Course(
             self.loop,
             barrier,
             targets=None if newton is None else Targets(newton, rank),
-            scale=check.scale,
+            scale=check.demand,
             least_size=float(self.natural.min()),
             goal=SHRINK if options.minimize else None,
             robustness=min(options.robustness, _MOST_ROBUSTNESS),
@@ -122,7 +122,7 @@ def _claimed(targets: ComplexArray, fixed_modes: ComplexArray, tol: float) -> Co
 def _natural_sizes(loop: ModalLoop, check: RequestCheck) -> FloatArray:
     """Return, for each unknown, about the size at which it alone moves the worst poles by the demand."""
     worst, dt = check.open_loop[np.argsort(-check.excesses(check.open_loop))[:3]], float(check.problem.dt)
-    points = worst + check.scale * (dt or 1) * np.exp(0.7j)
+    points = worst + check.demand * (dt or 1) * np.exp(0.7j)
     transfer = loop.C @ np.linalg.solve(points[:, None, None] * np.eye(len(loop.A)) - loop.A, loop.B[None])
     strength = np.sqrt((abs(transfer) ** 2).mean(axis=0)) * np.outer(
         np.any(loop.pattern, axis=0), np.any(loop.pattern, axis=1)

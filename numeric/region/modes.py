@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgebal
 from scipy.sparse.csgraph import connected_components
 
 from ...model import ComplexArray, FloatArray, Problem
-from ..placement.batched import Indices, inverse
+from ..batched import Indices, inverse
 
 _BLUR = 2e-16  # relative; splits exact Jordan blocks, whose eigenvectors could not be inverted
 _LEAST_RETURN = 0.01  # the smallest eigenvalue of I - F D that counts as well posed

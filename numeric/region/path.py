@@ -12,8 +12,8 @@ Exact targets are kept by stepping along their constraint and returning to it.
 import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray
+from ..batched import Indices, dots, norms
 from ..clock import Clock
-from ..placement.batched import Indices, dots, norms
 from .merit import Course, Model, Point, Stage, log_cost, merit
 
 ENTER, SHRINK, HASTEN = range(3)

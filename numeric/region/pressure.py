@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model import ComplexArray, FloatArray, match_poles, targets_of
-from .check import RequestCheck
+from ..check import RequestCheck
 from .modes import ModalLoop
 
 _ACTIVE = 0.02  # a pole binds if it is outside, or within this share of the demand of the worst one
@@ -22,11 +22,11 @@ def binding_slopes(check: RequestCheck, F: FloatArray) -> tuple[ComplexArray, Fl
         targets, active = targets_of(problem), np.zeros(len(poles), bool)
         excess, edge_rows = np.zeros(len(poles)), np.zeros(slopes.shape)
         if problem.region is not None and np.isfinite(worst := (excess := check.excesses(poles)).max()):
-            active, step = excess >= min(worst, 0) - _ACTIVE * check.scale, 1e-7 * (abs(poles) + 1e-3 * check.scale)
+            active, step = excess >= min(worst, 0) - _ACTIVE * check.demand, 1e-7 * (abs(poles) + 1e-3 * check.demand)
             by_real, by_imaginary = ((check.excesses(poles + step * way) - excess) / step for way in (1, 1j))
             edge_rows = by_real[:, None] * slopes.real + by_imaginary[:, None] * slopes.imag
     serving = np.zeros(len(poles), bool)
-    for values, moves in ((targets, True), (check.fixed_modes, False)):
+    for values, moves in ((targets, True), (check.gate.fixed_modes, False)):
         if len(values):
             serving[match_poles(poles, values)] = moves
     # For a pair of targets, these two sums span both the real and the imaginary part.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...model import FloatArray
+from ..batched import RowSpace, norms, times
 from ..clock import Clock
 from ..placement import Newton
-from ..placement.batched import RowSpace, norms, times
 from ..placement.reach import reach
 from ..placement.trail import Trail
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...model import BoolArray, ComplexArray, FloatArray
+from ..model import BoolArray, ComplexArray, FloatArray
 from .batched import norms
-from .loop import Loop
+from .placement.loop import Loop
 
 # Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
 _SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)

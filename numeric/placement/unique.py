@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import targets_of
-from .clock import Clock
-from .method import Attempt, Batch, Options, Plan, cost_of
-from .region.check import RequestCheck
-from .verify import checked_poles
+from ...model import targets_of
+from ..check import RequestCheck
+from ..clock import Clock
+from ..method import Attempt, Batch, Options, Plan, cost_of
+from ..verify import checked_poles
 
 _MOST_STATES = 12  # beyond it the equations are too ill conditioned to be worth trying
 _APART = 1e-3  # of the largest target; a pole that is this near its target already may be cheaper left alone
@@ -36,7 +36,7 @@ def unique_gain(check: RequestCheck, options: Options) -> UniqueGain | None:
     """Solve F G(p) = 1 at every target p; None if that does not apply, or does not clearly hold the poles."""
     problem, plant, targets = check.problem, check.problem.plant, targets_of(check.problem)
     is_square = plant.m == 1 and problem.pattern.all() and problem.pattern.size == len(targets) == plant.n
-    if not is_square or plant.n > _MOST_STATES or plant.D is not None or len(check.fixed_modes):
+    if not is_square or plant.n > _MOST_STATES or plant.D is not None or len(check.gate.fixed_modes):
         return None
     with np.errstate(all="ignore"):
         if not abs(targets[:, None] - check.open_loop).min() > _APART * abs(targets).max():
