@@ -1,74 +1,43 @@
-"""Where searches begin. Everything here follows from the transfer matrix, so it is the same in any units."""
+"""Where the searches of both solvers begin. The sizes follow from the transfer matrix, so they hold in any units."""
 
 import numpy as np
 
-from ..model import BoolArray, ComplexArray, FloatArray
+from ..model import ComplexArray, FloatArray
 from .batched import norms
-from .placement.loop import Loop
+from .gain_space import GainSpace
 
-# Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
-_SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
-_SMALL_PLANT_DISTANCES, _LARGE_PLANT_DISTANCES = (-0.7, 0.7), (-1.5, -0.2)  # powers of ten, relative to a good gain
-_EVEN_STARTS = 64
-_STRONG_PER_EQUATION = 4
-_GOLDEN = (np.sqrt(5) - 1) / 2
+_INDIRECT_SHARE = 0.1  # heuristic: how much an entry does together with others, relative to a loop of its own
+_NO_EFFECT = 1e-12  # of the whole transfer matrix; below it an entry's effect is rounding
 
-
-def natural_sizes(loop: Loop, transfer: ComplexArray) -> FloatArray:
-    """Return, for each unknown, about the size at which it alone moves the poles noticeably."""
-    strength = np.sqrt((abs(transfer) ** 2).mean(axis=0))
-    total = np.linalg.norm(strength)
-    if not 0 < total < np.inf:
-        return loop.weights.copy()
-    # An entry with no loop of its own still acts together with others; the rank-one estimate gives it a size.
-    together = np.outer(norms(strength), norms(strength.T)) / total
-    strength = np.maximum(strength, 0.1 * together)[loop.columns, loop.rows]
-    acting = strength > 1e-12 * total
-    return loop.weights / np.where(acting, strength, strength.max() if acting.any() else total)
+# Heuristic ranges, as powers of ten. Many entries act together in a large plant, so its starts stay closer.
+_SMALL_PLANT_DISTANCES = (-0.7, 0.7)  # from the centre, relative to each unknown
+_LARGE_PLANT_DISTANCES = (-1.5, -0.2)
+_LEAST_SCALES = (-2, 0)  # of an unknown that is near zero, relative to a typical one
 
 
-def among_strongest(natural: FloatArray, equations: int) -> FloatArray:
-    """Cap the sizes for partial assignment: a few entries can do its work, and the others may be far weaker."""
-    return np.minimum(natural, np.sort(natural)[: _STRONG_PER_EQUATION * equations][-1])
+def natural_sizes(space: GainSpace, transfer: ComplexArray) -> FloatArray:
+    """Return, for each unknown, about the size at which it alone moves the poles noticeably: (unknowns,).
 
-
-def fresh_starts(
-    natural: FloatArray, numbers: range, rng: np.random.Generator, large: bool
-) -> tuple[FloatArray, FloatArray]:
-    """Return starts spread over orders of magnitude, and the units in which each is to be moved.
-
-    They take turns between units that treat all unknowns alike, as the cost does, and the unknowns' natural sizes.
+    Entry F_ab alone puts a pole at z when F_ab G_ba(z) = 1, so its size is 1 / |G_ba|, averaged over the samples
+    `transfer` (points, measurements, inputs) of G.
     """
-    index = np.array(numbers)[:, None]
-    blend = index % 3 / 2
-    scales = natural**blend * np.median(natural) ** (1 - blend)
-    smallest, largest = _LARGE_PLANT_SIZES if large else _SMALL_PLANT_SIZES
-    shares = (0.4 + _GOLDEN * index) % 1
-    if not large:  # small starts soon repeat each other, so the later ones lean to the large sizes
-        shares = np.where(index < _EVEN_STARTS, shares, 1 - (1 - shares) ** 2)
-    exponents = smallest + (largest - smallest) * shares
-    return scales * 10**exponents * rng.standard_normal(scales.shape), scales
+    is_used = np.outer(space.support.any(axis=1), space.support.any(axis=0))
+    loop_gains = np.sqrt((abs(transfer) ** 2).mean(axis=0)).T * is_used  # (inputs, measurements)
+    total = np.linalg.norm(loop_gains)
+    if not 0 < total < np.inf:
+        return 1 / space.strengths(np.ones(space.shape))
+
+    # An entry with no loop of its own still acts together with others; the rank-one estimate gives it a size.
+    indirect = np.outer(norms(loop_gains), norms(loop_gains.T)) / total
+    loop_gains = np.maximum(loop_gains, _INDIRECT_SHARE * indirect)
+    has_effect = space.support & (loop_gains > _NO_EFFECT * total)
+    strongest = loop_gains[has_effect].max() if has_effect.any() else total
+    return 1 / space.strengths(np.where(has_effect, loop_gains, strongest))
 
 
 def starts_near(centre: FloatArray, count: int, rng: np.random.Generator, large: bool) -> tuple[FloatArray, FloatArray]:
-    """Return random neighbours of a good gain, and their units."""
+    """Return random neighbours of good unknowns, and the scale of each unknown there: both (count, unknowns)."""
     typical = norms(centre) / np.sqrt(len(centre))
-    scales = np.hypot(centre, typical * 10 ** rng.uniform(-2, 0, (count, 1)))
-    spread = 10 ** rng.uniform(*(_LARGE_PLANT_DISTANCES if large else _SMALL_PLANT_DISTANCES), (count, 1))
-    return centre + spread * scales * rng.standard_normal(scales.shape), scales
-
-
-def thinned(loop: Loop, equations: int, numbers: range, rng: np.random.Generator) -> BoolArray:
-    """Return, for each start, the entries that it may use to reach the poles: for every other start, a sub-pattern.
-
-    Those take turns between the entries of one input, in which the constraint is affine, and a random choice.
-    """
-    k = len(loop.rows)
-    kept = np.ones((len(numbers), k), bool)
-    rich = np.flatnonzero(np.bincount(loop.rows) >= equations)
-    for row, number in zip(kept, numbers, strict=True):
-        if number % 8 == 1 and len(rich):
-            row &= loop.rows == rng.choice(rich)
-        elif number % 2 and k > equations:
-            row &= rng.permutation(k) < rng.integers(equations, k)
-    return kept
+    scales = np.hypot(centre, typical * 10 ** rng.uniform(*_LEAST_SCALES, (count, 1)))
+    distances = 10 ** rng.uniform(*(_LARGE_PLANT_DISTANCES if large else _SMALL_PLANT_DISTANCES), (count, 1))
+    return centre + distances * scales * rng.standard_normal(scales.shape), scales

@@ -4,10 +4,24 @@ from ...feasibility import check_gate
 from ...model import DEFAULT_TOLERANCE, FloatArray, Problem
 from ..clock import Clock
 from ..method import Attempt
+from .constraint import Linearization
+from .reach import find_feasible_points
 from .rounding import modes_in_the_way
-from .solver import Newton, prepare
+from .solver import PlacementMethod, prepare
+from .unique import unique_gain
 
-__all__ = ["Newton", "modes_in_the_way", "polish", "prepare"]
+__all__ = [
+    "Linearization",
+    "Newton",
+    "PlacementMethod",
+    "find_feasible_points",
+    "modes_in_the_way",
+    "polish",
+    "prepare",
+    "unique_gain",
+]
+
+Newton = PlacementMethod
 
 
 def polish(

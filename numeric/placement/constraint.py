@@ -8,6 +8,7 @@ R(z) = C (zI - A - BFC)⁻¹ B, the samples q of `nodes` have ∂q/∂F_ab = -q 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -30,6 +31,14 @@ class Linearization:
     residuals: FloatArray
     jacobians: FloatArray
     curvature: Callable[[Indices, FloatArray], Product]
+
+
+class Linearizable(Protocol):
+    """Equations in the unknowns, with their derivatives."""
+
+    def linearize(self, x: FloatArray) -> Linearization:
+        """Return the residuals with their derivatives."""
+        ...
 
 
 class Constraint(ABC):

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from ...model import ComplexArray, FloatArray
 from ..batched import RowSpace, norms, times
 from ..clock import Clock
-from .constraint import Constraint
+from .constraint import Linearizable
 from .loop import Loop
 from .trail import Trail
 
@@ -19,7 +19,7 @@ _MATCHING_ITERATIONS, _MATCHING_WINDOW = 60, 10
 
 
 def reach(
-    constraint: Constraint,
+    constraint: Linearizable,
     x: FloatArray,
     scales: FloatArray,
     goal: float,
@@ -76,6 +76,13 @@ def reach(
         if iteration % _WINDOW == 0:
             active, progress = active[progress[active] > _LEAST_PROGRESS], np.zeros(len(x))
     return closest, errors
+
+
+def find_feasible_points(
+    constraint: Linearizable, x: FloatArray, scales: FloatArray, goal: float, clock: Clock
+) -> tuple[FloatArray, FloatArray]:
+    """Drive the residuals below `goal`; return the closest point of each start and its largest residual."""
+    return reach(constraint, x, scales, goal, clock, Trail())
 
 
 def approach(loop: Loop, targets: ComplexArray, x: FloatArray, scale: FloatArray, clock: Clock) -> FloatArray:

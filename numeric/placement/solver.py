@@ -8,8 +8,9 @@ import numpy as np
 from ...model import ComplexArray, FloatArray, Problem, targets_of
 from ..batched import norms
 from ..clock import Clock, OutOfTimeError
+from ..gain_space import GainSpace
 from ..method import Attempt, Batch
-from ..starts import among_strongest, fresh_starts, natural_sizes, starts_near, thinned
+from ..starts import natural_sizes, starts_near
 from ..verify import gain_error
 from .blocks import block_gains
 from .checking import NEARLY_REACHED, Checker
@@ -21,6 +22,7 @@ from .groups import Group, moving_groups, origin_of
 from .loop import Loop
 from .nodes import place_nodes
 from .plan import linearization_times, plan_for
+from .random_starts import among_strongest, fresh_starts, thinned
 from .reach import approach, reach
 from .trail import Trail
 
@@ -41,19 +43,23 @@ def prepare(
     weights: FloatArray | None,
     tol: float,
     clock: Clock | None = None,
-) -> "Newton | None":
+) -> "PlacementMethod | None":
     """Set the method up, or return None if there is nothing that a gain could change, or the clock stops first."""
     if not problem.pattern.any():
         return None
     with np.errstate(all="ignore"):
         groups = moving_groups(targets_of(problem), fixed_modes, problem.dt, tol)
         try:
-            return Newton(problem, groups, fixed_modes, minimize, weights, tol, clock or Clock()) if groups else None
+            return (
+                PlacementMethod(problem, groups, fixed_modes, minimize, weights, tol, clock or Clock())
+                if groups
+                else None
+            )
         except OutOfTimeError:
             return None
 
 
-class Newton:
+class PlacementMethod:
     """The default method, set up for one problem."""
 
     restarts_nearby = True
@@ -85,9 +91,10 @@ class Newton:
         else:
             self.constraint = constraint = TransferConstraint(loop, nodes, clock)
             transfer = constraint.transfer[: len(nodes.points)]
-        self.natural = natural_sizes(loop, transfer)
+        self.natural = natural_sizes(GainSpace(transfer.shape[:0:-1], loop.rows, loop.columns, loop.weights), transfer)
         if len(self.targets) + len(fixed_modes) < len(loop.A):
             self.natural = among_strongest(self.natural, len(nodes.extract))
+        self.natural_sizes = self.natural
         self.checker = Checker(problem, self.constraint, weights, tol, self.slack)
         self.large = len(self.targets) >= _LARGE
         self.matches_first = len(self.targets) >= (_LARGE if by_modes < by_transfer else _VERY_LARGE)
