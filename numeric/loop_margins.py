@@ -1,0 +1,223 @@
+"""Gain and phase margins: the symmetric disk margin at each input, with the other loops closed.
+
+With the sensitivity S = (I - F G)⁻¹ and α = 1 / max_ω |S_ii - 1/2|, the loop stays stable if input i is multiplied by
+any factor between (2 - α) / (2 + α) and its inverse, or turned by any phase up to 2 atan(α / 2). This is the margin of
+python-control's `disk_margins` with no skew. It does not depend on units.
+
+Exempt modes are left out: they do not count against stability, exempt fixed modes are deflated, and frequencies below
+the region's `ignore_below` are not looked at.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import BoolArray, ComplexArray, FloatArray, Problem, Region, rates_of
+from ..model.region import Exemptions, exempt_poles
+from .batched import Indices
+from .sensitivity import BlockSensitivity, block_sensitivities, input_factor
+from .spectrum import ClosedLoop
+
+_LEAST_PEAK = 0.5  # that of an open loop, for which α = 2 and the phase margin is 90°
+_LEVEL_STEP = 5e-8  # relative; the Hamiltonian test is made this far above the highest peak found
+_ON_BOUNDARY = 1e-7  # of the fastest pole; a fixed mode that decays faster cancels in S_ii without being deflated
+_AROUND_POLES = np.array([-2, -1, -0.5, 0, 0.5, 1, 2])  # grid points, in half-widths of a pole's resonance
+_POINTS_PER_DECADE = 10
+_BEYOND_POLES = 100  # the grid reaches this factor below the slowest pole and above the fastest
+_DISTINCT = 1e-8  # relative; between nearer grid points, rounding would decide which is higher
+_RIVAL_HEIGHT = 0.9  # the grid is within a few percent of each peak, so lower maxima cannot be the highest
+_MAX_RIVALS = 8  # for each input
+_ZOOM_POINTS = np.linspace(0, 1, 17)  # each zoom shrinks the interval around a peak 8 times
+_ZOOMS = 5  # then the height is off by about 8⁻¹⁰
+
+
+@dataclass(frozen=True)
+class LoopMargin:
+    """How much one input may differ from the model before the loop can become unstable.
+
+    Attributes
+    ----------
+    input : str
+        The input's name.
+    gain_margin : (float, float)
+        The loop stays stable for any factor between these two.
+    phase_margin : float
+        It stays stable for any lag or lead below this, in degrees: from 0 for an unstable loop to 90.
+    frequency : float or None
+        Where the loop is nearest to instability, in rad/s, or rad/sample if the period is unknown. None if the loop is
+        unstable or the margin is the full 90°.
+    """
+
+    input: str
+    gain_margin: tuple[float, float]
+    phase_margin: float
+    frequency: float | None
+
+
+def peak_allowed(phase_margin_degrees: float) -> float:
+    """Return the largest |S_ii - 1/2| that leaves this phase margin."""
+    return 0.5 / math.tan(math.radians(phase_margin_degrees) / 2) if phase_margin_degrees else math.inf
+
+
+def phase_margin_of(peak: float) -> float:
+    """Return the phase margin in degrees that a largest |S_ii - 1/2| leaves."""
+    return math.degrees(2 * math.atan(0.5 / max(peak, _LEAST_PEAK)))
+
+
+def loop_margins(problem: Problem, F: FloatArray, exemptions: Exemptions) -> tuple[LoopMargin, ...]:
+    """Return the margins at each of the user's inputs. The peaks are found on a grid around the poles, and refined."""
+    names = problem.plant.input_labels[: _input_count(problem)]
+    loop = ClosedLoop(problem.plant, F)
+    blocks = _stable_blocks(problem, loop, exemptions)
+    if blocks is None:
+        return tuple(LoopMargin(name, (1.0, 1.0), 0.0, None) for name in names)
+    peaks = abs(np.diag(input_factor(loop)) - 0.5)  # of an input whose loop passes through no state
+    frequencies = np.full(len(peaks), np.inf)
+    found = {block: _highest_peaks(block) for block in {block for _, block in blocks}}
+    for inputs, block in blocks:
+        peaks[inputs], frequencies[inputs] = found[block]
+    if problem.dt:
+        frequencies = 2 * np.arctan(frequencies) / float(problem.dt)
+    return tuple(map(_margin, names, peaks.tolist(), frequencies.tolist()))
+
+
+def least_phase_margin(problem: Problem, F: FloatArray, exemptions: Exemptions) -> float:
+    """Return the least phase margin over the inputs in degrees, proved over all frequencies; 0 for an unstable loop.
+
+    No |S_ii - 1/2| reaches the level that the result stands for, which is 5e-8 above the highest peak.
+    """
+    loop = ClosedLoop(problem.plant, F)
+    blocks = _stable_blocks(problem, loop, exemptions)
+    if blocks is None:
+        return 0.0
+    peaks = abs(np.diag(input_factor(loop))[: _input_count(problem)] - 0.5)
+    found = {block: _highest_peaks(block)[0] for block in dict.fromkeys(block for _, block in blocks)}
+    for inputs, block in blocks:
+        peaks[inputs] = found[block]
+    level = max(peaks.max(), _LEAST_PEAK) * (1 + _LEVEL_STEP)
+    for block in found:
+        for index in range(len(block.d)):
+            while level < np.inf and (peak := _peak_above(block, index, level)):
+                level = peak * (1 + _LEVEL_STEP)
+    return phase_margin_of(level)
+
+
+def _margin(name: str, peak: float, frequency: float) -> LoopMargin:
+    if peak <= _LEAST_PEAK * (1 + _LEVEL_STEP):
+        return LoopMargin(name, (0.0, math.inf), 90.0, None)
+    lowest_factor = 1 - 2 / (2 * peak + 1)  # (2 - α) / (2 + α)
+    return LoopMargin(name, (lowest_factor, 1 / lowest_factor), phase_margin_of(peak), frequency)
+
+
+def _input_count(problem: Problem) -> int:
+    """Return how many inputs are actuators; the others drive the states of a controller."""
+    return problem.plant.m if problem.augmentation is None else problem.augmentation.inputs
+
+
+def _stable_blocks(
+    problem: Problem, loop: ClosedLoop, exemptions: Exemptions
+) -> list[tuple[Indices, BlockSensitivity]] | None:
+    """Return the inputs and the sensitivity of each block, or None if a mode that is not exempt is unstable."""
+    if not np.isfinite(loop.poles).all():
+        return None
+    region = problem.region or Region()
+    targets = np.empty(0, complex) if problem.poles is None else problem.poles
+    _, is_fixed, is_slow = exempt_poles(region, loop.poles, targets, exemptions, problem.dt)
+    growth_rates = rates_of(loop.poles, problem.dt).real
+    is_exempt = is_fixed | (is_slow & (growth_rates <= exemptions.rightmost))
+    if (growth_rates[~is_exempt] >= 0).any():
+        return None
+    lowest = region.ignore_below
+    if problem.dt:
+        lowest = math.tan(min(lowest * float(problem.dt), math.pi) / 2)
+    is_deflated = is_fixed & _is_near_boundary(loop.poles, problem.dt)
+    try:
+        return list(block_sensitivities(loop, _input_count(problem), is_deflated, lowest))
+    except np.linalg.LinAlgError:  # a pole lies on the stability boundary to working precision
+        return None
+
+
+def _is_near_boundary(poles: ComplexArray, dt: float) -> BoolArray:
+    if dt:
+        return 1 - abs(poles) <= _ON_BOUNDARY
+    return -poles.real <= _ON_BOUNDARY * abs(poles).max()
+
+
+def _grid(poles: ComplexArray, lowest: float) -> FloatArray:
+    """Return rising frequencies from `lowest` on: a logarithmic grid, and points across each pole's resonance."""
+    resonant = poles[poles.imag > 0]
+    resonances = resonant.imag[:, None] + resonant.real[:, None] * _AROUND_POLES
+    sizes = np.maximum(abs(poles), max(lowest, 1e-100))
+    first = math.log10(sizes.min() / _BEYOND_POLES)
+    last = math.log10(sizes.max() * _BEYOND_POLES)
+    logarithmic = 10 ** np.arange(first, last, 1 / _POINTS_PER_DECADE)
+    return _distinct_from(lowest, np.concatenate([logarithmic, resonances.ravel()]))
+
+
+def _distinct_from(lowest: float, frequencies: FloatArray) -> FloatArray:
+    points = np.sort(np.append(frequencies[frequencies > lowest], lowest))
+    return points[np.diff(points, prepend=-np.inf) > _DISTINCT * points]
+
+
+def _highest_peaks(block: BlockSensitivity) -> tuple[FloatArray, FloatArray]:
+    """Return the largest |S_ii - 1/2| of each input of a block, and its frequency."""
+    grid = _grid(block.poles, block.lowest)
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(block.on_grid(grid), nan=np.inf, posinf=np.inf)
+    inputs, places = _rival_maxima(values)
+    heights, frequencies = _refined(block, inputs, grid, places)
+    peaks = abs(block.d)
+    peak_frequencies = np.full(len(peaks), np.inf)
+    for index, height, frequency in zip(inputs, heights, frequencies, strict=True):
+        if height > peaks[index]:
+            peaks[index] = height
+            peak_frequencies[index] = frequency
+    return peaks, peak_frequencies
+
+
+def _rival_maxima(values: FloatArray) -> tuple[Indices, Indices]:
+    """Return the rows and columns of the local maxima that may be their row's highest once refined."""
+    is_rival = values >= _RIVAL_HEIGHT * values.max(axis=1, keepdims=True)
+    is_rival[:, 1:] &= values[:, 1:] >= values[:, :-1]
+    is_rival[:, :-1] &= values[:, :-1] >= values[:, 1:]
+    rows, columns = np.nonzero(is_rival)
+    order = np.lexsort((-values[rows, columns], rows))
+    ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    kept = order[ranks < _MAX_RIVALS]
+    return rows[kept], columns[kept]
+
+
+def _refined(
+    block: BlockSensitivity, inputs: Indices, grid: FloatArray, places: Indices
+) -> tuple[FloatArray, FloatArray]:
+    """Zoom in on local maxima of a grid, each between its two neighbours; return their heights and frequencies."""
+    rows = np.arange(len(inputs))
+    points = np.broadcast_to(grid, (len(inputs), len(grid)))
+    for _ in range(_ZOOMS):
+        left = points[rows, np.maximum(places - 1, 0)]
+        right = points[rows, np.minimum(places + 1, points.shape[1] - 1)]
+        points = left[:, None] + (right - left)[:, None] * _ZOOM_POINTS
+        with np.errstate(all="ignore"):
+            values = block.at(inputs, points)
+        places = values.argmax(axis=1)
+    heights = values[rows, places]
+    return np.where(np.isnan(heights), np.inf, heights), points[rows, places]
+
+
+def _peak_above(block: BlockSensitivity, index: int, level: float) -> float | None:
+    """Return a peak of one input's |S_ii - 1/2| above `level`, or None if there is none at any frequency.
+
+    Between two neighbouring crossings of the level, the function stays on one side of it, so the midpoints decide.
+    """
+    crossings = block.level_crossings(index, level)
+    ends = _distinct_from(block.lowest, np.append(crossings, 2 * crossings[-1]))
+    grid = np.sort(np.concatenate([ends, (ends[1:] + ends[:-1]) / 2]))
+    inputs = np.array([index])
+    values = block.at(inputs, grid[None])[0]
+    if values.max() <= level:
+        return None
+    heights, _ = _refined(block, inputs, grid, values.argmax(keepdims=True))
+    return float(max(heights[0], values.max()))

@@ -1,0 +1,178 @@
+"""The sensitivity at each input of a closed loop, as a function of frequency.
+
+With u = F y + v and W = (I - F D)⁻¹, the sensitivity from v to u is
+
+    S(s) = (I - F G(s))⁻¹ = W + W F C (s I - A - B W F C)⁻¹ B W.
+
+The disk margins need only the diagonal of S - I/2. Every path from an input back to itself lies in one diagonal block
+of the closed loop, so each block is treated on its own. A sampled loop is mapped to a continuous one by
+z = (1 + s) / (1 - s), which takes the unit circle to the imaginary axis: z = exp(jθ) becomes s = j tan(θ / 2).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import rsf2csf, schur, solve_sylvester
+from scipy.linalg.lapack import dgebal, dtrsen
+
+from ..model import BoolArray, ComplexArray, FloatArray
+from ..model.region import nearest_poles
+from .batched import Indices
+from .spectrum import ClosedLoop
+
+_WELL_CONDITIONED = 1e4  # up to this condition number of the poles, partial fractions keep about 12 digits
+_MODAL_ACCURACY = 1e-8  # relative; beyond that condition number, they must match a direct solve so well
+_MAX_NUMBERS = 2**21  # in one work array
+
+
+class BlockSensitivity:
+    """The functions M_i(s) = d_i + c_i (s I - A)⁻¹ b_i = S_ii(s) - 1/2 of the inputs that act within one block.
+
+    `B` is (states, inputs), `C` is (inputs, states) and `d` is (inputs,). Frequencies below `lowest` are left out.
+    """
+
+    def __init__(self, A: FloatArray, B: FloatArray, C: FloatArray, d: FloatArray, lowest: float) -> None:
+        self.A, _, _, units, _ = dgebal(A, scale=1, permute=0)
+        self.B = B / units[:, None]
+        self.C = C * units
+        self.d = d
+        self.lowest = lowest
+        poles, vectors = np.linalg.eig(self.A)
+        self.poles = poles.astype(complex)
+        self._residues = self._accurate_residues(vectors)  # (inputs, poles), or None
+
+    def on_grid(self, frequencies: FloatArray) -> FloatArray:
+        """Return |M_i(jω)| for every input and frequency: (inputs, frequencies)."""
+        if self._residues is None:
+            return self.at(np.arange(len(self.d)), np.tile(frequencies, (len(self.d), 1)))
+        return abs(self.d[:, None] + self._residues @ (1 / (1j * frequencies - self.poles[:, None])))
+
+    def at(self, inputs: Indices, frequencies: FloatArray) -> FloatArray:
+        """Return |M_i(jω)| for each listed input at its own row of `frequencies`."""
+        parts = 1 + frequencies.size * len(self.A) // _MAX_NUMBERS
+        if parts > 1 and len(inputs) > 1:
+            groups = np.array_split(np.arange(len(inputs)), min(parts, len(inputs)))
+            return np.vstack([self.at(inputs[group], frequencies[group]) for group in groups])
+        if self._residues is None:
+            return abs(self.d[inputs, None] + self._by_back_substitution(inputs, frequencies))
+        fractions = self._residues[inputs, None, :] / (1j * frequencies[:, :, None] - self.poles)
+        return abs(self.d[inputs, None] + fractions.sum(axis=2))
+
+    def level_crossings(self, index: int, level: float) -> FloatArray:
+        """Return frequencies among which are all those where |M_i(jω)| equals `level`, which must exceed |d_i|.
+
+        Those are the imaginary eigenvalues of a Hamiltonian matrix. The imaginary parts of all its eigenvalues are
+        returned, so that no tolerance decides which of them lie on the axis.
+        """
+        b = self.B[:, index]
+        c = self.C[index]
+        d = self.d[index]
+        slack = level**2 - d**2
+        ratio = np.linalg.norm(c) / np.linalg.norm(b) or 1.0  # gives the two off-diagonal blocks the same size
+        closed = self.A + np.outer(b, c) * d / slack
+        upper = np.outer(b, b) * ratio * level / slack
+        lower = np.outer(c, c) / ratio * level / slack
+        hamiltonian = np.vstack([np.hstack([closed, upper]), -np.hstack([lower, closed.T])])
+        return np.unique(abs(np.linalg.eigvals(hamiltonian).imag))
+
+    def _accurate_residues(self, vectors: ComplexArray) -> ComplexArray | None:
+        """Return the residues of each M_i, or None where repeated poles make partial fractions inaccurate."""
+        with np.errstate(all="ignore"):
+            try:
+                left_vectors = np.linalg.inv(vectors)
+            except np.linalg.LinAlgError:
+                return None
+            residues = (self.C @ vectors) * (left_vectors @ self.B).T
+            conditions = np.linalg.norm(left_vectors, axis=1)
+            if conditions.max() <= _WELL_CONDITIONED:
+                return residues
+            for pole in self.poles[[conditions.argmax(), abs(self.poles).argmin()]]:
+                point = 1j * max(abs(pole), self.lowest)
+                states = np.linalg.solve(point * np.eye(len(self.A)) - self.A, self.B)
+                direct = (self.C * states.T).sum(axis=1)
+                errors = abs(residues @ (1 / (point - self.poles)) - direct)
+                if not (errors <= _MODAL_ACCURACY * (1 + abs(direct))).all():
+                    return None
+        return residues
+
+    @cached_property
+    def _triangular_form(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        triangle, basis = rsf2csf(*schur(self.A))
+        return triangle, basis.conj().T @ self.B, self.C @ basis
+
+    def _by_back_substitution(self, inputs: Indices, frequencies: FloatArray) -> ComplexArray:
+        triangle, B, C = self._triangular_form
+        columns = np.repeat(inputs, frequencies.shape[1])
+        points = 1j * frequencies.ravel()
+        states = np.ascontiguousarray(B[:, columns])  # (states, points)
+        for row in reversed(range(len(triangle))):
+            states[row] += triangle[row, row + 1 :] @ states[row + 1 :]
+            states[row] /= points - triangle[row, row]
+        return (C[columns] * states.T).sum(axis=1).reshape(frequencies.shape)
+
+
+def input_factor(loop: ClosedLoop) -> FloatArray:
+    """Return W = (I - F D)⁻¹, the sensitivity at an infinite frequency."""
+    plant = loop.plant
+    return np.eye(plant.m) if plant.D is None else np.linalg.inv(np.eye(plant.m) - loop.F @ plant.D)
+
+
+def block_sensitivities(
+    loop: ClosedLoop, input_count: int, is_deflated: BoolArray, lowest: float
+) -> Iterator[tuple[Indices, BlockSensitivity]]:
+    """Yield the inputs of each block that feedback closes in, with their sensitivity. Equal blocks share one.
+
+    `is_deflated` marks the poles of `loop` to leave out, and `lowest` is a frequency of the continuous loop.
+    """
+    plant = loop.plant
+    factor = input_factor(loop)
+    B = (plant.B @ factor)[:, :input_count]
+    C = (factor @ loop.F @ plant.C)[:input_count]
+    d = np.diag(factor)[:input_count] - 0.5
+    couplings = np.array([abs(B[own]).max(axis=0) * abs(C[:, own]).max(axis=1) for own in loop.blocks])
+    home_blocks = np.where(couplings.any(axis=0), couplings.argmax(axis=0), -1)  # (inputs,)
+    first_poles = np.cumsum([0, *map(len, loop.blocks)])
+    known: dict[tuple[bytes, ...], BlockSensitivity] = {}
+    for block in np.unique(home_blocks[home_blocks >= 0]):
+        own = loop.blocks[block]
+        inputs = np.flatnonzero(home_blocks == block)
+        place = slice(first_poles[block], first_poles[block + 1])
+        modes = loop.poles[place][is_deflated[place]]
+        if len(modes) == len(own):
+            continue
+        system = _without_modes(loop.matrix[own[:, None], own], B[own[:, None], inputs], C[inputs[:, None], own], modes)
+        parts = _as_continuous(*system, d[inputs]) if plant.dt else (*system, d[inputs])
+        key = tuple(part.tobytes() for part in parts)
+        if key not in known:
+            known[key] = BlockSensitivity(*parts, lowest)
+        yield inputs, known[key]
+
+
+def _without_modes(
+    A: FloatArray, B: FloatArray, C: FloatArray, modes: ComplexArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Drop the partial fractions of some modes: order the Schur form, and decouple its two parts."""
+    if not len(modes):
+        return A, B, C
+    triangle, basis = schur(A)
+    is_kept = np.ones(len(A), np.int32)
+    is_kept[nearest_poles(np.diag(rsf2csf(triangle, basis)[0]), modes)] = 0
+    triangle, basis, _, _, kept, *_ = dtrsen(is_kept, triangle, basis, job="N")
+    if kept == len(A):
+        return A, B, C
+    coupling = solve_sylvester(triangle[:kept, :kept], -triangle[kept:, kept:], triangle[:kept, kept:])
+    B = basis.T @ B
+    return triangle[:kept, :kept], B[:kept] + coupling @ B[kept:], C @ basis[:, :kept]
+
+
+def _as_continuous(
+    A: FloatArray, B: FloatArray, C: FloatArray, d: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Substitute z = (1 + s) / (1 - s). Forming A - I first keeps the digits of a plant that is sampled fast."""
+    identity = np.eye(len(A))
+    inverse = np.linalg.inv(A + identity)
+    driven = inverse @ B
+    return inverse @ (A - identity), driven, 2 * C @ inverse, d - (C * driven.T).sum(axis=1)
