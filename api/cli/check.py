@@ -16,6 +16,7 @@ EXAMPLES = (
     'sparseplace check plant.mat --A Ad --B Bd --pattern "[1 1 0 0; 1 0 1 1]"',
     "sparseplace check --A A.csv --B B.csv --structural --json",
 )
+_OPPOSITE_FLAGS = {"--state-feedback": "--output-feedback", "--ignore-fixed": "--no-ignore-fixed"}
 
 
 @command
@@ -57,8 +58,10 @@ def _arguments(inputs: Inputs) -> str:
     """Write the arguments that state the problem again, for the commands that the report proposes."""
     words = [] if inputs.file is None else [str(inputs.file)]
     for name in (field.name for field in fields(inputs) if field.name != "file"):
-        if isinstance(value := getattr(inputs, name), bool):
-            words.append("--state-feedback" if value else "--output-feedback")
+        value = getattr(inputs, name)
+        flag = f"--{name.upper() if len(name) == 1 else name.replace('_', '-')}"
+        if isinstance(value, bool):
+            words.append(flag if value else _OPPOSITE_FLAGS[flag])
         elif value is not None:
-            words += [f"--{name.upper() if len(name) == 1 else name.replace('_', '-')}", str(value)]
+            words += [flag, str(value)]
     return shlex.join(words)

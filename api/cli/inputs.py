@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'
 _FEEDBACK = "By default a C means output feedback, unless the pattern's width says otherwise."
 
+_DISC = 'Region: the centre and radius of a disc in s, or in z if sampled, as in "-4, 1"; or none.'
+_IGNORE_FIXED = "Region: exempt the modes that no gain moves, unless they are unstable."
+
 
 @dataclass
 class Inputs:
@@ -46,6 +49,8 @@ class Inputs:
     min_damping: Annotated[float | None, option("--min-damping", "X", "Region: least damping ratio, 0 to 1.")] = None
     max_frequency: Annotated[float | None, option("--max-frequency", "X", "Region: largest |s|, in rad/s.")] = None
     ignore_below: Annotated[float | None, option("--ignore-below", "X", "Region: exempt modes of smaller |s|.")] = None
+    disc: Annotated[str | None, option("--disc", '"C, R"', _DISC)] = None
+    ignore_fixed: Annotated[bool | None, option("--ignore-fixed/--no-ignore-fixed", None, _IGNORE_FIXED)] = None
     dt: Annotated[str | None, option("--dt", "PART", "Sampling period; 0 for continuous time.")] = None
     state_feedback: Annotated[bool | None, option("--state-feedback/--output-feedback", None, _FEEDBACK)] = None
     decimal: Annotated[str | None, option("--decimal", "MARK", 'Decimal mark of tables: "." or ",".')] = None
@@ -65,8 +70,19 @@ class Inputs:
         given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d, "E": self.e}
         given |= {"pattern": self.pattern, "poles": self.poles, "dt": self.dt}
         feedback = None if self.state_feedback is None else "state" if self.state_feedback else "output"
+        return assemble(self.sources, given, feedback, self._limits())
+
+    def _limits(self) -> dict[str, Any]:
+        """Return the limits of the region that options replace."""
+        from ..files.assembly.regions import limit_value
+        from ..files.notation import parse_matrix
+
         limits = {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
-        return assemble(self.sources, given, feedback, limits)
+        if self.disc is not None and self.disc.lower() == "none":
+            limits["disc"] = None
+        elif self.disc is not None:
+            limits["disc"] = limit_value("disc", parse_matrix(self.disc.strip("() "), "--disc"))
+        return limits
 
     def load(self) -> Any:
         """Return the problem, or the saved report or solution if none of its parts is replaced."""

@@ -6,7 +6,7 @@ import re
 
 NAME_KEYS = ("state_names", "input_names", "output_names")
 KEYS = ("A", "B", "C", "D", "E", "pattern", "poles", "dt", *NAME_KEYS)
-LIMITS = ("min_decay", "min_damping", "max_frequency", "ignore_below")
+LIMITS = ("min_decay", "min_damping", "max_frequency", "ignore_below", "disc", "ignore_fixed")
 
 _SPELLINGS = {key.lower().replace("_", ""): key for key in KEYS} | {
     "ts": "dt",
@@ -52,12 +52,14 @@ def misspelt_key(name: str) -> str | None:
 
 def limit_of(name: str) -> str | None:
     """Return the limit of a region that a name stands for: "minDecay" is min_decay."""
-    return next((limit for limit in LIMITS if _squeezed(limit) == _squeezed(name)), None)
+    squeezed = _squeezed(name).replace("disk", "disc")
+    return next((limit for limit in LIMITS if _squeezed(limit) == squeezed), None)
 
 
 def is_of_region(name: str) -> bool:
     """Tell whether a dotted name is a region or one of its members."""
-    return "region" in name.lower().split(".")[-2:]
+    path = name.lower().split(".")
+    return "region" in path[-2:] or path[-3:-1] == ["region", "disc"]
 
 
 def is_descriptive(name: str) -> bool:

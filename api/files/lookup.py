@@ -124,7 +124,7 @@ def report_unused(contents: Contents, used: Mapping[str, str], given: Collection
         if contents.is_workspace:
             if (wanted := key or meant) in ("pattern", "poles") and wanted not in settled:
                 warn(f"{name} in {contents.place} was not used. If it holds the {wanted}, name it: --{wanted} {name}.")
-            elif limit_of(leaf(name)) and "region" not in settled:
+            elif limit_of(leaf(name)) not in (None, "disc") and "region" not in settled:  # disc has many meanings
                 warn(f"{name} in {contents.place} was not used. To ask for it, call it region.{limit_of(leaf(name))}.")
         elif limit := limit_of(leaf(name)):
             raise InputError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ...model import InputError, Problem, encode_problem
+from ...model.version import __version__
 from .documents import FORMAT, add_members
 from .limits import damage_reported
 from .values import matrix_of
@@ -14,9 +15,9 @@ if TYPE_CHECKING:
     from ..report import Report
     from ..solution import Solution
 
-VERSION = 2  # it only adds keys to version 1, and the decoders give each absent one its meaning there
+VERSION = 3  # each version only adds keys, and the decoders give an absent key its earlier meaning
 _KINDS = ("problem", "report", "solution")
-_HEADER = ("format", "version", "kind")
+_HEADER = ("format", "version", "kind", "sparseplace_version")
 
 
 def kind_of(item: Any) -> str:
@@ -37,7 +38,7 @@ def kind_of(item: Any) -> str:
 def document_of(item: Any) -> dict[str, Any]:
     """Return the JSON values of a problem, report or solution under a header that names their form."""
     kind = kind_of(item)
-    header = {"format": FORMAT, "version": VERSION, "kind": kind}
+    header = {"format": FORMAT, "version": VERSION, "kind": kind, "sparseplace_version": __version__}
     return header | (encode_problem(item) if kind == "problem" else item.to_dict())
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import dataclasses
 import io
 import json
 import os
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model import InputError, Problem
+from ...model.region import Region
 from .saved import document_of, kind_of
 from .writing import as_path, check_target, protected_files, write_atomically
 
@@ -100,6 +100,11 @@ def _arrays(solution: Any) -> dict[str, Any]:
     return {key: value for key, value in arrays.items() if value is not None}
 
 
+def _limits(region: Region) -> dict[str, Any]:
+    """Return a region's limits, without those that are switched off."""
+    return {name: value for name, value in vars(region).items() if value is not None and value is not False}
+
+
 def _mat_bytes(solution: Any) -> bytes:
     from scipy.io import savemat
 
@@ -108,14 +113,14 @@ def _mat_bytes(solution: Any) -> bytes:
         key: np.array(item, object) if isinstance(item, tuple) else item for key, item in _arrays(solution).items()
     }
     if region := solution.problem.region:
-        arrays["region"] = dataclasses.asdict(region)
+        arrays["region"] = _limits(region)
     savemat(stream := io.BytesIO(), arrays, oned_as="column")
     return stream.getvalue()
 
 
 def _npz_bytes(solution: Any) -> bytes:
     region = solution.problem.region
-    limits = {f"region.{name}": value for name, value in (dataclasses.asdict(region) if region else {}).items()}
+    limits = {f"region.{name}": value for name, value in (_limits(region) if region else {}).items()}
     np.savez(stream := io.BytesIO(), **_arrays(solution), **limits)
     return stream.getvalue()
 

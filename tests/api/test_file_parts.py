@@ -106,6 +106,9 @@ def test_a_region_in_each_format():
         ({"region": {"damping": 0.1}}, "Did you mean 'min_damping'"),
         ({"regoin": {"min_decay": 1}}, "under the key region"),
         ({"min_decay": 1}, "under the key region"),
+        ({"region": {"disc": 1}}, "two numbers"),
+        ({"region": {"disc": {"centre": -4, "radius": 1}}}, "disc lists a centre and a radius"),
+        ({"region": {"ignore_fixed": 2}}, "true or false; got 2"),
         ({"region": 0.5}, "named limits"),
         ({"region": {"min_decay": [1, 2]}}, "one number"),
         ({"region": {"min_decay": "fast"}}, r"region\.min_decay in p\.json.*real number"),
@@ -129,3 +132,51 @@ def test_each_flag_replaces_one_limit():
 def test_saved_problems_keep_everything(region):
     spl.save(problem := spl.Problem(**WHOLE, region=region), "saved.json")
     assert spl.load("saved.json") == problem
+
+
+DISC = spl.Problem(**PLANT, region=spl.Region(min_decay=0.5, disc=(-4, 1.5), ignore_fixed=True))
+BLOCKS = "A\n0,1\n2,-3\n\nB\n0\n1\n\nregion\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("p.json", json.dumps(PLANT | {"region": {"min_decay": 0.5, "disc": [-4, 1.5], "ignore_fixed": True}})),
+        ("p.toml", 'A = "[0 1; 2 -3]"\nB = [0, 1]\n[region]\nmin_decay = 0.5\ndisk = "-4, 3/2"\nignore_fixed = true'),
+        ("p.m", "A = [0 1; 2 -3]; B = [0; 1]; region = struct('min_decay', 0.5, 'disc', [-4 3/2], 'ignore_fixed', 1);"),
+        (
+            "p.m",
+            "A = [0 1; 2 -3]; B = [0; 1];\nregion.minDecay = .5; region.disc = [-4; 1.5]; region.ignoreFixed = true",
+        ),
+        ("p.csv", BLOCKS + "min_decay,0.5\ndisc,-4,1.5\nignore_fixed,TRUE"),
+        ("p.csv", BLOCKS + "ignore_fixed,yes,\nmin_decay,0.5,\ndisc,-4,1.5"),
+        ("p.csv", BLOCKS + "min_decay,disc,ignore_fixed\n0.5,-4,true\n,1.5,"),
+    ],
+)
+def test_a_disc_and_exempt_fixed_modes_in_text_files(name, text):
+    Path(name).write_text(text)
+    assert spl.load(name) == DISC
+
+
+def test_a_disc_and_exempt_fixed_modes_in_binary_files():
+    book = openpyxl.Workbook()
+    for title, rows in (PLANT | {"region": [["min_decay", 0.5], ["disc", -4, 1.5], ["ignore_fixed", True]]}).items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save("p.xlsx")
+    assert spl.load("p.xlsx") == DISC
+    solution = spl.solve(DISC.replace(poles=[-3.5, -4.5]), starts=1)
+    for name in ("gain.mat", "gain.npz", "gain.json"):
+        spl.save(solution, name)
+        assert Inputs(Path(name)).problem().region == DISC.region
+
+
+def test_the_flags_for_a_disc_and_fixed_modes():
+    from_json(PLANT)
+    assert Inputs(Path("p.json"), min_decay=0.5, disc="-4, 1.5", ignore_fixed=True).problem() == DISC
+    assert Inputs(Path("p.json"), disc="none", ignore_fixed=False).problem().region is None
+    spl.save(DISC, "disc.json")
+    assert Inputs(Path("disc.json"), disc="none", ignore_fixed=False).problem().region == spl.Region(0.5)
+    with pytest.raises(spl.InputError, match="--disc must be two numbers"):
+        Inputs(Path("p.json"), disc="-4").problem()

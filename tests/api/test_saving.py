@@ -12,6 +12,7 @@ from cases import assert_places
 
 import sparseplace as spl
 from sparseplace.api.cli.inputs import Inputs
+from sparseplace.model.version import __version__
 
 VERSION_1, VERSION_2 = (Path(__file__).with_name(f"version{number}") for number in (1, 2))
 PROBLEM = spl.Problem(
@@ -41,7 +42,8 @@ def test_files_of_every_version_open_whole(path, tmp_path):
     spl.save(spl.load(path), tmp_path / "again.json")
     assert f"version{original['version']}" == path.parent.name
     again = json.loads((tmp_path / "again.json").read_text(encoding="utf-8"))
-    assert {key: again[key] for key in original} == original | {"version": 2}
+    assert {key: again[key] for key in original} == original | {"version": 3}
+    assert again["sparseplace_version"] == __version__
 
 
 def test_files_of_version_1_mean_what_they_did():

@@ -96,7 +96,7 @@ def load(
 
 
 def assemble(
-    sources: Sources, given: Mapping[str, Any], feedback: str | None, limits: Mapping[str, float] | None = None
+    sources: Sources, given: Mapping[str, Any], feedback: str | None, limits: Mapping[str, Any] | None = None
 ) -> Problem | Report | Solution:
     """Build what `load` returns from opened sources, and the parts and limits of the region that the user gave."""
     if feedback not in (None, "state", "output"):

@@ -7,20 +7,23 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ....model import InputError
 from ....model.region import Region
 from ..keys import LIMITS, is_of_region, limit_of
 from ..lookup import leaf
-from ..values import costs_of
+from ..values import costs_of, pattern_of
 from ..variables import Contents, Table
 from .sources import Sources
 
-_FORM = f"The keys of region are {', '.join(LIMITS)}."
+_FORM = f"The keys of region are {', '.join(LIMITS)}; disc lists a centre and a radius."
 
 
-def region_of(sources: Sources, given: Any, replaced: Mapping[str, float]) -> Region | None:
+def region_of(sources: Sources, given: Any, replaced: Mapping[str, Any]) -> Region | None:
     """Return the region that is `given`, or else that of the problem file, with some limits `replaced`."""
-    limits, origin = None, ""
+    limits: dict[str, Any] | None = None
+    origin = ""
     if isinstance(given, Region):
         limits = dataclasses.asdict(given)
     elif isinstance(given, Mapping):
@@ -34,44 +37,75 @@ def region_of(sources: Sources, given: Any, replaced: Mapping[str, float]) -> Re
             sources.used |= {"region": "region"} if contents is sources.main else {}
         elif given is not None:
             raise InputError(f"{given} has no region. {_FORM}")
+    if limits is None and all(value is None or value is False for value in replaced.values()):
+        return None  # to switch a limit off asks for no region
     try:
-        return None if limits is None and not replaced else Region(**(limits or {}) | dict(replaced))
+        return Region(**(limits or {}) | dict(replaced))
     except InputError as error:
         raise InputError(f"{error}{origin}") from None
 
 
-def _limits_in(contents: Contents) -> dict[str, Any] | None:
-    names = list(filter(is_of_region, contents.variables))
-    if contents.is_workspace:  # where a region may be anything else
+def limit_value(limit: str, table: Table) -> Any:
+    """Read the value of one limit: two numbers for the disc, true or false for `ignore_fixed`, or else one number."""
+    size = table.cells.size
+    if limit == "disc":
+        if size not in (0, 2):
+            raise InputError(
+                f"{table.place} must be two numbers, the centre and the radius, as in [-4, 1]; got {size}."
+            )
+        return tuple(map(_as_float, costs_of(table).flat)) if size else None
+    if limit == "ignore_fixed":
+        try:
+            return pattern_of(table).item()
+        except ValueError:  # an InputError, or more than one entry
+            got = ", ".join(map(repr, table.cells.ravel()[:3].tolist()))
+            raise InputError(f"{table.place} must be true or false; got {got or 'nothing':.60}.") from None
+    if size != 1:
+        raise InputError(f"{table.place} must be one number; got {size} entries.")
+    return _as_float(costs_of(table).item())
+
+
+def _as_float(number: Any) -> float:
+    return float(number) if abs(number) < 1e300 else math.inf if number > 0 else -math.inf
+
+
+def _limits_in(file: Contents) -> dict[str, Any] | None:
+    names = list(filter(is_of_region, file.variables))
+    if file.is_workspace:  # where a region may be anything else
         names = [name for name in names if "." in name]
-        names = names if any(_closest(leaf(name)) for name in names) else []
+        names = names if any(map(_looks_like_a_limit, names)) else []
     limits: dict[str, Any] = {}
     for name in names:
-        variable = contents.variables[name]
+        variable = file.variables[name]
         if is_of_region(leaf(name)):
-            found = [] if variable.summary == "empty" else _labelled(variable.read("matrix"))
+            # The role of a pattern lets the words true and false count as entries.
+            found = [] if variable.summary == "empty" else _labelled(variable.read("pattern"))
         else:
-            found = [(_limit(leaf(name), f"region in {contents.place}"), _number(variable.read("matrix")))]
-        for limit, value in found:
+            found = [(_limit(leaf(name), f"region in {file.place}"), variable.read("matrix"))]
+        for limit, table in found:
             if limit in limits:
-                raise InputError(f"{contents.place} holds {limit} twice; keep one.")
-            limits[limit] = value
+                raise InputError(f"{file.place} holds {limit} twice; keep one.")
+            limits[limit] = limit_value(limit, table)
     return limits if names else None
 
 
-def _labelled(table: Table) -> list[tuple[str, Any]]:
-    """Read a sheet with a limit's name beside or above each number."""
-    choices = [labels for labels in (table.row_labels, table.column_labels) if len(labels or ()) == table.cells.size]
-    if not choices or not choices[0]:
+def _looks_like_a_limit(name: str) -> bool:
+    """Tell whether a field of a struct is a limit or a slip for one. Too many short words resemble "disc"."""
+    return any(map(limit_of, name.split(".")[-2:])) or _closest(leaf(name)) not in (None, "disc")
+
+
+def _labelled(table: Table) -> list[tuple[str, Table]]:
+    """Split a sheet that has the name of each limit beside or above its value."""
+    cells = np.atleast_2d(table.cells)
+    is_by_column = not table.row_labels or any(map(limit_of, table.column_labels or ()))
+    labels = table.column_labels if is_by_column else table.row_labels
+    if not labels:
         raise InputError(f'{table.place} must hold named limits, as in {{"min_decay": 0.5}}. {_FORM}')
-    return [(_limit(label, table.place), value) for label, value in zip(choices[0], costs_of(table).flat, strict=True)]
-
-
-def _number(table: Table) -> Any:
-    if table.cells.size != 1:
-        raise InputError(f"{table.place} must be one number; got {table.cells.size} entries.")
-    number = costs_of(table).item()
-    return number if abs(number) < 1e300 else math.inf if number > 0 else -math.inf
+    limits = []
+    for label, line in zip(labels, cells.T if is_by_column else cells, strict=True):
+        filled = np.array([cell for cell in line if cell not in ("", None)], object)
+        limits.append((_limit(label, table.place), Table(filled, f"{label} in {table.place}")))
+    return limits
 
 
 def _closest(name: str) -> str | None:
