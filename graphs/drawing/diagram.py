@@ -8,13 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model import FREE, Entry, FloatArray, InputError, Problem
+from ...model import FREE, Entry, FloatArray, InputError, Problem, Structure
+from ...model.affine import CONSTANT, Affine, affine_text, parse_affine, scaled
 from ..graph import Vertex, build_graph
-from .style import STROKES, Stroke
-from .text import Text, index_pair, math, number, rounded, runs, words
+from .formulas import affine_formula, expression_formula, index_pair, number, rounded
+from .names import whole_formula
+from .style import STROKES, VERTEX_TYPE, Stroke
+from .text import Text, extent, math, runs, words
 
 LABELS = ("auto", "symbols", "values", "feedback", "none")
 _MAX_LABELLED_EDGES = 40  # beyond this, "auto" labels the feedback edges alone
+_WIDEST_SYMBOL = 20.0  # points; a wider formula gets an oblong vertex, as words do
+_LABEL_COLUMNS = 40
 
 
 @dataclass(frozen=True)
@@ -101,35 +106,33 @@ def check_labels(labels: Any) -> None:
 def build_diagram(problem: Problem, marks: Annotations, labels: str = "auto", names: bool = True) -> Diagram:
     """Label and style the graph of a problem."""
     check_labels(labels)
-    plant, graph = problem.plant, build_graph(problem)
-    own = {"x": plant.state_names, "u": plant.input_names, "y": plant.output_names} if names else {}
-    nodes = tuple(
-        Node(
-            key,
-            data["kind"],
-            data["name"],
-            words(data["name"]) if own.get(key[0]) else math(f"{key[0]}_{{{key[1] + 1}}}"),
-            ringed=key[0] == "x" and key[1] in marks.fixed_states,
-        )
-        for key, data in graph.nodes(data=True)
-    )
+    plant = problem.plant
+    graph = build_graph(problem)
+    own_names = {"x": plant.state_names, "u": plant.input_names, "y": plant.output_names} if names else {}
+    nodes = []
+    for (letter, index), data in graph.nodes(data=True):
+        label = _name_label(data["name"]) if own_names.get(letter) else math(f"{letter}_{{{index + 1}}}")
+        ringed = letter == "x" and index in marks.fixed_states
+        nodes.append(Node((letter, index), data["kind"], data["name"], label, ringed))
     for row, column in sorted(marks.repair):
         measured = ("y" if plant.output_feedback else "x", column)
         graph.add_edge(measured, ("u", row), matrix="F", entry=(row, column), value=None)
     spare_labels = labels == "auto" and graph.number_of_edges() <= _MAX_LABELLED_EDGES
     if labels == "auto":
         labels = "symbols" if spare_labels else "feedback"
-    widths_key = Text(r"$f^{\,[k]}$ is in a cycle family of width $k$", True) if labels != "none" else None
-    if len(marks.widths) > 2 and len(set(marks.widths.values())) == 1 and (shared := max(marks.widths.values())):
-        widths_key = Text(f"each feedback edge is in cycle families of width {runs(shared)}")
-        marks = replace(marks, widths={})
-    elif not any(marks.widths.values()):
-        widths_key = None
+    widths_key, marks = _widths_key(marks, labels, problem.structure is not None)
     place = {node.key: index for index, node in enumerate(nodes)}
-    edges = [_edge(place[tail], place[head], data, marks, labels) for tail, head, data in graph.edges(data=True)]
+    edges = []
+    for tail, head, data in graph.edges(data=True):
+        edge = Edge(place[tail], place[head], "plant", None, data["matrix"], data["entry"], data["value"])
+        if edge.matrix == "F":
+            edge = _feedback_edge(edge, marks, problem.structure)
+        elif labels in ("symbols", "values"):
+            edge = edge._replace(label=_value_label(edge) if labels == "values" else math(_symbol(edge)))
+        edges.append(edge._replace(label=None) if labels == "none" else edge)
     edges.sort(key=lambda edge: (edge.matrix, edge.entry))
     caption = "" if marks.gain is None or labels == "none" else rounding_note(marks.gain, marks.holds)
-    return Diagram(nodes, tuple(edges), widths_key, spare_labels, caption)
+    return Diagram(tuple(nodes), tuple(edges), widths_key, spare_labels, caption)
 
 
 def rounding_note(F: FloatArray, holds: Callable[[FloatArray], bool] | None) -> str:
@@ -139,23 +142,67 @@ def rounding_note(F: FloatArray, holds: Callable[[FloatArray], bool] | None) -> 
     return "These rounded values miss the request: use the full digits."
 
 
-def _edge(tail: int, head: int, data: dict[str, Any], marks: Annotations, labels: str) -> Edge:
-    matrix, entry, value = data["matrix"], data["entry"], data["value"]
-    symbol = f"{matrix.lower()}_{{{index_pair(*entry)}}}"
-    if matrix != "F":
-        label = {"symbols": math(symbol), "values": _value_label(value, symbol)}.get(labels)
-        return Edge(tail, head, "plant", label, matrix, entry, value)
+def written_entry(structure: Structure, entry: Entry) -> Affine:
+    """Return an entry of a structure as it was given, so of K if the structure was given as K."""
+    return parse_affine(structure.text(entry), structure.letter)
+
+
+def affine_label(affine: Affine) -> Text:
+    """Return the label for an entry of a structure."""
+    formula = affine_formula(affine)
+    return words(affine_text(affine), None) if formula is None else math(formula)
+
+
+def _name_label(name: str) -> Text:
+    """Return a user's name for a vertex. A short formula is drawn like x₁."""
+    formula = whole_formula(name)
+    return math(formula) if formula and extent(math(formula), VERTEX_TYPE).real <= _WIDEST_SYMBOL else words(name)
+
+
+def _widths_key(marks: Annotations, labels: str, has_structure: bool) -> tuple[Text | None, Annotations]:
+    """Return the legend's line on the widths, and the marks without any widths that this line states for all edges."""
+    distinct = set(marks.widths.values())
+    if not any(distinct):
+        return None, marks
+    if len(marks.widths) > 2 and len(distinct) == 1:
+        key = Text(f"each feedback edge is in cycle families of width {runs(distinct.pop())}")
+        return key, replace(marks, widths={})
+    if labels == "none":
+        return None, marks
+    marked = "an edge marked $[k]$" if has_structure else r"$f^{\,[k]}$"
+    return Text(f"{marked} is in a cycle family of width $k$", True), marks
+
+
+def _symbol(edge: Edge) -> str:
+    return f"{edge.matrix.lower()}_{{{index_pair(*edge.entry)}}}"
+
+
+def _feedback_edge(edge: Edge, marks: Annotations, structure: Structure | None) -> Edge:
+    """Give a feedback edge its role, and as its value and label the entry of F: a number, parameters or a symbol."""
     roles = {"repair": marks.repair, "witness": marks.witness, "no effect": marks.no_effect}
-    role = next((role for role, entries in roles.items() if entry in entries), "feedback")
+    edge = edge._replace(role=next((role for role, entries in roles.items() if edge.entry in entries), "feedback"))
     if marks.gain is not None:
-        value = float(marks.gain[entry])
-    if widths := marks.widths.get(entry):
-        symbol += r"^{\,[" + runs(widths).replace("–", "{-}").replace(",", "{,}") + "]}"
-    label = math(symbol if value is None else number(value))
-    return Edge(tail, head, role, None if labels == "none" else label, matrix, entry, value)
+        value = float(marks.gain[edge.entry])
+        return edge._replace(value=value, label=math(number(value)))
+    widths = runs(marks.widths.get(edge.entry, ()))
+    widths_formula = "[" + widths.replace("–", "{-}").replace(",", "{,}") + "]"
+    if structure is None or not structure.support[edge.entry]:
+        return edge._replace(label=math(_symbol(edge) + (rf"^{{\,{widths_formula}}}" if widths else "")))
+    # An edge's weight is the entry of F = -K, as in the products along the cycles.
+    affine = scaled(written_entry(structure, edge.entry), 1 if structure.letter == "F" else -1)
+    label = affine_label(affine)
+    if widths:  # beside the label, since above a sum or a number they would read as a power
+        label = (
+            math(rf"{label.content[1:-1]}\;{widths_formula}") if label.markup else Text(f"{label.content} [{widths}]")
+        )
+    is_fixed = affine.keys() == {CONSTANT}
+    return edge._replace(value=float(affine[CONSTANT]) if is_fixed else affine_text(affine), label=label)
 
 
-def _value_label(value: Any, symbol: str) -> Text:
-    if isinstance(value, float):
-        return math(number(value))
-    return math(symbol) if value == FREE else words(str(value), 40)
+def _value_label(edge: Edge) -> Text:
+    if isinstance(edge.value, float):
+        return math(number(edge.value))
+    if edge.value == FREE:
+        return math(_symbol(edge))
+    formula = expression_formula(edge.value)
+    return words(str(edge.value), _LABEL_COLUMNS) if formula is None else math(formula)

@@ -11,8 +11,10 @@ import networkx as nx
 
 from ...model import Entry, Problem, subscript
 from .diagram import Annotations, Edge, build_diagram
+from .formulas import index_pair, is_decimal, symbol_formula
+from .names import name_to_latex
 from .style import PAINTS, STROKES
-from .text import index_pair, runs, to_tex, words
+from .text import runs
 
 _DOT_SHAPES = {"state": "ellipse", "input": "box", "output": "diamond"}
 _DOT_STYLES = {"plant": "solid", "no effect": "dotted"}
@@ -24,7 +26,7 @@ def _edge_name(edge: Edge) -> str:
 
 
 def _one_line(name: str) -> str:
-    return words(name, len(name)).content
+    return "".join(sign if sign.isprintable() else " " for sign in name).strip()
 
 
 def _dot_string(text: str) -> str:
@@ -41,9 +43,12 @@ def to_dot(problem: Problem, marks: Annotations) -> str:
         look = f'shape={_DOT_SHAPES[node.kind]}, color="{paint.border}", fillcolor="{paint.fill}"'
         lines.append(f"  {node.identifier} [label={_dot_string(node.name)}, {look}{', peripheries=2' * node.ringed}];")
     for edge in diagram.edges:
-        stroke, widths = STROKES[edge.role], marks.widths.get(edge.entry) if edge.matrix == "F" else None
+        stroke = STROKES[edge.role]
         label = f"{edge.matrix.lower()}<sub>{subscript(*edge.entry).replace('_', ',')}</sub>"
-        label += html.escape(f" [{runs(widths)}]").replace("–", "-") if widths else ""
+        if edge.matrix == "F" and edge.value is not None:
+            label = html.escape(str(edge.value).removesuffix(".0"))
+        if edge.matrix == "F" and (widths := marks.widths.get(edge.entry)):
+            label += f" [{runs(widths)}]".replace("–", "-")
         look = f'style={_DOT_STYLES.get(edge.role, "dashed")}, color="{stroke.color}", fontcolor="{stroke.color}"'
         ends = f"{diagram.nodes[edge.tail].identifier} -> {diagram.nodes[edge.head].identifier}"
         lines.append(f'  {ends} [label=<{label}>, class="{edge.role}", {look}, penwidth={1.5 * stroke.width:.1f}];')
@@ -82,20 +87,17 @@ def _terms(expression: Any) -> list[str]:
     terms = []
     for term in expression.as_ordered_terms():
         factor, rest = term.as_coeff_Mul()
-        # The numbers of a plant are read as decimals, and come back as fractions with a long denominator.
-        decimal = factor.is_Rational and factor.q > 10 and 10**40 % factor.q == 0
-        size = sympy.Float(abs(factor), 15) if decimal else abs(factor)
+        size = sympy.Float(abs(factor), 15) if is_decimal(factor) else abs(factor)
         terms.append(("- " if factor < 0 else "+ ") + sympy.latex(size * rest, symbol_names=names))
     return [terms[0].removeprefix("+ "), *terms[1:]]
 
 
 def _symbol_tex(name: str) -> str | None:
     """Spell a symbol that sympy would get wrong: an entry such as f10_2, or a name that is no formula."""
-    if entry := re.fullmatch(r"([abcf])(\d+)_(\d+)", name):
-        return "{}_{{{}{{,}}{}}}".format(*entry.groups())
-    return (
-        None if re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", name) else rf"\text{{{to_tex(words(name, 999))}}}"
-    )
+    is_entry = re.fullmatch(r"[abcfk]\d+_\d+", name)
+    if not is_entry and re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", name):
+        return None
+    return symbol_formula(name) or rf"\text{{{name_to_latex(name)}}}"
 
 
 def _wrapped(parts: list[str]) -> str:

@@ -28,6 +28,12 @@ def extra_families(text: str) -> list[str]:
     return list(_cover(_foreign(text))[0])
 
 
+def in_first_family(text: str) -> bool:
+    """Tell whether the figures' own serif font has every character of a text."""
+    signs = frozenset(sign for sign in text if not sign.isascii())
+    return not signs or _held(_file(FAMILIES[0]), signs) == signs
+
+
 def drawable(text: str) -> str:
     """Put a box for each character that no font has, of which matplotlib would warn one by one."""
     return text.translate(dict.fromkeys(map(ord, _cover(_foreign(text))[1]), _STAND_IN))

@@ -12,7 +12,8 @@ import numpy as np
 from ...model import FloatArray, InputError, Problem, count
 from ..subsystems import Subsystems
 from .diagram import Diagram, Edge, Node, check_labels
-from .text import Text, math, number, words
+from .formulas import number
+from .text import Text, math, words
 
 _POORLY_DAMPED = 0.1
 _ALL_COUPLINGS, _KEPT_COUPLINGS = 2.0, 1.4  # for each subsystem: the lines that can be followed, and those kept of more

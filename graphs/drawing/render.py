@@ -12,7 +12,6 @@ from matplotlib.path import Path
 
 from ...model import ComplexArray
 from .canvas import SceneText, axes_size, new_figure, outlines, zoom
-from .fonts import drawable
 from .layout.geometry import Curve, arrowhead, distance_to_box
 from .layout.labeling import Spot
 from .legend import EDGE_KEY, key_shape
@@ -30,7 +29,7 @@ from .style import (
     VERTEX_TYPE,
     Stroke,
 )
-from .text import Text, baselines, font
+from .text import Text, baselines, font, to_mathtext
 
 _MAX_ZOOM = 1.5  # in a user's large axes, beyond which the type would dwarf that of its neighbours
 
@@ -89,9 +88,10 @@ def rule(ax: Axes, start: complex, end: complex) -> None:
 def write(ax: Axes, text: Text, point: complex, size: float, color: str, gid: str, align: str = "center") -> None:
     """Set a text around a point, line by line on fixed baselines."""
     for index, (line, rise) in enumerate(zip(text.lines, baselines(text, size), strict=True)):
-        artist = SceneText(point.real, point.imag + rise, drawable(line), color=color, usetex=False)
-        artist.set(fontproperties=font(size, line), path_effects=outlines(line))
-        artist.set(parse_math=text.markup, ha=align, va="baseline", clip_on=False, zorder=4)
+        spelled = to_mathtext(line, text.markup)
+        artist = SceneText(point.real, point.imag + rise, spelled.content, color=color, usetex=False)
+        artist.set(fontproperties=font(size, spelled.content), path_effects=outlines(spelled.content))
+        artist.set(parse_math=spelled.markup, ha=align, va="baseline", clip_on=False, zorder=4)
         artist.set_gid(f"{gid}-{index}" if index else gid)
         artist.natural_size = size
         ax.add_artist(artist)

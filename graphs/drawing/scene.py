@@ -214,10 +214,12 @@ def figure_width(scene: Scene, width: float | None) -> float:
 
 def warn_of_faults(scenes: Sequence[Scene], scale: float) -> None:
     """Say so if labels were left out, or if the type had to shrink below what journals accept."""
-    advice = "Try a larger width, fewer labels, names=False, your own pos, or a matrix picture of the same problem."
+    advice = (
+        "Try a larger width, fewer labels, names=False, groups, your own pos, or a matrix picture of the same problem."
+    )
     if missing := sum(scene.unlabelled for scene in scenes):
         message = f"{count(missing, 'edge label')} found no free spot and had to be left out. {advice}"
         warnings.warn(message, SparseplaceWarning, stacklevel=5)
     if scale < 0.7:
-        message = f"The graph was shrunk to {scale:.0%} to fit its width, which makes its type hard to read. {advice}"
+        message = f"The graph was shrunk to {scale:.0%} to fit its page, which makes its type hard to read. {advice}"
         warnings.warn(message, SparseplaceWarning, stacklevel=5)

@@ -62,6 +62,11 @@ PAINTS = {
 }
 
 
+def page_height(width: float) -> float:
+    """Return the height that a figure may have. One that is wider than a journal's page is meant for a larger one."""
+    return PAGE_HEIGHT * max(width / PAGE, 1)
+
+
 def as_width(width: Any) -> float | None:
     """Turn a preset or a number of inches into points; None leaves the choice to the figure."""
     if width is None:

@@ -36,9 +36,13 @@ def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
     scale = min(width / scene.size.real, 1)
     options = ["x=1pt, y=1pt", *([f"scale={scale:.3f}, transform shape"] if scale < 0.999 else []), *_styles(scene)]
     diagram = scene.diagram
+    symbol_kinds = {node.kind for node in diagram.nodes if node.label.markup}
     body = [
         rf"\path {_point(scene.low + 1 + 1j)} rectangle {_point(scene.high - 1 - 1j)};",
-        *(_node(node, shape) for node, shape in zip(diagram.nodes, scene.shapes, strict=True)),
+        *(
+            _node(node, shape, node.kind in symbol_kinds)
+            for node, shape in zip(diagram.nodes, scene.shapes, strict=True)
+        ),
         *(_edge(diagram.nodes, *parts) for parts in zip(diagram.edges, scene.routes, scene.spots, strict=True)),
         *(_key(scene, key) for key in scene.keys),
         *map(_note, scene.notes),
@@ -115,9 +119,11 @@ def _point(point: complex, unit: str = "") -> str:
     return f"({round(point.real, 1) + 0.0:g}{unit}, {round(point.imag, 1) + 0.0:g}{unit})"
 
 
-def _node(node: Node, shape: Shape) -> str:
+def _node(node: Node, shape: Shape, among_symbols: bool) -> str:
+    """Write a vertex. `among_symbols` tells that the style of its kind has the shape for a symbol."""
     options = [node.kind, *["fixed mode"] * node.ringed]
     if not node.label.markup:
+        options += [_WIDE_SHAPES[node.kind]] if among_symbols else []
         options.append(f"minimum width={2 * shape.half.real:.1f}pt, minimum height={2 * shape.half.imag:.1f}pt")
     start = rf"\node[{', '.join(options)}] ({node.identifier}) at {_point(shape.centre)}"
     if not node.detail:

@@ -18,11 +18,12 @@ from .fonts import warn_of_missing
 from .legend import with_notes
 from .render import draw
 from .scene import Scene, compose, figure_width, warn_of_faults
-from .style import as_width
+from .style import PAGE, as_width, page_height
 from .tikz import to_tikz
 
 _MAX_VERTICES, _MAX_EDGES = 100, 250
 _FEW_LINES, _LINES_PER_VERTEX = 60, 2.2  # a graph with more lines than both allow is drawn mostly as crossings
+_WIDENINGS = (1.0, 1.18, 1.4)  # of the width that a tall graph is laid out for; the last shrinks the type to 71%
 _VIEWS = ("auto", "graph", "subsystems")
 
 
@@ -90,7 +91,20 @@ def graph_tikz(diagram: Diagram, standalone: bool, legend: bool, pos: Any, width
 def _finished(diagram: Diagram, legend: bool, pos: Any, width: Any) -> tuple[Scene, float]:
     asked = as_width(width)
     announce("laying out the graph")
-    scene = compose(diagram, asked, pos)
-    points = figure_width(scene, asked)
+    graph = compose(diagram, asked, pos)
+    points = figure_width(graph, asked)
+    scene = _within_page(graph, points, legend)
+    if scene.size.real > max(points, graph.size.real) + 1:
+        # The figure is shrunk for its height, so a wider and lower layout may get larger type.
+        points = asked or max(points, PAGE)
+        wider = [compose(diagram, factor * points, pos) for factor in _WIDENINGS]
+        candidates = [_within_page(one, points, legend) for one in (graph, *wider)]
+        scene = min(candidates, key=lambda one: (one.unlabelled, one.size.real))
     warn_of_faults([scene], points / scene.size.real)
-    return with_notes(scene, points, legend), points
+    return scene, points
+
+
+def _within_page(graph: Scene, width: float, legend: bool) -> Scene:
+    """Add the notes, and margins at the sides if it takes them for the whole to fit a page when scaled to `width`."""
+    scene = with_notes(graph, width, legend)
+    return with_notes(graph, max(width, width * scene.size.imag / page_height(width)), legend)

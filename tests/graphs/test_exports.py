@@ -81,7 +81,8 @@ def test_names_stay_text(named):
     assert r"rate\_1 50\%" in named.to_tikz()
     ax = named.plot()
     plt.close(ax.figure)
-    assert not next(text for text in ax.texts if text.get_text() == NAMES["state_names"][1]).get_parse_math()
+    assert not next(text for text in ax.texts if text.get_text() == "rate_1 50%").get_parse_math()
+    assert not next(text for text in ax.texts if text.get_text().startswith(r"\N {d}")).get_parse_math()
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")

@@ -12,10 +12,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from ....model import Problem, count
 from ..style import BLUE, COLUMN, NOTE_TYPE, VERMILION, as_width
-from .frame import chart
+from ..text import Text, extent
+from .frame import chart, name_label, script_fonts
 
 _WHOLE = 8  # a pattern with more rows or columns than this shows only those that it uses
 _MAX_LABELS = 14
+_LEVEL_LABELS = 6.5  # in units of the type size: the labels' whole width, up to which they need not be turned
 
 
 class Series(NamedTuple):
@@ -66,9 +68,12 @@ def _show_pattern(axes: Axes, problem: Problem) -> None:
         (axes.xaxis, columns, plant.measurement_labels),
     ):
         step = -(-len(places) // _MAX_LABELS)
-        labels = [names[place].replace("$", r"\$") for place in places[::step]]
-        upright = axis is axes.yaxis or sum(map(len, labels)) <= 12
-        axis.set_ticks(np.arange(len(places))[::step] + 0.5, labels, rotation=0 if upright else 90, size=NOTE_TYPE - 1)
+        labels = [name_label(names[place]) for place in places[::step]]
+        fonts = script_fonts(axis.label, "".join(labels))
+        upright = axis is axes.yaxis or sum(extent(Text(label, True), 1).real for label in labels) <= _LEVEL_LABELS
+        axis.set_ticks(
+            np.arange(len(places))[::step] + 0.5, labels, rotation=0 if upright else 90, size=NOTE_TYPE - 1, **fonts
+        )
     if shown.shape != pattern.shape:
         axes.set_xlabel("signals in use only", size=NOTE_TYPE - 1, style="italic")
     axes.tick_params(length=0, pad=2)

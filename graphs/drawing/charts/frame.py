@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..canvas import check_axes, new_figure, outlines
-from ..fonts import FAMILIES, drawable, extra_families
+from ..fonts import FAMILIES, extra_families
 from ..style import COLUMN, NOTE_TYPE, as_width
-from ..text import Text, extent, words
+from ..text import Text, extent, to_mathtext, words
 
 _LOOK: Any = {
     "font.family": FAMILIES,
@@ -69,7 +69,8 @@ def name_label(name: str) -> str:
 
 def tick_label(text: Text) -> str:
     """Spell a text for an artist that looks for formulas. An escaped dollar sign is text to it."""
-    return drawable(text.content if text.markup else text.content.replace("$", r"\$"))
+    spelled = to_mathtext(text.content, text.markup)
+    return spelled.content if spelled.markup else spelled.content.replace("$", r"\$")
 
 
 def script_fonts(artist: Any, content: str) -> dict[str, Any]:

@@ -12,11 +12,13 @@ from matplotlib.colors import Normalize, SymLogNorm, to_rgb
 from matplotlib.patches import Patch
 
 from ....model import Entry, FloatArray, Problem
+from ....model.affine import CONSTANT
 from ..canvas import PaperFigure, axes_size
-from ..diagram import Annotations, rounding_note
+from ..diagram import Annotations, affine_label, rounding_note, written_entry
 from ..fonts import FAMILIES, warn_of_missing
+from ..formulas import index_pair, number
 from ..style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, PAGE_HEIGHT, as_width
-from ..text import Text, drawn_extent, extent, font, index_pair, math, number, paragraph, words
+from ..text import Text, drawn_extent, extent, font, math, paragraph, words
 from .frame import chart, legend_above, script_fonts, tick_label
 
 # Lengths are in points, and were chosen by eye.
@@ -34,21 +36,30 @@ _LINEAR_COLOR_RANGE = 10.0  # on a linear scale, an entry under a tenth of the l
 _MAX_COLOR_RANGE = 1e6  # smaller entries than this allows are shown as zero
 _DARK_FROM = 0.3  # this far from the middle of the colour scale, white type reads better than black
 # Each differs from the others in lightness too.
-_SHADES = {"": "#ffffff", "free": "#6db3e0", "witness": "#a84300", "no effect": "#dddddd", "proposed": "#00382a"}
+_SHADES = {
+    "": "#ffffff",
+    "free": "#6db3e0",
+    "witness": "#a84300",
+    "no effect": "#dddddd",
+    "proposed": "#00382a",
+    "fixed": "#fbd58f",
+}
+_CODES = {meaning: code for code, meaning in enumerate(_SHADES)}
 
 
 def plot_incidence(
     problem: Problem, marks: Annotations, witnesses: Mapping[int, Entry], ax: Axes | None, width: Any
 ) -> Axes:
     """Mark, for each width, the free entries whose edges lie in a family of that width."""
-    entries, n = problem.entries, problem.plant.n
+    entries = problem.entries
+    n = problem.plant.n
     cells = np.zeros((n, max(len(entries), 1)), int)
     for column, entry in enumerate(entries):
-        cells[[k - 1 for k in marks.widths.get(entry, ())], column] = 1
+        cells[[k - 1 for k in marks.widths.get(entry, ())], column] = _CODES["free"]
     for k, entry in witnesses.items():
-        cells[k - 1, entries.index(entry)] = 2
+        cells[k - 1, entries.index(entry)] = _CODES["witness"]
     empty = (cells == 0).all(axis=1)[:, None] | (cells == 0).all(axis=0)
-    cells[empty] = 3
+    cells[empty] = _CODES["no effect"]
     names = [math(f"f_{{{index_pair(*entry)}}}") for entry in entries] or [Text("none")]
     with chart(ax, _size(cells.shape, width, 0j, {})) as axes:
         _shade(axes, cells, {"free": "in a cycle family", "no effect": "empty row or column"})
@@ -58,14 +69,25 @@ def plot_incidence(
 
 
 def plot_pattern(problem: Problem, marks: Annotations, ax: Axes | None, width: Any) -> Axes:
-    """Show which entries of the gain are free, with the findings about them."""
-    cells = problem.pattern.astype(int)
-    for code, entries in enumerate((marks.witness, marks.no_effect, marks.repair), 2):
+    """Show which entries of the gain are free, with the findings about them, and a structure's entries as given."""
+    structure = problem.structure
+    cells = np.where(problem.pattern, _CODES["free"], _CODES[""])
+    for meaning, entries in {"witness": marks.witness, "no effect": marks.no_effect, "proposed": marks.repair}.items():
         for entry in entries:
-            cells[entry] = code
-    with chart(ax, _size(cells.shape, width, _name_room(problem), {})) as axes:
-        _shade(axes, cells, {})
+            cells[entry] = _CODES[meaning]
+    texts = {}
+    if structure is not None:
+        for entry, affine in structure.entries.items():
+            if affine.keys() == {CONSTANT}:
+                cells[entry] = _CODES["fixed"]
+        if max(cells.shape) <= _MAX_RULED:
+            texts = {entry: affine_label(written_entry(structure, entry)) for entry in problem.entries}
+    with chart(ax, _size(cells.shape, width, _name_room(problem), texts)) as axes:
+        _shade(axes, cells, {} if structure is None else {"free": f"entry of ${structure.letter}$ with parameters"})
         _name_sides(axes, problem)
+        dark = {entry for entry in texts if cells[entry] in (_CODES["witness"], _CODES["proposed"])}
+        if structure is not None and not _write_cells(axes, cells.shape, texts, dark):
+            axes.set_xlabel(f"{axes.get_xlabel()} (the cells are too small to name their parameters)")
     return axes
 
 
@@ -157,8 +179,13 @@ def _sides(problem: Problem) -> tuple[list[Text], list[Text]]:
 
 
 def _name_room(problem: Problem) -> complex:
-    columns, rows = (max(0 if t.markup else extent(t, NOTE_TYPE).real for t in side) for side in _sides(problem))
-    return complex(rows, columns)
+    """Return the width that the rows' names add to a figure, and the height that the columns' add when turned."""
+    columns, rows = _sides(problem)
+
+    def longest(labels: list[Text]) -> float:
+        return max(0 if text.markup else drawn_extent(text, NOTE_TYPE).real for text in labels)
+
+    return complex(longest(rows), longest(columns))
 
 
 def _name_sides(ax: Axes, problem: Problem) -> None:

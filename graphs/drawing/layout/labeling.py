@@ -92,6 +92,7 @@ def _options(
     # Where another edge crosses its own, a label seems to belong to both.
     costs += np.resize(1.5 * np.maximum(1 - abs(near - points[:, None]).min(axis=1, initial=99) / 8, 0), len(centres))
     costs += 0.6 * np.maximum(1 - vertex_room / 4, 0) + 1.5 * (inline & ~on_line)
+    costs += 0.3 * np.maximum(distance_to_box(line, centres[:, None], half).min(axis=1) - _DOUBT, 0)
     # Other things being equal, labels go above or outside.
     costs -= 0.02 * np.resize(np.r_[normals.imag, -normals.imag], len(centres)) + 0.0002 * abs(centres)
     return _Options(centres[free], half, stations[free], on_line[free], doubts[free], costs[free].round(6))
