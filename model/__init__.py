@@ -45,12 +45,10 @@ from .problem import (
     as_problem,
     count,
     describe,
-    is_system,
     new_problem,
-    output_matrix_for,
-    shift_arguments,
     targets_of,
 )
 from .region import Region, dampings_of, excesses, rates_of
 from .stages import announce
 from .structure import Structure
+from .systems import is_system, output_matrix_for, shift_arguments

@@ -160,6 +160,21 @@ def as_plant(
     )
 
 
+def renamed(plant: Plant, state_names: Any, input_names: Any, output_names: Any) -> Plant:
+    """Return the plant with these names; None keeps those that it has."""
+    return as_plant(
+        plant.a,
+        plant.b,
+        plant.c if plant.output_feedback else None,
+        plant.dt,
+        plant.state_names if state_names is None else state_names,
+        plant.input_names if input_names is None else input_names,
+        plant.output_names if output_names is None else output_names,
+        plant.d,
+        plant.e,
+    )
+
+
 def _frame_labels(value: Any, axis: str) -> Names:
     """Return a data frame's labels along an axis, if they are distinct texts and not merely numbers."""
     labels = tuple(getattr(value, axis)) if hasattr(value, "columns") and hasattr(value, "index") else ()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +11,14 @@ import numpy as np
 
 from .augmentation import Augmentation
 from .errors import InputError
-from .matrix import BoolArray, ComplexArray, Entry, FloatArray, as_array, as_matrix
+from .matrix import BoolArray, ComplexArray, Entry, FloatArray, as_matrix
 from .pattern import as_pattern, as_structure
-from .plant import Names, Plant, as_plant
+from .plant import Names, Plant, as_plant, renamed
 from .poles import as_poles
 from .region import Region, as_region
 from .structure import Structure
 from .substitution import substituted
+from .systems import is_system, output_matrix_for, own_feedthrough, plant_of_system, shift_arguments
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -31,7 +31,8 @@ class Problem:
     ----------
     A, B : array_like
         The plant, n by n and n by m: nested lists, numpy or scipy.sparse arrays, or sympy matrices. A flat `B` is a
-        column. Entries may be fractions, sympy symbols, or ``"*"`` for a nonzero of unknown value.
+        column. Entries may be fractions, sympy symbols, or ``"*"`` for a nonzero of unknown value. A state-space
+        system or a transfer function may stand in for both.
     pattern : array_like of 0 and 1, or Structure, optional
         Inputs by measurements; the gain is zero wherever this is. By default every entry is free.
     poles : array_like, optional
@@ -71,7 +72,7 @@ class Problem:
     def __init__(
         self,
         A: Any,
-        B: Any,
+        B: Any = None,
         pattern: Any = None,
         poles: Any = None,
         *,
@@ -84,7 +85,14 @@ class Problem:
         input_names: Any = None,
         output_names: Any = None,
     ) -> None:
-        plant = as_plant(A, B, C, dt, state_names, input_names, output_names, D, E)
+        _, pattern, poles = shift_arguments(A, B, pattern, poles)
+        if isinstance(A, Problem):
+            raise InputError("A must be a matrix or a system; got a Problem. To change one, use problem.replace.")
+        if is_system(A):
+            C = output_matrix_for(A, pattern, "pattern") if C is None else C
+            plant = renamed(plant_of_system(A, C, dt, D, E), state_names, input_names, output_names)
+        else:
+            plant = as_plant(A, B, C, dt, state_names, input_names, output_names, D, E)
         self.__setstate__({"plant": plant, "pattern": pattern, "poles": poles, "region": region})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -260,21 +268,6 @@ def describe(problem: Problem) -> str:
     return ", ".join(parts)
 
 
-def is_system(value: Any) -> bool:
-    """Tell whether a value stands in for A and B. A data frame with columns of those names does not."""
-    return hasattr(value, "A") and hasattr(value, "B") and not hasattr(value, "columns")
-
-
-def shift_arguments(A: Any, B: Any, *later: Any) -> tuple[Any, ...]:
-    """Return (B, *later) as the caller meant them: after a system, each positional argument comes one place early."""
-    if B is None or not is_system(A):
-        return (B, *later)
-    for index, value in enumerate(later):
-        if value is None:
-            return (None, B, *later[:index], *later[index + 1 :])
-    raise InputError("B must be left out when A is a system, which holds its own B; got both.")
-
-
 def as_problem(
     A: Any,
     B: Any = None,
@@ -287,10 +280,10 @@ def as_problem(
     E: Any = None,
     region: Any = None,
 ) -> Problem:
-    """Check the arguments of a public function, where `A` may be a matrix, a `Problem` or a state-space system.
+    """Check the arguments of a public function, where `A` may be a matrix, a `Problem` or a system.
 
     Arguments override what a problem or system holds. A system's own C is used only if the pattern has a column for
-    each output and not for each state.
+    each output and not for each state; a transfer function is always under output feedback.
     """
     if isinstance(A, Problem):
         plant = A.plant if C is dt is D is E is None else _overridden(A.plant, C, dt, D, E)
@@ -301,11 +294,6 @@ def as_problem(
         if pattern is None and A.structure is None and A.pattern.all():
             changes["pattern"] = None  # every entry stays free, also with another C
         return A.replace(plant=plant, **changes)
-    if is_system(A):
-        C = output_matrix_for(A, pattern, "pattern") if C is None else C
-        return new_problem(_from_system(A, C, dt, D, E), pattern=pattern, poles=poles, region=region)
-    if hasattr(A, "den") or hasattr(A, "to_ss"):
-        raise InputError(f"A must be a matrix or a state-space system; got a {type(A).__name__}. Convert it first.")
     return Problem(A, B, pattern, poles, C=C, D=D, E=E, region=region, dt=dt)
 
 
@@ -319,45 +307,6 @@ def _overridden(plant: Plant, C: Any, dt: Any, D: Any, E: Any) -> Plant:
         plant.state_names,
         plant.input_names,
         plant.output_names if same_outputs else None,
-        _own_feedthrough(plant.d, same_outputs) if D is None else D,
+        own_feedthrough(plant.d, same_outputs) if D is None else D,
         plant.e if E is None else E,
     )
-
-
-def _own_feedthrough(own: Any, same_outputs: bool) -> Any:
-    """Return the D that belongs to a plant's own C. With another C, it cannot be known."""
-    if np.any(getattr(own, "values", own)) and not same_outputs:
-        raise InputError(
-            "D must be given with a C that is not the system's own, since the system has a nonzero D; got none. "
-            "If the measured outputs have no feedthrough, pass D=0."
-        )
-    return own if same_outputs else None
-
-
-def output_matrix_for(system: Any, pattern: Any, name: str) -> Any:
-    """Return a system's own C if the pattern has a column for each output and not for each state, or else None."""
-    own_C = getattr(system, "C", None)
-    if own_C is None or pattern is None:
-        return None
-    shape = pattern.shape if isinstance(pattern, Structure) else as_array(pattern, name).shape
-    return own_C if shape[-1:] == np.shape(own_C)[:1] != np.shape(system.A)[:1] else None
-
-
-def _from_system(system: Any, C: Any, dt: Any, D: Any, E: Any) -> Plant:
-    own_C, own_D = getattr(system, "C", None), getattr(system, "D", None)
-    period = getattr(system, "dt", None) if dt is None else dt
-    names = _own_names(system, "state"), _own_names(system, "input")
-    plant = as_plant(system.A, system.B, C, period, *names)
-    same_outputs = C is not None and own_C is not None and np.array_equal(plant.C, own_C)
-    if C is not None and D is None:
-        D = _own_feedthrough(own_D, same_outputs)
-    outputs = _own_names(system, "output") if same_outputs else None
-    if E is None and np.shape(getattr(system, "E", [])) == (plant.n, plant.n):  # else it is some other matrix
-        E = system.E
-    return as_plant(plant.a, plant.b, C, period, *names, outputs, D, E)
-
-
-def _own_names(system: Any, kind: str) -> tuple[str, ...] | None:
-    """Return a python-control system's labels, unless they are its defaults such as x[0]."""
-    labels = tuple(getattr(system, f"{kind}_labels", None) or ())
-    return None if all(re.fullmatch(r"[xuy]\[\d+\]", label) for label in labels) else labels

@@ -29,7 +29,8 @@ def analyze(
     ----------
     A, B : array_like
         The plant. Entries may be numbers, ``"*"`` for a nonzero of unknown value, or sympy expressions; a symbol used
-        twice is one parameter. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
+        twice is one parameter. A `Problem`, a system with ``A`` and ``B``, or a transfer function may stand in
+        for both.
     pattern : array_like of 0 and 1, optional
         Inputs by measurements; the gain is zero wherever this is. By default every entry is free.
     C : array_like, optional

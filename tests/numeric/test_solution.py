@@ -77,8 +77,8 @@ def test_a_scipy_system_keeps_its_time_base(period, dt):
 def test_an_unknown_feedthrough_and_transfer_functions_are_refused():
     with pytest.raises(spl.InputError, match="D must be given"):
         spl.solve(control.ss(A, B, C, [[1], [0]]), [-1, -2], C=2 * np.array(C))
-    with pytest.raises(spl.InputError, match="Convert it first"):
-        spl.analyze(control.tf(1, [1, 1]))
+    with pytest.raises(spl.InputError, match="must be proper"):
+        spl.analyze(control.tf([1, 1], 1))
 
 
 def test_a_changed_copy_is_a_whole_solution(solution):

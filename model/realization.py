@@ -1,0 +1,183 @@
+"""A minimal state-space realisation of a transfer function from python-control or SciPy.
+
+Each column of the transfer matrix gets the controllable canonical form of its least common denominator. The states
+that no output shows are then removed in exact arithmetic, so that a pole or zero at the origin stays exactly there.
+Only if further factors cancel up to rounding is the system realised in floating point instead.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .errors import InputError, SparseplaceWarning
+from .matrix import ComplexArray, decimal_value
+from .partial_fractions import modal_realization
+from .poles import format_poles
+
+_LONGEST_FRACTION = 10**60  # a longer denominator only spells out the rounding of the coefficients
+_BITS = 200  # for the values of polynomials, whose terms cancel near a pole
+_SAME_POLE = 1e-3  # relative; loose, since rounding splits a repeated root and only a warning depends on it
+
+Entries = list[list[tuple[Any, Any]]]  # exact numerators and denominators, outputs by inputs
+
+
+class Realization(NamedTuple):
+    """The matrices of x' = A x + B u, y = C x + D u; exact ones hold fractions."""
+
+    A: np.ndarray
+    B: np.ndarray
+    C: np.ndarray
+    D: np.ndarray
+
+
+def is_transfer_function(value: Any) -> bool:
+    """Tell whether a value is a ratio of polynomials, or SciPy's zeros, poles and gain."""
+    names = [("num", "den"), ("zeros", "gain", "to_tf")]
+    return any(all(hasattr(value, name) for name in needed) for needed in names) and not hasattr(value, "columns")
+
+
+def minimal_realization(system: Any) -> Realization:
+    """Return a realisation with the fewest states."""
+    entries = _entries(system)
+    is_sampled = bool(getattr(system, "dt", None))
+    realization = _observable_part(_controllable_form(entries))
+    if not len(realization.A):
+        raise InputError("A transfer function must have a pole to be placed; got a constant gain.")
+    poles = _roots(_common_denominator(entry for row in entries for entry in row))
+    modal = modal_realization(_response_of(entries), poles, origin=float(is_sampled))
+    if modal is not None and 0 < len(modal[0]) < len(realization.A):
+        poles = np.linalg.eigvals(modal[0]).astype(complex)
+        realization = Realization(*modal, realization.D)
+    _warn_of_unstable_cancellations(entries, poles, is_sampled)
+    return realization
+
+
+def _entries(system: Any) -> Entries:
+    if not hasattr(system, "num"):
+        system = system.to_tf()
+    if np.iterable(system.den[0]):  # python-control
+        pairs = [list(zip(*row, strict=True)) for row in zip(system.num, system.den, strict=True)]
+    else:  # SciPy: one input, and one denominator
+        pairs = [[(numerator, system.den)] for numerator in np.atleast_2d(system.num)]
+    entries = [[(_polynomial(above), _polynomial(below)) for above, below in row] for row in pairs]
+    for output, row in enumerate(entries):
+        for index, (numerator, denominator) in enumerate(row):
+            if numerator.degree() > denominator.degree():
+                raise InputError(
+                    f"A transfer function must be proper; got a numerator of degree {numerator.degree()} over a "
+                    f"denominator of degree {denominator.degree()}, from input {index + 1} to output {output + 1}."
+                )
+    return entries
+
+
+def _polynomial(falling_coefficients: Any) -> Any:
+    from flint import fmpq, fmpq_poly
+
+    values = np.asarray(falling_coefficients)
+    if np.iscomplex(values).any() or not np.isfinite(values).all():
+        raise InputError(f"A transfer function must have real, finite coefficients; got {values.tolist()!s:.80}.")
+    return fmpq_poly([fmpq(*decimal_value(value).as_integer_ratio()) for value in values.real[::-1]])
+
+
+def _common_denominator(entries: Iterable[tuple[Any, Any]]) -> Any:
+    """Return the monic least common denominator of some ratios."""
+    from flint import fmpq_poly
+
+    common = fmpq_poly([1])
+    for numerator, denominator in entries:
+        reduced = denominator // denominator.gcd(numerator)
+        common *= reduced // reduced.gcd(common)
+    return common / common[common.degree()]
+
+
+def _controllable_form(entries: Entries) -> tuple[Any, Any, Any, Any]:
+    """Return A, B, C and D as FLINT matrices, with a companion block for each input."""
+    from flint import fmpq_mat
+
+    denominators = [_common_denominator(column) for column in zip(*entries, strict=True)]
+    n = sum(common.degree() for common in denominators)
+    A = fmpq_mat(n, n)
+    B = fmpq_mat(n, len(denominators))
+    C = fmpq_mat(len(entries), n)
+    D = fmpq_mat(len(entries), len(denominators))
+    start = 0
+    for index, common in enumerate(denominators):
+        order = common.degree()
+        last = start + order - 1
+        for power in range(order):
+            A[last, start + power] = -common[power]
+            if start + power < last:
+                A[start + power, start + power + 1] = 1
+        if order:
+            B[last, index] = 1
+        for output, row in enumerate(entries):
+            numerator, denominator = row[index]
+            feedthrough, remainder = divmod(numerator * common // denominator, common)
+            D[output, index] = feedthrough[0]
+            for power in range(order):
+                C[output, start + power] = remainder[power]
+        start += order
+    return A, B, C, D
+
+
+def _observable_part(matrices: tuple[Any, Any, Any, Any]) -> Realization:
+    """Take R x as the state, where R is the reduced row echelon form of the observability matrix."""
+    from flint import fmpq_mat
+
+    A, B, C, D = matrices
+    rows = []
+    block = C
+    for _ in range(A.nrows()):
+        rows += block.tolist()
+        block = block * A
+    if rows:
+        echelon, rank = fmpq_mat(rows).rref()
+        kept = echelon.tolist()[:rank]
+        pivots = [next(column for column, value in enumerate(row) if value) for row in kept]
+        embedding = fmpq_mat(A.nrows(), rank)  # a right inverse of R
+        for state, pivot in enumerate(pivots):
+            embedding[pivot, state] = 1
+        A = fmpq_mat(kept) * A * embedding
+        B = fmpq_mat(kept) * B
+        C = C * embedding
+    return Realization(*map(_as_fractions, (A, B, C, D)))
+
+
+def _as_fractions(matrix: Any) -> np.ndarray:
+    fractions = [Fraction(int(value.p), int(value.q)) for value in matrix.entries()]
+    cells = [value if value.denominator < _LONGEST_FRACTION else float(value) for value in fractions]
+    return np.array(cells, object).reshape(matrix.nrows(), matrix.ncols())
+
+
+def _roots(polynomial: Any) -> ComplexArray:
+    return np.array([complex(root) for root, times in polynomial.complex_roots() for _ in range(times)], complex)
+
+
+def _response_of(entries: Entries) -> Callable[[complex], ComplexArray]:
+    from flint import acb_poly, ctx
+
+    with ctx.workprec(_BITS):
+        balls = [[(acb_poly(above), acb_poly(below)) for above, below in row] for row in entries]
+
+    def response(point: complex) -> ComplexArray:
+        with ctx.workprec(_BITS):
+            return np.array([[complex(above(point) / below(point)) for above, below in row] for row in balls])
+
+    return response
+
+
+def _warn_of_unstable_cancellations(entries: Entries, poles: ComplexArray, is_sampled: bool) -> None:
+    roots = np.unique(np.concatenate([_roots(denominator) for row in entries for _, denominator in row]))
+    sizes = np.maximum(abs(roots), _SAME_POLE**2 * abs(roots).max())
+    is_unstable = (abs(roots) - 1 if is_sampled else roots.real) > _SAME_POLE * sizes
+    is_lost = abs(roots[:, None] - poles).min(axis=1) > _SAME_POLE * sizes
+    if (is_unstable & is_lost).any():
+        warnings.warn(
+            f"A zero of the transfer function cancels its unstable pole {format_poles(roots[is_unstable & is_lost])}, "
+            "which was left out. If the real plant has that mode, no feedback stabilises it.",
+            SparseplaceWarning,
+            stacklevel=2,
+        )
