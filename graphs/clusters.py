@@ -1,4 +1,9 @@
-"""How strongly the signals of a plant act on each other, and the clusters that this forms."""
+"""How strongly the signals of a plant act on each other, and the clusters that this forms.
+
+With symmetric weights W, degrees d = W 1 and their total t, chance would put the weight d_a d_b / t between clusters a
+and b. Clusters are joined greedily by W_ab / (d_a d_b), while W_ab is above chance. Single vertices then move to where
+their weight exceeds chance by most. The constants are heuristic.
+"""
 
 from collections.abc import Callable
 
@@ -11,15 +16,15 @@ from ..model import BoolArray, FloatArray, Plant, Problem
 from .graph import graph_matrices, vertices
 
 Labels = NDArray[np.intp]  # for each vertex, the number of its cluster
-LOOSE = -1  # in place of that number, for a vertex that has no cluster yet
+UNASSIGNED = -1  # in place of that number, for a vertex that has no cluster yet
 
 _BALANCING_STEPS = 60
 _PATTERN_WEIGHT = 0.5  # of an input's free entries together, against 1 for the states that it drives
 _READER_WEIGHT = 0.4  # likewise, of the inputs that read an output
-_ATTACHED = 0.05  # the least share of its bonds that a cluster has with one that it joins
+_ATTACHED = 0.05  # the least share of its weight that a cluster has with one that it joins
 _LISTED_TOGETHER = 0.7  # the share of neighbours in the list of states that shows it to go unit by unit
 _SWEEPS = 3
-_BACKGROUND = 0.1  # a faint bond between all vertices, so that clusters without another still join, and evenly
+_BACKGROUND = 0.1  # a faint weight between all vertices, so that clusters without another still join, and evenly
 
 
 def influences(problem: Problem) -> FloatArray:
@@ -28,10 +33,12 @@ def influences(problem: Problem) -> FloatArray:
     The states are balanced, so that their units do not count wherever they act on each other both ways. A parameter
     counts as 1.
     """
-    plant, size = problem.plant, len(vertices(problem.plant))
+    plant = problem.plant
+    size = len(vertices(problem.plant))
     n, m = plant.n, plant.m
     sizes = {letter: abs(np.nan_to_num(matrix.values, nan=1.0)) for letter, matrix in graph_matrices(plant).items()}
-    A, B = sizes["a"] * (1 - np.eye(n)), sizes["b"]
+    A = sizes["a"] * (1 - np.eye(n))
+    B = sizes["b"]
     A = A / (A.max() or 1)
     scales = _balancing_scales(A)
     result = np.zeros((size, size))
@@ -53,7 +60,8 @@ def _balancing_scales(A: FloatArray) -> FloatArray:
     A = A * (parts[:, None] == parts)
     scales: FloatArray = dgebal(A, scale=1, permute=0)[3]
     for _ in range(_BALANCING_STEPS):  # LAPACK stops at powers of two
-        rows, columns = A @ scales / scales, (1 / scales) @ A * scales
+        rows = A @ scales / scales
+        columns = (1 / scales) @ A * scales
         scales = scales * np.divide(rows, columns, out=np.ones(len(A)), where=(rows > 0) & (columns > 0)) ** 0.25
     return scales
 
@@ -63,7 +71,7 @@ def _shares(matrix: FloatArray) -> FloatArray:
     return matrix / np.where(sums > 0, sums, 1)
 
 
-def bonds(problem: Problem, influence: FloatArray) -> FloatArray:
+def coupling_weights(problem: Problem, influence: FloatArray) -> FloatArray:
     """Return a symmetric weight for each two vertices: the shares that they have in each other's inflow and outflow."""
     plant = problem.plant
     weights = _shares(influence) + _shares(influence.T).T
@@ -96,31 +104,37 @@ def cohesion(weights: FloatArray, labels: Labels) -> float:
 
 
 def clusters(plant: Plant, weights: FloatArray, seeds: Labels) -> Labels:
-    """Gather the loose vertices into clusters, around the seeds or on their own. No two seeds are joined."""
-    labels, n = _gathered(plant, weights, seeds), plant.n
+    """Gather the unassigned vertices into clusters, around the seeds or on their own. No two seeds are joined."""
+    labels = _clustered(plant, weights, seeds)
+    n = plant.n
     if n > 2 and (labels[: n - 1] == labels[1:n]).mean() > _LISTED_TOGETHER:
         # The order of the list then settles the states that are bound as much to other units as to their own.
         order = np.diag(1.0 * (np.arange(1, len(weights)) < n), 1)
-        labels = _gathered(plant, weights + order + order.T, seeds)
+        labels = _clustered(plant, weights + order + order.T, seeds)
     return labels
 
 
-def _gathered(plant: Plant, weights: FloatArray, seeds: Labels) -> Labels:
-    loose, index = seeds == LOOSE, np.arange(len(seeds))
-    merger = _Merger(weights, np.where(loose, index + len(seeds), seeds))
-    kinds = np.c_[index < plant.n, (index >= plant.n) & (index < plant.n + plant.m), ~loose]
+def _clustered(plant: Plant, weights: FloatArray, seeds: Labels) -> Labels:
+    unassigned = seeds == UNASSIGNED
+    index = np.arange(len(seeds))
+    merger = _Merger(weights, np.where(unassigned, index + len(seeds), seeds))
+    is_state = index < plant.n
+    is_input = ~is_state & (index < plant.n + plant.m)
+    kinds = np.c_[is_state, is_input, ~unassigned]
 
     def allowed(one: int) -> BoolArray:
         states, inputs, seeded = (np.bincount(merger.labels, kind, len(merger.degrees)) for kind in kinds.T)
-        shared, degrees = merger.between[one], merger.degrees
+        shared = merger.between[one]
+        degrees = merger.degrees
         # Two units of the same make, each with an input of its own, are neighbours and not parts of one whole.
-        twins = (states == states[one]) & (inputs == inputs[one]) & (inputs > 0) & (states > 1)
+        same_make = (states == states[one]) & (inputs == inputs[one]) & (inputs > 0) & (states > 1)
         above_chance = shared * merger.total > degrees * degrees[one]
         attached = shared >= _ATTACHED * np.minimum(degrees, degrees[one])
-        return np.asarray(above_chance & attached & ~twins & (seeded * seeded[one] == 0))
+        return np.asarray(above_chance & attached & ~same_make & (seeded * seeded[one] == 0))
 
-    labels, degrees = merger.run(allowed, 1), weights.sum(axis=1)
-    for vertex in np.tile(np.flatnonzero(loose & (degrees > 0)), _SWEEPS):  # an early merger may since look wrong
+    labels = merger.run(allowed, 1)
+    degrees = weights.sum(axis=1)
+    for vertex in np.tile(np.flatnonzero(unassigned & (degrees > 0)), _SWEEPS):  # an early merger may since look wrong
         others = np.bincount(labels, degrees * (index != vertex))
         gains = np.bincount(labels, weights[vertex]) - others * degrees[vertex] / merger.total
         labels[vertex] = gains.argmax() if gains.max() > gains[labels[vertex]] + 1e-9 else labels[vertex]
@@ -133,7 +147,7 @@ def coarsened(weights: FloatArray, labels: Labels, size: int) -> Labels:
 
 
 class _Merger:
-    """Joins, two at a time, the clusters whose bond is greatest against what chance would give them."""
+    """Joins, two at a time, the clusters whose common weight is greatest against what chance would give them."""
 
     def __init__(self, weights: FloatArray, labels: Labels) -> None:
         self.labels = renumbered(labels)

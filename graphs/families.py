@@ -25,7 +25,7 @@ class _Partial(NamedTuple):
     cycles: tuple[tuple[int, ...], ...]
     path: tuple[int, ...]
     used: frozenset[int]
-    missing: int
+    missing: int  # states that the family still has to cover
 
 
 def cycle_families(problem: Problem, width: int) -> Iterator[Family]:
@@ -52,8 +52,11 @@ def family_edges(family: Family) -> list[tuple[Vertex, Vertex]]:
 
 
 class _Search:
+    """A depth-first search. After many steps without a family, it prunes by bounds from bipartite matchings."""
+
     def __init__(self, problem: Problem, width: int) -> None:
-        self.n, self.width = problem.plant.n, width
+        self.n = problem.plant.n
+        self.width = width
         self.edges = adjacency(problem).T
         self.successors = [np.flatnonzero(row).tolist() for row in self.edges]
         self.is_state = np.arange(len(self.edges)) < self.n
@@ -62,23 +65,25 @@ class _Search:
         self.distance = np.floor(shortest_path(np.ascontiguousarray(lengths))).tolist()
 
     def families(self) -> Iterator[tuple[tuple[int, ...], ...]]:
-        stack, idle = [self._new_cycles(_Partial((), (), frozenset(), self.width))], 0
+        stack = [self._new_cycles(_Partial((), (), frozenset(), self.width))]
+        steps_since_found = 0
         while stack:
             partial = next(stack[-1], None)
-            idle += partial is not None
+            steps_since_found += partial is not None
             if partial is None:
                 stack.pop()
             elif not partial.path and not partial.missing:
-                idle = 0
+                steps_since_found = 0
                 yield partial.cycles
-            elif idle > _STEPS_BEFORE_MATCHING + _MAX_MATCHINGS:
+            elif steps_since_found > _STEPS_BEFORE_MATCHING + _MAX_MATCHINGS:
                 raise InputError(
-                    f"The search for the next cycle family of width {self.width} passed its limit of {idle - 1:,} "
-                    "steps. The sets feedback_edges tell which entries the families hold without listing them."
+                    f"The search for the next cycle family of width {self.width} passed its limit of "
+                    f"{steps_since_found - 1:,} steps. The sets feedback_edges tell which entries the families hold "
+                    "without listing them."
                 )
             elif not partial.path:
                 stack.append(self._new_cycles(partial))
-            elif idle <= _STEPS_BEFORE_MATCHING or self._may_complete(partial):
+            elif steps_since_found <= _STEPS_BEFORE_MATCHING or self._may_complete(partial):
                 stack.append(self._extensions(partial))
 
     def _new_cycles(self, partial: _Partial) -> Iterator[_Partial]:
@@ -105,8 +110,10 @@ class _Search:
         allowed = self.edges[np.ix_([partial.path[-1], *spare], [root, *spare])]
         gains = np.where(allowed, np.r_[0, self.is_state[spare]], np.inf)
         inner = np.arange(1, len(gains))
-        narrow, wide = gains.copy(), np.where(allowed, -gains, np.inf)
-        narrow[inner, inner], wide[inner, inner] = 0, np.minimum(wide[inner, inner], 0)
+        narrow = gains.copy()
+        wide = np.where(allowed, -gains, np.inf)
+        narrow[inner, inner] = 0
+        wide[inner, inner] = np.minimum(wide[inner, inner], 0)
         try:
             least, most = (abs(costs[linear_sum_assignment(costs)].sum()) for costs in (narrow, wide))
         except ValueError:  # the open path cannot be closed

@@ -55,11 +55,14 @@ def _quotient(e: Matrix, matrix: Matrix, values: FloatArray) -> Matrix:
 def adjacency(problem: Problem) -> BoolArray:
     """Return where H is not zero: entry (i, j) is the edge from vertex j to vertex i, in the order of `vertices`."""
     plant = problem.plant
-    n, m, size = plant.n, plant.m, len(vertices(plant))
+    n = plant.n
+    m = plant.m
+    size = len(vertices(plant))
     support = np.zeros((size, size), bool)
     places = {"x": slice(n), "u": slice(n, n + m), "y": slice(n + m, size) if plant.output_feedback else slice(n)}
     for letter, matrix in graph_matrices(plant).items():
-        tail, head = _ENDS[letter][0], _ENDS[letter][1]
+        tail = _ENDS[letter][0]
+        head = _ENDS[letter][1]
         support[places[head], places[tail]] = matrix.support
     support[places["u"], places["y"]] = problem.pattern
     return support

@@ -47,7 +47,8 @@ def has_algebraic_loop(problem: Problem) -> bool:
 
 def structural_modes(problem: Problem) -> StructuralModes:
     """Find both kinds of structurally fixed mode."""
-    n, looped = problem.plant.n, in_feedback_loops(problem)
+    n = problem.plant.n
+    looped = in_feedback_loops(problem)
     inside = np.flatnonzero(looped)
     edges = adjacency(problem)[np.ix_(inside, inside)]
     # A family gives each vertex a successor. A vertex that it leaves out follows itself, which costs 1 for a state.

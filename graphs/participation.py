@@ -1,4 +1,7 @@
-"""Where the modes live: which subsystems hold the fixed ones, and the poorly damped ones."""
+"""Where the modes live: which subsystems hold the fixed ones, and the poorly damped ones.
+
+The participation factor of state i in a mode is |w_i v_i|, for its left and right eigenvectors w and v.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +17,7 @@ from .subsystems import Subsystems
 
 _HOLDS = 0.5  # a subsystem holds a mode if it takes part at least this much, against the one that takes part most
 _AT_REST = 1e-7  # against the fastest mode: as far as rounding moves a double integrator, whose damping means nothing
-_PROBE = 1e-4  # against A: a feedback that parts a fixed mode from its twins, and leaves its shape as it is
+_PROBE = 1e-4  # against A: a feedback that parts a fixed mode from equal modes, and leaves its shape as it is
 _SLACK = 1e-3  # a design ends on the damping that it was asked for, up to rounding
 
 
@@ -28,7 +31,8 @@ class _Modes(NamedTuple):
 def _located(subsystems: Subsystems, matrix: FloatArray) -> _Modes:
     """Find the modes of the open or a closed loop, and place them by their participation factors."""
     announce("locating the modes")
-    values, shares = np.zeros(len(matrix), complex), np.zeros((len(subsystems.names), len(matrix)))
+    values = np.zeros(len(matrix), complex)
+    shares = np.zeros((len(subsystems.names), len(matrix)))
     # A mode belongs to one strong component. Equal vehicles in a row have no eigenvectors that would say so.
     size, parts = connected_components(matrix != 0, connection="strong")
     for states in (np.flatnonzero(parts == part) for part in range(size)):
@@ -41,7 +45,8 @@ def _located(subsystems: Subsystems, matrix: FloatArray) -> _Modes:
 
 def poor_dampings(subsystems: Subsystems, loop: FloatArray, least: float) -> dict[int, float]:
     """Return the lowest damping ratio in each subsystem that holds a mode below `least`; negative if it is unstable."""
-    problem, modes = subsystems.problem, _located(subsystems, loop)
+    problem = subsystems.problem
+    modes = _located(subsystems, loop)
     rates = rates_of(modes.values, problem.dt)
     moving = abs(modes.values - bool(problem.dt)) > _AT_REST * abs(modes.values).max()
     counted = moving & (abs(rates) >= (problem.region.ignore_below if problem.region else 0))
@@ -62,7 +67,12 @@ def _probed(problem: Problem) -> FloatArray:
     """Return the closed loop of a small random gain, whatever the units are. To first order D plays no part in it."""
     plant = problem.plant
     A, (scales, _) = matrix_balance(plant.A, permute=False, separate=True)
-    B, C = plant.B / scales[:, None], plant.C * scales
-    reach = np.outer(abs(B).max(axis=0), abs(C).max(axis=1))
-    F = np.random.default_rng(0).uniform(1, 2, reach.shape) * problem.pattern / np.where(reach > 0, reach, 1)
+    B = plant.B / scales[:, None]
+    C = plant.C * scales
+    entry_effects = np.outer(abs(B).max(axis=0), abs(C).max(axis=1))
+    F = (
+        np.random.default_rng(0).uniform(1, 2, entry_effects.shape)
+        * problem.pattern
+        / np.where(entry_effects > 0, entry_effects, 1)
+    )
     return np.asarray(A + _PROBE * (abs(A).max() or 1) * B @ F @ C)

@@ -14,12 +14,24 @@ from scipy.sparse.csgraph import connected_components
 
 from ..model import FloatArray, InputError, Plant, Problem, as_plant, count, new_problem
 from ..model.stages import announce
-from .clusters import LOOSE, Labels, block_sums, bonds, clusters, coarsened, cohesion, influences, renumbered
+from .clusters import (
+    UNASSIGNED,
+    Labels,
+    block_sums,
+    clusters,
+    coarsened,
+    cohesion,
+    coupling_weights,
+    influences,
+    renumbered,
+)
 from .graph import vertex_name, vertices
 
-_MAX_FOUND, _COARSE = 50, 16  # more subsystems than the first are joined into the second number of them
+# more subsystems than the first are joined into the second number of them
+_MAX_FOUND = 50
+_COARSE = 16
 _DISTINCT = 0.25  # the cohesion below which a division is arbitrary; dense random plants have about 0.1
-_LARGEST = 0.8  # a subsystem with more of the states leaves the others as mere crumbs
+_LARGEST = 0.8  # a subsystem with more of the states leaves too little for the others to count as parts
 _NAMES_TRUSTED = 0.9  # the share of the coupling's own cohesion that a division by names must reach
 _FORMS = 'a label for each state, or a mapping such as {"pump": ["x1", "x2"], "tank": ["x3"]}'
 
@@ -55,7 +67,8 @@ class Subsystems:
 
     def members(self) -> dict[str, list[str]]:
         """List the signals of each subsystem, in a form that `as_subsystems` takes."""
-        plant, index = self.problem.plant, _signal_index(self.problem.plant)
+        plant = self.problem.plant
+        index = _signal_index(self.problem.plant)
         listed: dict[str, list[str]] = {name: [] for name in self.names}
         for place, vertex in enumerate(vertices(plant)):
             name = vertex_name(plant, vertex)  # an output may bear the name of its state
@@ -81,12 +94,12 @@ def as_subsystems(problem: Problem, groups: Any = None, use_names: bool = True) 
     given = None if groups is None else _given(problem.plant, groups)
     announce("finding the subsystems")
     influence = influences(problem)
-    weights = bonds(problem, influence)
+    weights = coupling_weights(problem, influence)
     names, seeds = given or _found(problem, weights, use_names)
     owners = _completed(problem.plant, weights, seeds)
     coupling = block_sums(influence, owners, owners, len(names)) * (1 - np.eye(len(names)))
     n = problem.plant.n  # an input is always bound to some state, which says nothing of the plant
-    distinct = cohesion(weights[:n, :n], owners[:n]) >= _DISTINCT or _pattern_blocks(problem).max() != LOOSE
+    distinct = cohesion(weights[:n, :n], owners[:n]) >= _DISTINCT or _pattern_blocks(problem).max() != UNASSIGNED
     distinct &= np.bincount(owners[:n]).max() <= _LARGEST * n
     return Subsystems(problem, tuple(names), owners, coupling, bool(distinct))
 
@@ -101,14 +114,16 @@ def _measures_each_state(plant: Plant) -> bool:
 def _completed(plant: Plant, weights: FloatArray, seeds: Labels) -> Labels:
     owners = seeds.copy()
     for stop in (plant.n + plant.m, len(seeds)):  # the inputs first, so that outputs can follow those that read them
-        loose = np.flatnonzero(owners[:stop] == LOOSE)
-        owners[loose] = (weights[loose] @ (owners[:, None] == np.arange(seeds.max() + 1))).round(9).argmax(axis=1)
+        unassigned = np.flatnonzero(owners[:stop] == UNASSIGNED)
+        owners[unassigned] = (
+            (weights[unassigned] @ (owners[:, None] == np.arange(seeds.max() + 1))).round(9).argmax(axis=1)
+        )
     return owners
 
 
 def _of_states(labels: Labels, n: int) -> Labels:
-    """Keep the clusters of the states, and let the other vertices loose."""
-    return np.r_[renumbered(labels[:n]), np.full(len(labels) - n, LOOSE)]
+    """Keep the clusters of the states, and leave the other vertices unassigned."""
+    return np.r_[renumbered(labels[:n]), np.full(len(labels) - n, UNASSIGNED)]
 
 
 def _found(problem: Problem, weights: FloatArray, use_names: bool) -> tuple[list[str], Labels]:
@@ -128,10 +143,12 @@ def _pattern_blocks(problem: Problem) -> Labels:
 
     A block with gaps is several controllers with links between them, which the figure is meant to show.
     """
-    plant, pattern = problem.plant, csr_array(problem.pattern)
+    plant = problem.plant
+    pattern = csr_array(problem.pattern)
     _, blocks = connected_components(bmat([[None, pattern], [pattern.T, None]]))
-    rows, columns = blocks[: plant.m], blocks[plant.m :]
-    seeds = np.full(len(vertices(plant)), LOOSE)
+    rows = blocks[: plant.m]
+    columns = blocks[plant.m :]
+    seeds = np.full(len(vertices(plant)), UNASSIGNED)
     first = plant.n + plant.m if plant.output_feedback else 0
     controllers = np.intersect1d(rows, columns)
     for block in controllers if len(controllers) > 1 else ():
@@ -140,21 +157,22 @@ def _pattern_blocks(problem: Problem) -> Labels:
     return seeds
 
 
-def _by_names(plant: Plant, weights: FloatArray, rival: Labels) -> tuple[list[str], Labels] | None:
+def _by_names(plant: Plant, weights: FloatArray, found_seeds: Labels) -> tuple[list[str], Labels] | None:
     """Divide the states by the part of their names that the coupling bears out best: by machine, not by kind."""
 
-    def merit(seeds: Labels) -> float:
+    def completed_cohesion(seeds: Labels) -> float:
         return cohesion(weights, _completed(plant, weights, seeds))
 
-    options, least = [], max(_NAMES_TRUSTED * merit(rival), _DISTINCT)
+    options = []
+    least = max(_NAMES_TRUSTED * completed_cohesion(found_seeds), _DISTINCT)
     for part in _NAME_PARTS:
         keys = [found[1] if (found := re.search(part, name)) else name for name in plant.state_labels]
         distinct, seeds = _labelled(plant, keys)
-        if 2 <= len(distinct) <= plant.n * 2 / 3 and merit(seeds) >= least:
+        if 2 <= len(distinct) <= plant.n * 2 / 3 and completed_cohesion(seeds) >= least:
             options.append((distinct, seeds))
     if not options:
         return None
-    keys, seeds = max(options, key=lambda option: merit(option[1]))
+    keys, seeds = max(options, key=lambda option: completed_cohesion(option[1]))
     common = [_common_words([plant.state_labels[i] for i in np.flatnonzero(seeds == k)]) for k in range(len(keys))]
     names = common if all(common) and len(set(common)) == len(keys) else keys
     return [f"S{name}" for name in names] if all(map(str.isdigit, names)) else names, seeds
@@ -167,7 +185,7 @@ def _common_words(names: Sequence[str]) -> str:
 
 def _labelled(plant: Plant, labels: Sequence[str]) -> tuple[list[str], Labels]:
     places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
-    return list(places), np.array([places[label] for label in labels] + [LOOSE] * (len(vertices(plant)) - plant.n))
+    return list(places), np.array([places[label] for label in labels] + [UNASSIGNED] * (len(vertices(plant)) - plant.n))
 
 
 def _is_list(value: Any) -> bool:
@@ -203,21 +221,23 @@ def _signal_index(plant: Plant) -> dict[str, int]:
 
 
 def _from_members(plant: Plant, groups: Mapping[Any, Any]) -> tuple[list[str], Labels]:
-    names, index, signals = [_as_label(name) for name in groups], _signal_index(plant), vertices(plant)
+    names = [_as_label(name) for name in groups]
+    index = _signal_index(plant)
+    signals = vertices(plant)
     if len(set(names)) < len(names):
         raise InputError(f"groups must have distinct names; got {max(names, key=names.count)!r} twice.")
-    seeds = np.full(len(signals), LOOSE)
+    seeds = np.full(len(signals), UNASSIGNED)
     for owner, (name, members) in enumerate(zip(names, groups.values(), strict=True)):
         if not _is_list(members):
             raise InputError(f"groups must list the signals of each subsystem; got {members!r:.60} for {name!r}.")
         for place in (_as_place(member, name, index, plant.n) for member in members):
-            if seeds[place] not in (LOOSE, owner):
+            if seeds[place] not in (UNASSIGNED, owner):
                 twice = f"{vertex_name(plant, signals[place])} in {names[seeds[place]]!r} and in {name!r}"
                 raise InputError(f"groups must put each signal in one subsystem; got {twice}.")
             seeds[place] = owner
         if owner not in seeds[: plant.n]:
             raise InputError(f"groups must give each subsystem a state; got none for {name!r}.")
-    if missing := [plant.state_labels[state] for state in np.flatnonzero(seeds[: plant.n] == LOOSE)]:
+    if missing := [plant.state_labels[state] for state in np.flatnonzero(seeds[: plant.n] == UNASSIGNED)]:
         more = f" and {len(missing) - 8} more" if len(missing) > 8 else ""
         raise InputError(f"groups must place every state; got no subsystem for {', '.join(missing[:8])}{more}.")
     return names, seeds

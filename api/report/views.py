@@ -323,7 +323,9 @@ class ReportViews(Analysis):
         from ...graphs.drawing.views import chosen_subsystems
         from ...graphs.participation import fixed_mode_holders, poor_dampings
 
-        problem, wanted, least = self.problem, _as_findings(annotate), as_damping(damping, self.problem)
+        problem = self.problem
+        wanted = _as_findings(annotate)
+        least = as_damping(damping, self.problem)
         parts = chosen_subsystems(problem, view, groups, pos is not None or labels not in ("auto", "none"), names)
         if parts is None:
             return None

@@ -55,7 +55,8 @@ def picture_bytes(draw: Callable[[], Any], file_format: str, dpi: int) -> bytes:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")  # a file needs no display, and no window toolkit that may be broken
-    figure, buffer = draw().figure, io.BytesIO()
+    figure = draw().figure
+    buffer = io.BytesIO()
     announce("writing the figure")
     try:
         figure.savefig(buffer, format=file_format, dpi=dpi)

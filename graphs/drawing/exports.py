@@ -41,7 +41,9 @@ def to_dot(problem: Problem, marks: Annotations) -> str:
     for node in diagram.nodes:
         paint = PAINTS[node.kind]
         look = f'shape={_DOT_SHAPES[node.kind]}, color="{paint.border}", fillcolor="{paint.fill}"'
-        lines.append(f"  {node.identifier} [label={_dot_string(node.name)}, {look}{', peripheries=2' * node.ringed}];")
+        if node.ringed:
+            look += ", peripheries=2"
+        lines.append(f"  {node.identifier} [label={_dot_string(node.name)}, {look}];")
     for edge in diagram.edges:
         stroke = STROKES[edge.role]
         label = f"{edge.matrix.lower()}<sub>{subscript(*edge.entry).replace('_', ',')}</sub>"
@@ -57,7 +59,8 @@ def to_dot(problem: Problem, marks: Annotations) -> str:
 
 def to_graphml(problem: Problem, marks: Annotations) -> str:
     """Write the graph as GraphML, with its findings as attributes."""
-    diagram, graph = build_diagram(problem, marks, "none"), nx.DiGraph()
+    diagram = build_diagram(problem, marks, "none")
+    graph = nx.DiGraph()
     for node in diagram.nodes:
         graph.add_node(node.identifier, name=_one_line(node.name), kind=node.kind, fixed_mode=node.ringed)
     for edge in diagram.edges:

@@ -15,6 +15,7 @@ from ...model import SparseplaceWarning
 # Both ship with matplotlib, so a figure looks the same everywhere. STIX matches the Times of most journals.
 FAMILIES = ["STIXGeneral", "DejaVu Sans"]
 _STAND_IN = "□"
+_MAX_QUOTED = 8  # characters in a warning
 
 
 def upright(families: list[str], size: float) -> FontProperties:
@@ -42,7 +43,7 @@ def drawable(text: str) -> str:
 def warn_of_missing(texts: Iterable[str]) -> None:
     """Say once if no installed font has some characters of a figure's texts."""
     if missing := "".join(sorted(_cover(_foreign("".join(texts)))[1])):
-        shown = missing[:8] + "..." * (len(missing) > 8)
+        shown = missing if len(missing) <= _MAX_QUOTED else missing[:_MAX_QUOTED] + "..."
         advice = "Install a font that has them, such as Noto Sans CJK for Chinese and Japanese, or use other names."
         message = f"No installed font has the characters {shown}, which are drawn as boxes. {advice}"
         warnings.warn(message, SparseplaceWarning, stacklevel=4)

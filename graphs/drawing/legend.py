@@ -6,8 +6,12 @@ from .scene import FORMS, Key, Note, Scene
 from .style import MARGIN, NOTE_TYPE, PAINTS
 from .text import Text, extent, paragraph
 
-VERTEX_KEY, EDGE_KEY = 8.0, 18.0  # widths of the samples
-_ROW, _AFTER_KEY, _BETWEEN = 11.5, 3.5, 7.0
+# widths of the samples
+VERTEX_KEY = 8.0
+EDGE_KEY = 18.0
+_ROW = 11.5
+_AFTER_KEY = 3.5
+_BETWEEN = 7.0
 _EDGE_MEANINGS = {
     "plant": "plant",
     "coupling": "physical coupling",
@@ -24,19 +28,24 @@ _Item = tuple[str, float, Text]
 def with_notes(scene: Scene, width: float, legend: bool) -> Scene:
     """Widen a scene to its figure, and add the legend and the caption below."""
     width = max(width, scene.size.real)
-    middle, level = (scene.low.real + scene.high.real) / 2, scene.low.imag - 2
-    notes, keys = [], []
+    middle = (scene.low.real + scene.high.real) / 2
+    level = scene.low.imag - 2
+    notes = []
+    keys = []
     for row in _rows(_items(scene.diagram), width - 2 * MARGIN) if legend else []:
         left = middle - _row_width(row) / 2
         level -= max(max(extent(text, NOTE_TYPE).imag for *_, text in row) + 2 - _ROW, 0)
         for item in row:
             style, sample, meaning = item
-            keys += [Key(style, complex(left + sample / 2, level - _ROW / 2))] if style else []
-            start, align = (left + sample + _AFTER_KEY, "left") if style or len(row) > 1 else (middle, "center")
-            notes.append(Note(meaning, complex(start, level - _ROW / 2), align))
+            if style:
+                keys.append(Key(style, complex(left + sample / 2, level - _ROW / 2)))
+            if style or len(row) > 1:
+                notes.append(Note(meaning, complex(left + sample + _AFTER_KEY, level - _ROW / 2), "left"))
+            else:
+                notes.append(Note(meaning, complex(middle, level - _ROW / 2)))
             left += _row_width([item]) + _BETWEEN
         level -= _ROW
-    for content in filter(None, (scene.diagram.remark * legend, scene.diagram.caption)):
+    for content in filter(None, (scene.diagram.remark if legend else "", scene.diagram.caption)):
         caption = paragraph(content, NOTE_TYPE, width - 2 * MARGIN)
         height = extent(caption, NOTE_TYPE).imag
         notes.append(Note(caption, complex(middle, level - 4 - height / 2)))
@@ -53,7 +62,8 @@ def key_shape(diagram: Diagram, key: Key) -> tuple[str, Shape]:
 
 
 def _items(diagram: Diagram) -> list[_Item]:
-    kinds, roles = {node.kind for node in diagram.nodes}, {edge.role for edge in diagram.edges}
+    kinds = {node.kind for node in diagram.nodes}
+    roles = {edge.role for edge in diagram.edges}
     items = [(kind, VERTEX_KEY, Text(kind)) for kind in PAINTS if kind in kinds and kind != "hub"]
     if any(node.ringed for node in diagram.nodes):
         items.append(("ring", VERTEX_KEY + 3, Text("fixed mode")))

@@ -16,12 +16,16 @@ from .formulas import number
 from .text import Text, math, words
 
 _POORLY_DAMPED = 0.1
-_ALL_COUPLINGS, _KEPT_COUPLINGS = 2.0, 1.4  # for each subsystem: the lines that can be followed, and those kept of more
+# for each subsystem: the lines that can be followed, and those kept of more
+_ALL_COUPLINGS = 2.0
+_KEPT_COUPLINGS = 1.4
 _KEPT_LINKS = 0.8  # likewise, of a dense gain
 _FEW_LINKS = 12  # so many can always be followed
 _MAX_PARTNERS = 5  # with which one subsystem can be seen to share signals
 _NEGLIGIBLE = 0.05  # of the strongest coupling of either end
 _MAX_SPOKES = 20  # more subsystems do not fit round a hub on a page
+_COUPLING_WEIGHTS = (0.45, 2.0)  # the thinnest and the thickest line, against the usual one
+_LINK_WEIGHTS = (0.65, 1.6)
 _MANY = 12  # subsystems, beyond which a label that they all share moves to the legend
 
 
@@ -80,7 +84,8 @@ def overview_diagram(
 
 
 def _node(parts: Subsystems, owner: int, fixed: bool, damping: float | None) -> Node:
-    name, states = parts.names[owner], np.flatnonzero(parts.of_states == owner) + 1
+    name = parts.names[owner]
+    states = np.flatnonzero(parts.of_states == owner) + 1
     if parts.problem.state_names or (len(states) > 2 and np.ptp(states) >= len(states)):
         lines = [count(len(states), "state")]
     elif len(states) > 2:
@@ -95,9 +100,11 @@ def _node(parts: Subsystems, owner: int, fixed: bool, damping: float | None) -> 
 
 def _couplings(strengths: FloatArray, budget: int) -> tuple[list[Edge], str]:
     """Give each coupled pair a line, with an arrow if it acts one way. Of a dense web, keep so many."""
-    mutual, size = strengths + strengths.T, len(strengths)
+    mutual = strengths + strengths.T
+    size = len(strengths)
     pairs = sorted(map(tuple, np.argwhere(np.triu(mutual)).tolist()), key=lambda pair: -np.float32(mutual[pair]))
-    kept, remark = pairs, ""
+    kept = pairs
+    remark = ""
     if len(pairs) > _ALL_COUPLINGS * size:
         # The strongest tree keeps every subsystem on the map, however weakly it is bound.
         tree = {tuple(sorted(pair)) for pair in nx.maximum_spanning_tree(nx.Graph(mutual)).edges}
@@ -105,7 +112,7 @@ def _couplings(strengths: FloatArray, budget: int) -> tuple[list[Edge], str]:
         kept = sorted([*tree, *rest[: budget - len(tree)]])
         which = "All" if len(pairs) == size * (size - 1) // 2 else "In all,"
         remark = f"{which} {len(pairs)} pairs are coupled; the strong ties are drawn, thicker if stronger."
-    weights = _weights([mutual[pair] for pair in kept], 0.45, 2.0) if remark else [1.0] * len(kept)
+    weights = _weights([mutual[pair] for pair in kept], *_COUPLING_WEIGHTS) if remark else [1.0] * len(kept)
     edges = []
     for (a, b), weight in zip(kept, weights, strict=True):
         tail, head = (a, b) if strengths[b, a] else (b, a)
@@ -141,10 +148,12 @@ def _bundled(blocks: FloatArray) -> FloatArray:
 
 def _flows(blocks: FloatArray, bundled: FloatArray) -> list[_Flow]:
     """List the links that are drawn one by one, and the spokes of a hub for the others if there is room for it."""
-    hub, single = len(blocks), blocks - bundled
+    hub = len(blocks)
+    single = blocks - bundled
     flows = [_Flow(tail, head, single[head, tail]) for head, tail in np.argwhere(single).tolist()]
     for owner in range(hub) if hub <= _MAX_SPOKES else ():
-        received, sent = bundled[owner].sum(), bundled[:, owner].sum()
+        received = bundled[owner].sum()
+        sent = bundled[:, owner].sum()
         if received or sent:
             flows.append(_Flow(hub, owner, received, 2 if sent else 1) if received else _Flow(owner, hub, 0))
     return flows
@@ -179,18 +188,21 @@ def _gain_links(parts: Subsystems, F: FloatArray) -> _Links:
     """Label each link with the norm of its block of F. Of a dense web, keep the largest."""
     unit = abs(F).max() or 1.0
     squares = parts.link_sums((F / unit) ** 2)
-    remote, bundled, whole = _remote(squares), _bundled(squares), squares.sum() or 1.0
+    remote = _remote(squares)
+    bundled = _bundled(squares)
+    whole = squares.sum() or 1.0
     remark = _bundle_remark(bundled, f"{_percent(bundled.sum() / whole)} of the squared gain")
     if _is_dense(squares) or (bundled.any() and len(squares) > _MAX_SPOKES):
         total = int(np.count_nonzero(remote))
         kept = int(np.clip(_KEPT_LINKS * len(squares), _FEW_LINKS / 2, _FEW_LINKS))
         dropped = np.argsort(-remote, axis=None, kind="stable")[kept:total]
-        squares.flat[dropped], bundled = 0, 0 * bundled
+        squares.flat[dropped] = 0
+        bundled = 0 * bundled
         rest = f"the rest hold {_percent(remote.flat[dropped].sum() / whole)} of the squared gain"
-        remark = f"The largest {kept} of {total:,} links between subsystems are drawn; {rest}." * (kept < total)
+        remark = f"The largest {kept} of {total:,} links between subsystems are drawn; {rest}." if kept < total else ""
     flows = _flows(squares, bundled)
     gains = [unit * flow.amount**0.5 for flow in flows]
-    looks = zip(flows, gains, _weights(gains, 0.65, 1.6), strict=True)
+    looks = zip(flows, gains, _weights(gains, *_LINK_WEIGHTS), strict=True)
     edges = [_edge(flow, number(gain, 2), weight) for flow, gain, weight in looks]
     return _Links(edges, Text("feedback, with the norm of its block of $F$", True), remark)
 

@@ -35,7 +35,7 @@ _FOOTER = 36.0  # three lines of remarks
 
 
 class _Group(NamedTuple):
-    """The families of one width that were found, most telling first, and whether those are all."""
+    """The families of one width that were found, those with new feedback edges first, and whether those are all."""
 
     width: int
     families: list[Family]
@@ -104,10 +104,10 @@ def _find(problem: Problem, width: int) -> _Group:
         complete = next(families, None) is None
     except InputError:  # the search passed its limit
         complete = False
-    return _Group(width, _most_telling_first(found), complete)
+    return _Group(width, _new_feedback_first(found), complete)
 
 
-def _most_telling_first(families: list[Family]) -> list[Family]:
+def _new_feedback_first(families: list[Family]) -> list[Family]:
     """Bring to the front the families that show feedback edges which no earlier one does."""
     unseen = {family: {edge for edge in family_edges(family) if edge[1][0] == "u"} for family in families}
     front = []

@@ -48,13 +48,17 @@ def draw(scene: Scene, ax: Axes | None, width: float) -> Axes:
     """Draw a scene into the axes, or into a new figure of this width."""
     if ax is None:
         ax = new_figure(scene.size * width / scene.size.real, layout="none").add_axes((0, 0, 1, 1))
-    size, room = scene.size, axes_size(ax) / _MAX_ZOOM
-    middle, half = (scene.low + scene.high) / 2, complex(max(size.real, room.real), max(size.imag, room.imag)) / 2
+    size = scene.size
+    room = axes_size(ax) / _MAX_ZOOM
+    middle = (scene.low + scene.high) / 2
+    half = complex(max(size.real, room.real), max(size.imag, room.imag)) / 2
     frame(ax, middle - half, middle + half)
     nodes = scene.diagram.nodes
     for edge, route, spot in zip(scene.diagram.edges, scene.routes, scene.spots, strict=True):
-        name, stroke = f"{nodes[edge.tail].identifier}-{nodes[edge.head].identifier}", edge.stroke
-        name += "-coupling" * (edge.role == "coupling")
+        name = f"{nodes[edge.tail].identifier}-{nodes[edge.head].identifier}"
+        stroke = edge.stroke
+        if edge.role == "coupling":
+            name += "-coupling"
         _arrow(ax, route.curve, stroke, spot, name, 1 if edge.role in ("faded", "coupling") else 2, edge.heads)
         if edge.label and spot:
             write(ax, edge.label, spot.centre, EDGE_TYPE, stroke.color, f"label-{name}")
@@ -111,8 +115,10 @@ def _polygon(ax: Axes, corners: ComplexArray, fill: str, border: str, width: flo
 
 
 def _arrow(ax: Axes, curve: Curve, stroke: Stroke, spot: Spot | None, name: str, layer: int, heads: int) -> None:
-    (stop, head), (back, other_head) = arrowhead(curve, *stroke.arrow), arrowhead(curve.reversed(), *stroke.arrow)
-    begin, stop = 1 - back if heads == 2 else 0, stop if heads else 1
+    (stop, head) = arrowhead(curve, *stroke.arrow)
+    (back, other_head) = arrowhead(curve.reversed(), *stroke.arrow)
+    begin = 1 - back if heads == 2 else 0
+    stop = stop if heads else 1
     pieces = [curve.part(begin, stop)]
     if spot and spot.inline:
         t = np.linspace(begin, stop, 400)

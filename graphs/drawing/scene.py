@@ -20,16 +20,38 @@ from .text import Text, extent
 
 FORMS = {"state": "round", "input": "box", "output": "pointed"}
 FORMS |= dict.fromkeys(("subsystem", "poorly damped", "hub"), "card")
+
+# Lengths are in points. Like the costs, they were chosen by eye on the figures of the gallery.
 _RADIUS = 8.5
 _LEADING = 1.5  # between a label and its detail
-_ROOMY, _TIGHT = 42.0, 26.0  # points between the borders of neighbouring vertices
-_SPREADS = (1, 1.3, 1.7, 2.3, 3.2)
+_USUAL_GAP = 42.0  # between the borders of neighbouring vertices
+_COMPACT_GAP = 30.0
+_LEAST_GAP = 26.0
+_GAP_FACTORS = (1, 1.3, 1.7, 2.3, 3.2)  # tried in turn, until the labels are clear
+_OVERHANG = 28.0  # what loops and labels add to the width of a layout
 _LEAST_SCALE = 0.85  # to which a figure may shrink to make room for its labels
-_COLUMN_EDGES = 44  # more edges than this are not tried in one column
-_PAGE_COST = 4.0  # the faults that are worth bearing to keep to one column
-_COLUMN_CAPACITY = 640.0  # the length of a row of vertices that can be folded into one column
-_COLUMN_RING = 8  # the vertices of a ring that fits one column, with its hub
-_RIM = 28.0  # what loops and labels add to the width of a layout
+_WARNED_SCALE = 0.7  # which takes type of 8 points below 6
+
+# A graph is tried in one column only up to these sizes.
+_COLUMN_EDGES = 44
+_COLUMN_CAPACITY = 640.0  # the length of a row of all its vertices
+_COLUMN_RING = 8  # the vertices of a ring, with its hub
+
+# What a scene costs; the cheapest is drawn.
+_AMBIGUITY_COST = 2.0
+_MISSING_LABEL_AMBIGUITY = 3.0
+_MISSING_LABEL_COST = 20.0
+_EXCESS_WIDTH_COST = 20.0  # for twice the width allowed
+_CLUTTER_COST = 0.3
+_HEIGHT_OF_UNIT_COST = 50.0
+_SECOND_COLUMN_COST = 4.0
+_ROW_COST = 1.5  # against clutter, in the choice of a layout
+
+# The search ends at a scene within these limits.
+_CLEAR_AMBIGUITY = 0.4
+_CLEAR_EXCESS = 0.02  # of the width allowed
+_COLUMN_AMBIGUITY = 3.0  # up to which a second column is not tried
+_COLUMN_EXCESS = 0.15
 
 
 class Note(NamedTuple):
@@ -91,13 +113,15 @@ def outer(node: Node, shape: Shape) -> Shape:
 
 
 def _text_size(node: Node) -> complex:
-    label, detail = extent(node.label, VERTEX_TYPE), extent(node.detail, DETAIL_TYPE) if node.detail else -_LEADING * 1j
+    label = extent(node.label, VERTEX_TYPE)
+    detail = extent(node.detail, DETAIL_TYPE) if node.detail else -_LEADING * 1j
     return complex(max(label.real, detail.real), label.imag + _LEADING + detail.imag)
 
 
 def text_centres(node: Node, centre: complex) -> tuple[complex, complex]:
     """Return where a node's label and its detail are centred."""
-    whole, label = _text_size(node).imag, extent(node.label, VERTEX_TYPE).imag
+    whole = _text_size(node).imag
+    label = extent(node.label, VERTEX_TYPE).imag
     return centre + 0.5j * (whole - label), centre - 0.5j * (label + _LEADING)
 
 
@@ -118,19 +142,22 @@ class _Spacing(NamedTuple):
     """The sizes that turn a layout's cells into points."""
 
     shapes: list[Shape]
-    body: complex  # the size of a typical large vertex
+    vertex_size: complex  # the size of a typical large vertex
     limit: float
     uniform: bool  # a ring, and a user's positions, keep their proportions
 
-    def spread(self, cells: ComplexArray, gap: float, rim: float | None = None, scale: float = 1) -> list[Shape]:
+    def spread(self, cells: ComplexArray, gap: float, overhang: float | None = None, scale: float = 1) -> list[Shape]:
         """Place the vertices this far apart, as far as the figure's width and a height to match it allow."""
-        body, widest = self.body, 2 * max(shape.half.real for shape in self.shapes)
-        columns, rows = max(float(np.ptp(cells.real)), 1e-9), max(float(np.ptp(cells.imag)), 1e-9)
-        fitting = (self.limit / scale - (rim or body.real + _RIM)) / columns - body.real
-        across = max(min(gap, fitting), _TIGHT, widest - body.real + _TIGHT / 2)
+        vertex_size = self.vertex_size
+        widest = 2 * max(shape.half.real for shape in self.shapes)
+        columns = max(float(np.ptp(cells.real)), 1e-9)
+        rows = max(float(np.ptp(cells.imag)), 1e-9)
+        fitting = (self.limit / scale - (overhang or vertex_size.real + _OVERHANG)) / columns - vertex_size.real
+        across = max(min(gap, fitting), _LEAST_GAP, widest - vertex_size.real + _LEAST_GAP / 2)
+        # The height aimed at: about square in one column, and three quarters of the width in two.
         tallest = min(1.15 * self.limit, 0.4 * self.limit + 180) / scale
-        down = max(min(gap, 1.4 * across, tallest / rows - body.imag), _TIGHT)
-        pitch = body + complex(across, down)
+        down = max(min(gap, 1.4 * across, tallest / rows - vertex_size.imag), _LEAST_GAP)
+        pitch = vertex_size + complex(across, down)
         centres = cells.real * pitch.real + 1j * cells.imag * (pitch.real if self.uniform else pitch.imag)
         return [shape._replace(centre=centre) for shape, centre in zip(self.shapes, centres.tolist(), strict=True)]
 
@@ -139,51 +166,64 @@ def compose(diagram: Diagram, width: float | None, pos: Any = None, compact: boo
     """Lay out a diagram for a figure of this width, or for one or two columns as it needs."""
     shapes = _shapes(diagram.nodes)
     sizes = 2 * np.array([shape.half for shape in shapes])
-    body = complex((sizes.real.max() + sizes.real.mean()) / 2, sizes.imag.max())
-    small = len(shapes) * (body.real + _TIGHT) <= _COLUMN_CAPACITY and len(diagram.edges) <= _COLUMN_EDGES
+    vertex_size = complex((sizes.real.max() + sizes.real.mean()) / 2, sizes.imag.max())
+    small = len(shapes) * (vertex_size.real + _LEAST_GAP) <= _COLUMN_CAPACITY and len(diagram.edges) <= _COLUMN_EDGES
     small &= not has_hub(diagram) or len(shapes) <= _COLUMN_RING
+    limits = [COLUMN, PAGE] if small else [PAGE]
+    gap = _COMPACT_GAP if compact else _USUAL_GAP
     tries: list[tuple[float, Scene]] = []
-    for limit in [width] if width else [COLUMN, PAGE] if small else [PAGE]:
-        spacing = _Spacing(shapes, body, limit, uniform=pos is not None or has_hub(diagram))
+    for limit in [width] if width else limits:
+        spacing = _Spacing(shapes, vertex_size, limit, uniform=pos is not None or has_hub(diagram))
         cells = _clearest_layout(diagram, spacing) if pos is None else given_layout(diagram, pos)
-        faults, scene = min(_spreads(diagram, spacing, cells, _TIGHT + 4 if compact else _ROOMY), key=itemgetter(0))
-        tries.append((faults + _PAGE_COST * len(tries), scene))
-        if not scene.unlabelled and _doubt(diagram.edges, scene.spots) < 3 and scene.size.real < 1.15 * limit:
+        cost, scene = min(_scenes(diagram, spacing, cells, gap), key=itemgetter(0))
+        tries.append((cost + _SECOND_COLUMN_COST * len(tries), scene))
+        is_clear = not scene.unlabelled and _ambiguity(diagram.edges, scene.spots) < _COLUMN_AMBIGUITY
+        if is_clear and scene.size.real < (1 + _COLUMN_EXCESS) * limit:
             break
-    scene = min(tries, key=itemgetter(0))[1]
+    _, scene = min(tries, key=itemgetter(0))
     if scene.unlabelled and diagram.spare_labels:
         edges = tuple(edge._replace(label=None) if edge.role == "plant" else edge for edge in diagram.edges)
         return compose(diagram._replace(edges=edges, spare_labels=False), width, pos, compact)
     return scene
 
 
-def _spreads(diagram: Diagram, spacing: _Spacing, cells: ComplexArray, gap: float) -> Iterator[tuple[float, Scene]]:
-    """Yield scenes with a measure of their faults, ever roomier until the labels are clear or the figure is full."""
-    rim, before, scene = None, None, None
-    for factor, scale in [*((factor, 1.0) for factor in _SPREADS), (_SPREADS[-1], _LEAST_SCALE)]:
-        placed = spacing.spread(cells, gap * factor, rim, scale)
+def _scenes(diagram: Diagram, spacing: _Spacing, cells: ComplexArray, gap: float) -> Iterator[tuple[float, Scene]]:
+    """Yield scenes with their costs, ever roomier until the labels are clear or the figure is full."""
+    overhang = None
+    before = None
+    scene = None
+    for factor, scale in [*((factor, 1.0) for factor in _GAP_FACTORS), (_GAP_FACTORS[-1], _LEAST_SCALE)]:
+        placed = spacing.spread(cells, gap * factor, overhang, scale)
         centres = np.array([shape.centre for shape in placed])
         if scene and (abs(centres - before).max() < 1 or (scale < 1 and not scene.unlabelled)):
             continue
         routes, clutter = route_edges([outer(*pair) for pair in zip(diagram.nodes, placed, strict=True)], diagram.edges)
         scene = labelled(diagram, placed, routes)
-        doubt, excess = _doubt(diagram.edges, scene.spots), max(scene.size.real / spacing.limit - 1, 0)
-        yield 2 * doubt + 20 * (scene.unlabelled + excess) + 0.3 * clutter + scene.size.imag / 50, scene
-        if doubt < 0.4 and excess < 0.02 and clutter < len(diagram.edges):
+        ambiguity = _ambiguity(diagram.edges, scene.spots)
+        excess = max(scene.size.real / spacing.limit - 1, 0)
+        cost = _AMBIGUITY_COST * ambiguity + _MISSING_LABEL_COST * scene.unlabelled
+        cost += _EXCESS_WIDTH_COST * excess + _CLUTTER_COST * clutter + scene.size.imag / _HEIGHT_OF_UNIT_COST
+        yield cost, scene
+        if ambiguity < _CLEAR_AMBIGUITY and excess < _CLEAR_EXCESS and clutter < len(diagram.edges):
             return
-        rim, before = scene.size.real + 2 - float(np.ptp(centres.real)), centres
+        overhang = scene.size.real + 2 - float(np.ptp(centres.real))
+        before = centres
 
 
 def _clearest_layout(diagram: Diagram, spacing: _Spacing) -> ComplexArray:
     """Judge the proposed layouts by their routed edges. Labels play no part, so annotations move no vertex."""
-    columns = max(2, 1 + int((spacing.limit - spacing.body.real - _RIM) / (spacing.body.real + _TIGHT)))
-    proposals, bare = layouts(diagram, columns), [edge._replace(label=None) for edge in diagram.edges]
+    columns = max(
+        2, 1 + int((spacing.limit - spacing.vertex_size.real - _OVERHANG) / (spacing.vertex_size.real + _LEAST_GAP))
+    )
+    proposals = layouts(diagram, columns)
+    bare = [edge._replace(label=None) for edge in diagram.edges]
 
-    def faults(cells: ComplexArray) -> float:
-        gap = _ROOMY * max(1, len(bare) / len(cells) / 2.5)
-        return round(route_edges(spacing.spread(cells, gap), bare)[1] + 1.5 * float(np.ptp(cells.imag)), 3)
+    def cost(cells: ComplexArray) -> float:
+        gap = _USUAL_GAP * max(1, len(bare) / len(cells) / 2.5)
+        _, clutter = route_edges(spacing.spread(cells, gap), bare)
+        return round(clutter + _ROW_COST * float(np.ptp(cells.imag)), 3)
 
-    return proposals[0] if len(proposals) == 1 else min(proposals, key=faults)
+    return proposals[0] if len(proposals) == 1 else min(proposals, key=cost)
 
 
 def labelled(diagram: Diagram, shapes: Sequence[Shape], routes: Sequence[Route]) -> Scene:
@@ -191,18 +231,23 @@ def labelled(diagram: Diagram, shapes: Sequence[Shape], routes: Sequence[Route])
     borders = [outer(*pair) for pair in zip(diagram.nodes, shapes, strict=True)]
     curves = [route.curve for route in routes]
     spots = place_labels(borders, diagram.edges, curves, inline=False)
-    if _doubt(diagram.edges, spots) > 1:
+    if _ambiguity(diagram.edges, spots) > 1:
         inline = place_labels(borders, diagram.edges, curves, inline=True)
-        spots = inline if _doubt(diagram.edges, inline) + 1 < _doubt(diagram.edges, spots) else spots
+        spots = inline if _ambiguity(diagram.edges, inline) + 1 < _ambiguity(diagram.edges, spots) else spots
     boxes = [(item.centre, item.half) for item in (*borders, *spots) if item]
     corners = [centre + sign * half for centre, half in boxes for sign in (1, -1)]
     points = np.concatenate([corners, *(curve.samples(4) for curve in curves)])
-    low, high = complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+    low = complex(points.real.min(), points.imag.min())
+    high = complex(points.real.max(), points.imag.max())
     return Scene(diagram, shapes, routes, spots, low - MARGIN * (1 + 1j), high + MARGIN * (1 + 1j))
 
 
-def _doubt(edges: Sequence[Edge], spots: Sequence[Spot | None]) -> float:
-    return sum(spot.doubt if spot else 3 for edge, spot in zip(edges, spots, strict=True) if edge.label)
+def _ambiguity(edges: Sequence[Edge], spots: Sequence[Spot | None]) -> float:
+    return sum(
+        spot.ambiguity if spot else _MISSING_LABEL_AMBIGUITY
+        for edge, spot in zip(edges, spots, strict=True)
+        if edge.label
+    )
 
 
 def figure_width(scene: Scene, width: float | None) -> float:
@@ -220,6 +265,6 @@ def warn_of_faults(scenes: Sequence[Scene], scale: float) -> None:
     if missing := sum(scene.unlabelled for scene in scenes):
         message = f"{count(missing, 'edge label')} found no free spot and had to be left out. {advice}"
         warnings.warn(message, SparseplaceWarning, stacklevel=5)
-    if scale < 0.7:
+    if scale < _WARNED_SCALE:
         message = f"The graph was shrunk to {scale:.0%} to fit its page, which makes its type hard to read. {advice}"
         warnings.warn(message, SparseplaceWarning, stacklevel=5)

@@ -5,19 +5,29 @@ from typing import Any, NamedTuple
 from ...model import InputError, as_positive
 
 POINTS_PER_INCH = 72.0
-COLUMN, PAGE = 252.0, 515.0  # the text widths of a two-column journal: 3.5 and 7.15 inches
+# the text widths of a two-column journal: 3.5 and 7.15 inches
+COLUMN = 252.0
+PAGE = 515.0
 PAGE_HEIGHT = 612.0  # 8.5 inches: what such a journal's page holds above a caption
 MARGIN = 3.0
 
-VERTEX_TYPE, EDGE_TYPE, NOTE_TYPE, DETAIL_TYPE = 9.0, 8.0, 8.0, 7.5
+VERTEX_TYPE = 9.0
+EDGE_TYPE = 8.0
+NOTE_TYPE = 8.0
+DETAIL_TYPE = 7.5
 LINE_SPACING = 1.2
 OUTLINE = 0.7
 CORNER = 2.0  # the radius of a subsystem's corners
 RING_GAP = 2.2  # from the border of a vertex to the ring that marks it
 
 # Okabe and Ito's palette, which survives the common kinds of colour blindness. No meaning rests on colour alone.
-INK, GREY, FAINT = "#222222", "#777777", "#d0d0d0"
-BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#c44e00", "#007a5a", "#8f3b76"
+INK = "#222222"
+GREY = "#777777"
+FAINT = "#d0d0d0"
+BLUE = "#0072b2"
+VERMILION = "#c44e00"
+GREEN = "#007a5a"
+PURPLE = "#8f3b76"
 SERIES_COLORS = (BLUE, VERMILION, GREEN, PURPLE, "#e69f00", "#56b4e9", INK)
 
 

@@ -61,7 +61,8 @@ def words(content: str, columns: int | None = 14) -> Text:
 
 def _split_words(content: str) -> list[tuple[str, int]]:
     """Return each word with the number of characters that it shows."""
-    sources, lengths = [""], [0]
+    sources = [""]
+    lengths = [0]
     for piece in pieces(content):
         if piece.formula:
             sources[-1] += piece.source

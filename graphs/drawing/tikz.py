@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from .diagram import Edge, Node
 from .layout.geometry import Shape
 from .layout.labeling import Spot
-from .layout.routing import LOOP_REACH, Route
+from .layout.routing import LOOP_DISTANCE, Route
 from .legend import EDGE_KEY, key_shape
 from .scene import Key, Note, Scene, text_centres
 from .style import (
@@ -62,7 +62,8 @@ def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
 
 
 def _used(scene: Scene) -> tuple[list[str], list[str]]:
-    kinds, roles = {node.kind for node in scene.diagram.nodes}, {edge.role for edge in scene.diagram.edges}
+    kinds = {node.kind for node in scene.diagram.nodes}
+    roles = {edge.role for edge in scene.diagram.edges}
     kinds |= {key_shape(scene.diagram, key)[0] for key in scene.keys if key.style == "ring"}
     return [kind for kind in PAINTS if kind in kinds], [role for role in STROKES if role in roles]
 
@@ -121,7 +122,7 @@ def _point(point: complex, unit: str = "") -> str:
 
 def _node(node: Node, shape: Shape, among_symbols: bool) -> str:
     """Write a vertex. `among_symbols` tells that the style of its kind has the shape for a symbol."""
-    options = [node.kind, *["fixed mode"] * node.ringed]
+    options = [node.kind, "fixed mode"] if node.ringed else [node.kind]
     if not node.label.markup:
         options += [_WIDE_SHAPES[node.kind]] if among_symbols else []
         options.append(f"minimum width={2 * shape.half.real:.1f}pt, minimum height={2 * shape.half.imag:.1f}pt")
@@ -141,16 +142,19 @@ def _node(node: Node, shape: Shape, among_symbols: bool) -> str:
 
 def _edge(nodes: tuple[Node, ...], edge: Edge, route: Route, spot: Spot | None) -> str:
     if edge.tail == edge.head:
-        way = "to[out={}, in={}, distance={:g}pt]".format(*route.angles, LOOP_REACH)
+        way = "to[out={}, in={}, distance={:g}pt]".format(*route.angles, LOOP_DISTANCE)
     else:
         bend = route.angles[0]
         way = f"to[bend {'left' if bend > 0 else 'right'}={abs(bend)}]" if bend else "--"
     if edge.label and spot:
-        shift = _point(spot.centre - route.curve.at(spot.station), "pt")
+        shift = _point(spot.centre - route.curve.at(spot.parameter), "pt")
         style = "inline weight" if spot.inline else f"weight, shift={{{shift}}}"
-        way += f" node[{style}, pos={spot.station:.2f}] {{{to_tex(edge.label)}}}"
-    options = [edge.role, *[f"line width={edge.stroke.width:.2f}pt"] * (edge.weight != 1)]
-    options += [_tips(edge.stroke, edge.heads)] * (edge.weight != 1 or edge.heads != 1)
+        way += f" node[{style}, pos={spot.parameter:.2f}] {{{to_tex(edge.label)}}}"
+    options = [edge.role]
+    if edge.weight != 1:
+        options.append(f"line width={edge.stroke.width:.2f}pt")
+    if edge.weight != 1 or edge.heads != 1:
+        options.append(_tips(edge.stroke, edge.heads))
     return rf"\draw[{', '.join(options)}] ({nodes[edge.tail].identifier}) {way} ({nodes[edge.head].identifier});"
 
 
@@ -161,7 +165,7 @@ def _note(note: Note) -> str:
 
 def _key(scene: Scene, key: Key) -> str:
     if key.style in STROKES:
-        style = key.style + ", -" * (key.style == "coupling")
+        style = "coupling, -" if key.style == "coupling" else key.style
         return rf"\draw[{style}] {_point(key.point - EDGE_KEY / 2)} -- +({EDGE_KEY:g}, 0);"
     kind, shape = key_shape(scene.diagram, key)
     style = f"{kind}, fixed mode" if key.style == "ring" else kind

@@ -21,14 +21,17 @@ from .scene import Scene, compose, figure_width, warn_of_faults
 from .style import PAGE, as_width, page_height
 from .tikz import to_tikz
 
-_MAX_VERTICES, _MAX_EDGES = 100, 250
-_FEW_LINES, _LINES_PER_VERTEX = 60, 2.2  # a graph with more lines than both allow is drawn mostly as crossings
+_MAX_VERTICES = 100
+_MAX_EDGES = 250
+# a graph with more lines than both allow is drawn mostly as crossings
+_FEW_LINES = 60
+_LINES_PER_VERTEX = 2.2
 _WIDENINGS = (1.0, 1.18, 1.4)  # of the width that a tall graph is laid out for; the last shrinks the type to 71%
 _VIEWS = ("auto", "graph", "subsystems")
 
 
-def chosen_subsystems(problem: Problem, view: Any, groups: Any, tailored: bool, names: bool) -> Subsystems | None:
-    """Return the subsystems if they are to be drawn in place of the graph. `tailored` options ask for the graph."""
+def chosen_subsystems(problem: Problem, view: Any, groups: Any, asks_for_graph: bool, names: bool) -> Subsystems | None:
+    """Return the subsystems if they are to be drawn in place of the graph. Some options ask for the graph."""
     if not isinstance(view, str) or view not in _VIEWS:
         raise InputError(f"view must be one of {', '.join(map(repr, _VIEWS))}; got {view!r:.60}.")
     if view == "graph" and groups is not None:
@@ -38,7 +41,7 @@ def chosen_subsystems(problem: Problem, view: Any, groups: Any, tailored: bool, 
         if (size := len(subsystems.names)) > _MAX_VERTICES:
             raise InputError(f"groups must have at most {_MAX_VERTICES} subsystems to be drawn; got {size}.")
         return subsystems
-    if view == "graph" or tailored or not _illegible(problem):
+    if view == "graph" or asks_for_graph or not _illegible(problem):
         return None
     subsystems = as_subsystems(problem, None, names)
     return subsystems if subsystems.distinct else None

@@ -60,7 +60,8 @@ def _show_pattern(axes: Axes, problem: Problem) -> None:
     rows, columns = (
         np.flatnonzero(pattern.any(axis=1 - side) | (pattern.shape[side] <= _WHOLE) | ~pattern.any()) for side in (0, 1)
     )
-    shown, colours = pattern[np.ix_(rows, columns)], ListedColormap(["#eeeeee", VERMILION])
+    shown = pattern[np.ix_(rows, columns)]
+    colours = ListedColormap(["#eeeeee", VERMILION])
     axes.pcolormesh(shown, cmap=colours, vmin=0, vmax=1, edgecolors="white", lw=0.8 * (max(shown.shape) <= 30))
     axes.set(aspect="equal" if max(shown.shape) <= 3 * min(shown.shape) + 4 else "auto", ylim=(len(rows), 0))
     for axis, places, names in (

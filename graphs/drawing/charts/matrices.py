@@ -226,12 +226,14 @@ def _ticks(ax: Axes, columns: Sequence[Text], rows: Sequence[Text]) -> None:
     warn_of_missing(text.content for text in (*columns, *rows))
     # A user's axes have their own type, and matplotlib's default is wider than ours.
     points = float(label.get_fontsize()) * (1 if families == FAMILIES else 1.25)
-    cell, line = _cell_size(ax, (len(rows), len(columns))), 1.25 * points
+    cell = _cell_size(ax, (len(rows), len(columns)))
+    line = 1.25 * points
     for axis, labels, room in ((ax.xaxis, columns, cell.real), (ax.yaxis, rows, cell.imag)):
-        step = next(size * 10**power for power in count() for size in (1, 2, 5) if size * 10**power * room >= line)
+        steps = (factor * 10**power for power in count() for factor in (1, 2, 5))
+        step = next(step for step in steps if step * room >= line)
         places = range(min(step, len(labels)) - 1, len(labels), step)
         shown = [labels[place] for place in places]
         turned = axis is ax.xaxis and max(extent(text, points).real for text in shown) > room * places.step
         texts = [tick_label(text) for text in shown]
-        axis.set_ticks(places, texts, rotation=90 * turned, **script_fonts(label, "".join(texts)))
+        axis.set_ticks(places, texts, rotation=90 if turned else 0, **script_fonts(label, "".join(texts)))
     ax.tick_params(length=0)

@@ -34,7 +34,9 @@ _ONE_ROW_LEGEND = 350.0  # points of width in which one model's legend fits a ro
 _AXIS_WIDTH = 35.0  # points that the ticks and the label take of a figure's width
 _FAST = 6  # poles that are so many times larger than those at the region's edge may be left out of view
 _TOUCHING = 1e-3  # of a pole's size: nearer than this, it touches the region's edge
-_ROOM_LEFT, _ROOM_ABOVE = 3.0, 1.4  # the view, as multiples of the poles that it closes in on
+# the view, as multiples of the poles that it closes in on
+_ROOM_LEFT = 3.0
+_ROOM_ABOVE = 1.4
 
 
 class _Model(NamedTuple):
@@ -150,7 +152,8 @@ def _close_in(axes: Axes, models: list[_Model]) -> None:
     Those are the targets, and the poles that had to move or that touch the region's edge. Where a sampled loop has only
     targets, those far from z = 1 stand for its delays, and do not matter.
     """
-    every, mattering = [], []
+    every = []
+    mattering = []
     for model in models:
         poles = np.r_[model.open_loop, model.closed_loop]
         rates = rates_of(poles, model.dt)

@@ -25,7 +25,8 @@ _OPEN_LOOP_RANGE = 3.0  # an open loop that spans more than so many times the cl
 
 # Lengths are in points.
 _LEAST_PANEL_WIDTH = 110.0
-_OUTPUT_HEIGHT, _EFFORT_HEIGHT = 90.0, 60.0
+_OUTPUT_HEIGHT = 90.0
+_EFFORT_HEIGHT = 60.0
 _CAPTIONS_HEIGHT = 50.0  # of a panel's title, ticks and time label
 _TICKS_WIDTH = 36.0
 

@@ -36,7 +36,7 @@ def plot_minima(costs: Sequence[float], hits: Sequence[int], weighted: bool, ax:
         axes.margins(y=0.2)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.set(xlim=(0.4, len(costs) + 0.6), ylabel=cost_name(weighted))
-        axes.set_xlabel("Local minimum" + " (numbers: starts)" * counted)
+        axes.set_xlabel("Local minimum (numbers: starts)" if counted else "Local minimum")
         legend_above(axes, list(handles))
     return axes
 

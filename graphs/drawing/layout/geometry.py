@@ -12,6 +12,8 @@ from ....model import ComplexArray
 from ..style import CORNER
 
 _TIKZ_CONTROL = 0.3915  # TikZ puts the control points of a bent edge at this share of its chord
+_LINE_END = 0.6  # of an arrowhead's length, from its tip: where the line ends, under the head
+_NOTCH = 0.72  # likewise, where the two barbs meet
 
 
 def cross(a: Any, b: Any) -> Any:
@@ -22,6 +24,11 @@ def cross(a: Any, b: Any) -> Any:
 def heading(degrees: float) -> complex:
     """Return the unit vector at an angle."""
     return cmath.rect(1, math.radians(degrees))
+
+
+def shortfall(distance: Any, wanted: float) -> Any:
+    """Return the share by which distances fall short of the one wanted: 1 at zero, and 0 from there on."""
+    return np.maximum(1 - distance / wanted, 0)
 
 
 def distance_to_segment(point: Any, start: Any, end: Any) -> Any:
@@ -50,7 +57,8 @@ class Shape(NamedTuple):
     def clearance(self, points: Any) -> Any:
         """Return about how far points lie outside the border; negative inside, and exact on it."""
         offset = points - self.centre
-        x, y = abs(offset.real), abs(offset.imag)
+        x = abs(offset.real)
+        y = abs(offset.imag)
         width, height = self.half.real, self.half.imag
         if self.form == "round":
             return np.hypot(np.maximum(x - (width - height), 0), y) - height
@@ -60,13 +68,14 @@ class Shape(NamedTuple):
 
     def border(self, direction: complex) -> complex:
         """Return where a ray from the centre, along a unit vector, leaves the shape."""
-        x, y = abs(direction.real) + 1e-12, abs(direction.imag) + 1e-12
+        x = abs(direction.real) + 1e-12
+        y = abs(direction.imag) + 1e-12
         width, height = self.half.real, self.half.imag
-        reach = min(height / y, width / (x + y) if self.form == "pointed" else width / x)
+        distance = min(height / y, width / (x + y) if self.form == "pointed" else width / x)
         straight = width - height
-        if self.form == "round" and reach * x > straight:
-            reach = straight * x + math.sqrt(max(height**2 - (straight * y) ** 2, 0))
-        return self.centre + reach * direction
+        if self.form == "round" and distance * x > straight:
+            distance = straight * x + math.sqrt(max(height**2 - (straight * y) ** 2, 0))
+        return self.centre + distance * direction
 
     def outline(self) -> ComplexArray:
         """Return the corners of the border as a polygon, a fine one for a round shape."""
@@ -111,6 +120,7 @@ class Curve(NamedTuple):
     def part(self, begin: float, stop: float) -> Curve:
         """Return the piece between two parameters."""
         a, b, c, d = self.at(np.linspace(begin, stop, 4))
+        # The control points of the cubic through four evenly spaced points.
         return Curve(a, (-5 * a + 18 * b - 9 * c + 2 * d) / 6, (2 * a - 9 * b + 18 * c - 5 * d) / 6, d)
 
     def reversed(self) -> Curve:
@@ -126,23 +136,26 @@ class Curve(NamedTuple):
 def bent_curve(tail: Shape, head: Shape, bend: float) -> Curve:
     """Return the curve that TikZ draws between two nodes for ``bend left`` by so many degrees."""
     along = (head.centre - tail.centre) / abs(head.centre - tail.centre)
-    leaving, arriving = along * heading(bend), -along * heading(-bend)
-    start, end = tail.border(leaving), head.border(arriving)
-    reach = abs(end - start) * (_TIKZ_CONTROL if bend else 1 / 3)
-    return Curve(start, start + reach * leaving, end + reach * arriving, end)
+    leaving = along * heading(bend)
+    arriving = -along * heading(-bend)
+    start = tail.border(leaving)
+    end = head.border(arriving)
+    distance = abs(end - start) * (_TIKZ_CONTROL if bend else 1 / 3)
+    return Curve(start, start + distance * leaving, end + distance * arriving, end)
 
 
-def loop_curve(shape: Shape, leaving: float, arriving: float, reach: float) -> Curve:
+def loop_curve(shape: Shape, leaving: float, arriving: float, distance: float) -> Curve:
     """Return the curve that TikZ draws from a node to itself for ``out``, ``in`` and ``distance``."""
-    start, end = shape.border(heading(leaving)), shape.border(heading(arriving))
-    return Curve(start, start + reach * heading(leaving), end + reach * heading(arriving), end)
+    start = shape.border(heading(leaving))
+    end = shape.border(heading(arriving))
+    return Curve(start, start + distance * heading(leaving), end + distance * heading(arriving), end)
 
 
 def arrowhead(curve: Curve, length: float, width: float) -> tuple[float, ComplexArray]:
     """Return the parameter at which the line ends, and the corners of a barbed head whose tip is the curve's end."""
     t = np.linspace(0.4, 1, 121)
     points = curve.at(t)
-    base, notch = (int(np.argmin(abs(abs(points - curve.end) - share * length))) for share in (1, 0.6))
+    base, line_end = (int(np.argmin(abs(abs(points - curve.end) - share * length))) for share in (1, _LINE_END))
     back = (points[base] - curve.end) / abs(points[base] - curve.end)
-    corners = np.array([0, length + 0.5j * width, 0.72 * length, length - 0.5j * width])
-    return float(t[notch]), curve.end + back * corners
+    corners = np.array([0, length + 0.5j * width, _NOTCH * length, length - 0.5j * width])
+    return float(t[line_end]), curve.end + back * corners

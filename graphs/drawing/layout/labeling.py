@@ -1,4 +1,9 @@
-"""Finding each edge's label a spot that covers nothing and leaves no doubt about whose it is."""
+"""Finding each edge's label a spot that covers nothing and is clearly that edge's own.
+
+A label has candidate spots along its curve: on either side of it, and perhaps on it. Those that cover something are
+dropped, and the rest get a cost. The labels then take turns at their cheapest spot, given where the others are.
+The lengths and the costs were chosen by eye, on the figures of the gallery.
+"""
 
 from __future__ import annotations
 
@@ -7,17 +12,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model import ComplexArray, FloatArray
+from ....model import BoolArray, ComplexArray, FloatArray
 from ..diagram import Edge
 from ..style import EDGE_TYPE
 from ..text import extent
-from .geometry import Curve, Shape, arrowhead, distance_to_box
+from .geometry import Curve, Shape, arrowhead, distance_to_box, shortfall
 
-_STATIONS = np.linspace(0.14, 0.86, 25)
-_GAP = 1.6  # points between a label and the middle of its own line
+_PARAMETERS = np.linspace(0.14, 0.86, 25)  # of the points on a curve at which its label may stand
+_MAX_COVERED = 0.4  # the share of an edge that its label may interrupt
+_MAX_ROUNDS = 6
+
+# Lengths are in points.
+_GAP = 1.6  # between a label and the middle of its own line
 _ROOM = 1.2  # the least that a label keeps from anything else
-_MAX_GAP = 0.4  # the share of an edge that its label may interrupt
-_DOUBT = 5.0  # another edge nearer than this could be taken for the label's own
+_AMBIGUOUS_WITHIN = 5.0  # another edge nearer than this could be taken for the label's own
+_FAR = 99.0  # the distance to the nearest obstacle, if there is none
+
+# A label that interrupts its edge is less ambiguous than one beside it, but never quite as clear as a lone one.
+_INLINE_AMBIGUITY_SHARE = 0.3
+_INLINE_AMBIGUITY = 0.06
+
+_OFF_CENTRE_COST = 6.0
+_AMBIGUITY_COST = 3.0
+_DETACHED_COST = 0.3  # for each point by which a label is too far from its own line
+_BESIDE_COST = 1.5  # where labels are meant to interrupt their edges
+_OVERLAP_COST = 20.0
+_ABOVE_BONUS = 0.02
+_OUTSIDE_BONUS = 0.0002  # for each point from the centre of the figure
+
+
+class _Nearness(NamedTuple):
+    """A cost that falls linearly from its full value, at no distance, to zero."""
+
+    full_cost: float
+    zero_at: float
+
+    def cost(self, distances: FloatArray) -> FloatArray:
+        return self.full_cost * shortfall(distances, self.zero_at)
+
+
+_NEAR_EDGE = _Nearness(0.4, 10.0)
+_NEAR_CROSSING = _Nearness(1.5, 8.0)  # where another edge crosses its own, a label seems to belong to both
+_NEAR_VERTEX = _Nearness(0.6, 4.0)
+_NEAR_LABEL = _Nearness(1.5, 6.0)
 
 
 class Spot(NamedTuple):
@@ -25,18 +62,24 @@ class Spot(NamedTuple):
 
     centre: complex
     half: complex
-    station: float
+    parameter: float
     inline: bool
-    doubt: float
+    ambiguity: float  # from 0 to about 1: how easily the label is taken for another edge's
 
 
-class _Options(NamedTuple):
+class _Candidates(NamedTuple):
+    """The spots that one label could take. Each array is (spots,)."""
+
     centres: ComplexArray
     half: complex
-    stations: FloatArray
-    inline: FloatArray
-    doubts: FloatArray
+    parameters: FloatArray
+    inline: BoolArray
+    ambiguities: FloatArray
     costs: FloatArray
+
+    def spot(self, index: int) -> Spot:
+        inline = bool(self.inline[index])
+        return Spot(self.centres[index], self.half, self.parameters[index], inline, self.ambiguities[index])
 
 
 def place_labels(
@@ -46,75 +89,95 @@ def place_labels(
 
     Labels stand beside their edges. With `inline`, which suits dense graphs, they interrupt them where they can.
     """
-    heads = [arrowhead(curve, *edge.stroke.arrow)[1] for edge, curve in zip(edges, curves, strict=True)]
-    heads += [arrowhead(c.reversed(), *e.stroke.arrow)[1] for e, c in zip(edges, curves, strict=True) if e.heads == 2]
-    lines = [curve.samples(1.2) for curve in curves]
-    options = {}
+    arrowheads = []
+    for edge, curve in zip(edges, curves, strict=True):
+        for direction in (curve, curve.reversed()) if edge.heads == 2 else (curve,):
+            _, corners = arrowhead(direction, *edge.stroke.arrow)
+            arrowheads.append(corners)
+    lines = [curve.samples(_ROOM) for curve in curves]
+    candidates = {}
     for index, edge in enumerate(edges):
         if edge.label is not None:
-            rivals = [line for other, line in enumerate(lines) if other != index]
-            obstacles = np.concatenate([*rivals, *heads, [curves[index].start]])
+            other_lines = [line for other, line in enumerate(lines) if other != index]
+            obstacles = np.concatenate([*other_lines, *arrowheads, [curves[index].start]])
             half = extent(edge.label, EDGE_TYPE) / 2
-            on_line = inline and edge.tail != edge.head
-            options[index] = _options(curves[index], lines[index], half, on_line, obstacles, shapes)
-    chosen = _choose({index: found for index, found in options.items() if len(found.costs)})
-    spots: list[Spot | None] = [None] * len(edges)
-    for index, pick in chosen.items():
-        found = options[index]
-        spots[index] = Spot(
-            found.centres[pick], found.half, found.stations[pick], bool(found.inline[pick]), found.doubts[pick]
-        )
-    return spots
+            may_interrupt = inline and edge.tail != edge.head
+            candidates[index] = _candidates(curves[index], lines[index], half, may_interrupt, obstacles, shapes)
+    chosen = _choose({index: found for index, found in candidates.items() if len(found.costs)})
+    return [candidates[index].spot(chosen[index]) if index in chosen else None for index in range(len(edges))]
 
 
-def _options(
+def _candidates(
     curve: Curve, line: ComplexArray, half: complex, inline: bool, obstacles: ComplexArray, shapes: Sequence[Shape]
-) -> _Options:
-    points, normals = curve.at(_STATIONS), 1j * curve.tangent(_STATIONS)
-    reach = abs(normals.real) * half.real + abs(normals.imag) * half.imag + _GAP
-    centres = np.concatenate([points + reach * normals, points - reach * normals, *([points] if inline else [])])
-    stations, on_line = np.resize(_STATIONS, len(centres)), np.arange(len(centres)) >= 2 * len(points)
+) -> _Candidates:
+    """List the free spots left of a curve, right of it and, if `inline`, on it. `line` samples the curve."""
+    points = curve.at(_PARAMETERS)
+    normals = 1j * curve.tangent(_PARAMETERS)
+    offsets = (abs(normals.real) * half.real + abs(normals.imag) * half.imag + _GAP) * normals
+    centres = np.concatenate([points + offsets, points - offsets, *([points] if inline else [])])  # (spots,)
+    parameters = np.resize(_PARAMETERS, len(centres))
+    on_line = np.arange(len(centres)) >= 2 * len(points)
+
     middle = centres.mean()
-    radius = abs(centres - middle).max() + abs(half) + 2 * _DOUBT
-    near = obstacles[abs(obstacles - middle) < radius]
-    room = distance_to_box(near, centres[:, None], half).min(axis=1, initial=99)
-    vertex_room = np.full(len(centres), 99.0)
-    for shape in shapes:
-        if abs(shape.centre - middle) < radius + abs(shape.half):
-            gaps = distance_to_box(shape.samples(), centres[:, None], half).min(axis=1)
-            vertex_room = np.minimum(vertex_room, np.where(shape.clearance(centres) < 0, 0, gaps))
-    covered = (distance_to_box(line, centres[:, None], half) < _ROOM).mean(axis=1)
-    free = (np.minimum(room, vertex_room) >= _ROOM) & (covered <= _MAX_GAP * on_line)
+    radius = abs(centres - middle).max() + abs(half) + _NEAR_EDGE.zero_at
+    obstacles = obstacles[abs(obstacles - middle) < radius]
+    edge_room = distance_to_box(obstacles, centres[:, None], half).min(axis=1, initial=_FAR)
+    vertex_room = _vertex_room(
+        centres, half, [one for one in shapes if abs(one.centre - middle) < radius + abs(one.half)]
+    )
+    own_distances = distance_to_box(line, centres[:, None], half)  # (spots, samples)
+    covered = (own_distances < _ROOM).mean(axis=1)
+    free = (np.minimum(edge_room, vertex_room) >= _ROOM) & (covered <= _MAX_COVERED * on_line)
+
     # The eye gives a label to the edge nearest to its middle.
-    lead = abs(near - centres[:, None]).min(axis=1, initial=99) - abs(line - centres[:, None]).min(axis=1)
-    doubts = np.maximum(1 - np.minimum(room, lead + 1) / _DOUBT, 0) * np.where(on_line, 0.3, 1) + 0.06 * on_line
-    costs = 6 * (stations - 0.5) ** 2 + 3 * doubts + 0.4 * np.maximum(1 - room / (2 * _DOUBT), 0)
-    # Where another edge crosses its own, a label seems to belong to both.
-    costs += np.resize(1.5 * np.maximum(1 - abs(near - points[:, None]).min(axis=1, initial=99) / 8, 0), len(centres))
-    costs += 0.6 * np.maximum(1 - vertex_room / 4, 0) + 1.5 * (inline & ~on_line)
-    costs += 0.3 * np.maximum(distance_to_box(line, centres[:, None], half).min(axis=1) - _DOUBT, 0)
-    # Other things being equal, labels go above or outside.
-    costs -= 0.02 * np.resize(np.r_[normals.imag, -normals.imag], len(centres)) + 0.0002 * abs(centres)
-    return _Options(centres[free], half, stations[free], on_line[free], doubts[free], costs[free].round(6))
+    nearer_by = _nearest(obstacles, centres) - _nearest(line, centres)
+    ambiguities = shortfall(np.minimum(edge_room, nearer_by + 1), _AMBIGUOUS_WITHIN)
+    ambiguities = np.where(on_line, _INLINE_AMBIGUITY_SHARE * ambiguities + _INLINE_AMBIGUITY, ambiguities)
+
+    costs = _OFF_CENTRE_COST * (parameters - 0.5) ** 2
+    costs += _AMBIGUITY_COST * ambiguities
+    costs += _NEAR_EDGE.cost(edge_room)
+    costs += _NEAR_VERTEX.cost(vertex_room)
+    costs += np.resize(_NEAR_CROSSING.cost(_nearest(obstacles, points)), len(centres))
+    costs += _BESIDE_COST * (inline & ~on_line)
+    costs += _DETACHED_COST * np.maximum(own_distances.min(axis=1) - _AMBIGUOUS_WITHIN, 0)
+    costs -= _ABOVE_BONUS * np.resize(np.r_[normals.imag, -normals.imag], len(centres))
+    costs -= _OUTSIDE_BONUS * abs(centres)
+    return _Candidates(centres[free], half, parameters[free], on_line[free], ambiguities[free], costs[free].round(6))
 
 
-def _choose(options: dict[int, _Options]) -> dict[int, int]:
-    """Let the labels take turns at their best spot, the most hemmed in first, until none wants to move."""
-    order = sorted(options, key=lambda index: len(options[index].costs))
+def _nearest(samples: ComplexArray, points: ComplexArray) -> FloatArray:
+    """Return each point's distance from the nearest sample."""
+    return np.asarray(abs(samples - points[:, None]).min(axis=1, initial=_FAR))
+
+
+def _vertex_room(centres: ComplexArray, half: complex, shapes: Sequence[Shape]) -> FloatArray:
+    """Return each box's distance from the nearest vertex; zero inside one."""
+    room = np.full(len(centres), _FAR)
+    for shape in shapes:
+        gaps = distance_to_box(shape.samples(), centres[:, None], half).min(axis=1)
+        room = np.minimum(room, np.where(shape.clearance(centres) < 0, 0, gaps))
+    return room
+
+
+def _choose(candidates: dict[int, _Candidates]) -> dict[int, int]:
+    """Let the labels take turns at their best spot, those with the fewest first, until none wants to move."""
+    order = sorted(candidates, key=lambda index: len(candidates[index].costs))
     chosen: dict[int, int] = {}
 
     def gaps(index: int) -> FloatArray:
+        """Return the distances from one label's spots to the other labels: (spots, others)."""
         others = [other for other in chosen if other != index]
-        centres = np.array([options[other].centres[chosen[other]] for other in others], complex)
-        halves = np.array([options[other].half for other in others], complex) + options[index].half
-        return distance_to_box(options[index].centres[:, None], centres, halves)
+        centres = np.array([candidates[other].centres[chosen[other]] for other in others], complex)
+        halves = np.array([candidates[other].half for other in others], complex) + candidates[index].half
+        return distance_to_box(candidates[index].centres[:, None], centres, halves)
 
-    for _ in range(6):
+    for _ in range(_MAX_ROUNDS):
         before = dict(chosen)
         for index in order:
             distances = gaps(index)
-            crowding = 20 * (distances < _ROOM) + 1.5 * np.maximum(1 - distances / 6, 0)
-            chosen[index] = int((options[index].costs + crowding.sum(axis=1)).argmin())
+            crowding = _OVERLAP_COST * (distances < _ROOM) + _NEAR_LABEL.cost(distances)
+            chosen[index] = int((candidates[index].costs + crowding.sum(axis=1)).argmin())
         if chosen == before:
             break
     for index in reversed(order):

@@ -19,15 +19,24 @@ from .geometry import cross, distance_to_segment
 
 Link = tuple[int, int]
 
-_CROSSING, _THROUGH_VERTEX, _NARROW_ANGLE = 2.5, 6.0, 0.45
+# Costs are in units of an edge one cell long. Like the rest, they were chosen by eye on the figures of the gallery.
+_CROSSING = 2.5
+_THROUGH_VERTEX = 6.0
+_NARROW_ANGLE = 0.45
 _SLANT = 0.15  # of an edge along no axis of the lattice
 _PULL = 0.02  # towards the centre, for each squared cell of distance
+
 _CLEARANCE = 0.4  # cells between an edge and the centre of a vertex that it passes
 _NARROW = math.radians(33)
-_HOT, _COLD = 1.6, 0.08
+_LONGEST_MOVE = 1.8  # cells from its own place or from a neighbour's
+_STAGGERED_PITCH = 0.866  # √3 / 2, at which staggered rows form equilateral triangles
+_FIRST_TEMPERATURE = 1.6
+_LAST_TEMPERATURE = 0.08
 
 
 class _Segment(NamedTuple):
+    """A segment's own bit and cost; the segments that it crosses or meets at a narrow angle; the cells it passes."""
+
     bit: int
     cost: float
     crossed: int
@@ -43,16 +52,19 @@ class Lattice:
     """Cells in rows, numbered row by row; `staggered` shifts every other row by half a cell."""
 
     def __init__(self, columns: int, rows: int, staggered: bool) -> None:
-        self.columns, self.rows, self.staggered = columns, rows, staggered
+        self.columns = columns
+        self.rows = rows
+        self.staggered = staggered
         row, column = np.divmod(np.arange(columns * rows), columns)
-        self.points = column + 0.5 * (row % 2) - 0.866j * row if staggered else column - 1j * row
+        self.points = column + 0.5 * (row % 2) - 1j * _STAGGERED_PITCH * row if staggered else column - 1j * row
         self._first, self._second = np.triu_indices(len(self.points), 1)
-        self._starts, self._ends = self.points[self._first], self.points[self._second]
+        self._starts = self.points[self._first]
+        self._ends = self.points[self._second]
         offsets = self.points - self.points.mean()
         self.pull = (_PULL * (0.5 * offsets.real**2 + offsets.imag**2)).tolist()
         self.passing = [_mask(self._passes(cell)) for cell in range(len(self.points))]
         self.segments: list[list[_Segment | None]] = [[None] * len(self.points) for _ in self.points]
-        self.nearby = [np.flatnonzero(abs(self.points - point) < 1.8).tolist() for point in self.points]
+        self.nearby = [np.flatnonzero(abs(self.points - point) < _LONGEST_MOVE).tolist() for point in self.points]
 
     def _passes(self, cell: int) -> BoolArray:
         close = distance_to_segment(self.points[cell], self._starts, self._ends) < _CLEARANCE
@@ -60,8 +72,12 @@ class Lattice:
 
     def segment(self, a: int, b: int) -> _Segment:
         """Work out, once, what the segment between two cells conflicts with."""
-        start, end, starts, ends = self.points[a], self.points[b], self._starts, self._ends
-        along, others = end - start, ends - starts
+        start = self.points[a]
+        end = self.points[b]
+        starts = self._starts
+        ends = self._ends
+        along = end - start
+        others = ends - starts
         crossed = (cross(along, starts - start) * cross(along, ends - start) < -1e-9) & (
             cross(others, start - starts) * cross(others, end - starts) < -1e-9
         )
@@ -71,6 +87,7 @@ class Lattice:
         passed = distance_to_segment(self.points, start, end) < _CLEARANCE
         passed[[a, b]] = False
         low, high = sorted((a, b))
+        # The place of (low, high) in the upper triangle, row by row.
         bit = 1 << (low * (2 * len(self.points) - low - 1) // 2 + high - low - 1)
         slanted = abs(along.imag) > 0.1 and (self.staggered or abs(along.real) > 0.1)
         cost = round(abs(along) ** 1.5 + _SLANT * slanted, 6)
@@ -91,14 +108,18 @@ class Placement:
         for a, b in links:
             self.neighbours[a].append(b)
             self.neighbours[b].append(a)
-        self.cells, self.owner = [-1] * len(cells), [-1] * len(grid.points)
+        self.cells = [-1] * len(cells)
+        self.owner = [-1] * len(grid.points)
         self.taken_cells = self.taken_segments = 0
         self.cost = sum(self._put(vertex, cell) for vertex, cell in enumerate(cells))
 
     def _toggle(self, vertex: int, cell: int, adding: bool) -> float:
         """Add or remove a vertex with its edges, and return their share of the cost."""
-        grid, cells, taken = self.grid, self.cells, self.taken_segments
-        cost, known = grid.pull[cell], grid.segments[cell]
+        grid = self.grid
+        cells = self.cells
+        taken = self.taken_segments
+        cost = grid.pull[cell]
+        known = grid.segments[cell]
         self.taken_cells ^= 1 << cell
         for neighbour in self.neighbours[vertex]:
             other = cells[neighbour]
@@ -128,14 +149,16 @@ class Placement:
 
     def anneal(self, movable: Sequence[int], steps: int, seed: int, heat: float = 1.0) -> None:
         """Lower the cost by moving and swapping the movable vertices."""
-        draw, free = random.Random(seed).random, {-1, *movable}
+        draw = random.Random(seed).random
+        swappable = {-1, *movable}
         for step in range(steps if movable else 0):
-            temperature = heat * _HOT * (_COLD / _HOT / heat) ** (step / steps)
+            temperature = heat * _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE / heat) ** (step / steps)
             vertex = movable[int(draw() * len(movable))]
             anchors = [vertex, *self.neighbours[vertex]]
             choices = self.grid.nearby[self.cells[anchors[int(draw() * len(anchors))]]]
             cell = choices[int(draw() * len(choices))]
             other = self.owner[cell]
-            if other != vertex and other in free:
+            if other != vertex and other in swappable:
                 moved = [vertex] if other < 0 else [vertex, other]
+                # Metropolis's rule: a rise d in the cost is accepted with the probability exp(-d / temperature).
                 self.move(moved, [cell, self.cells[vertex]], -temperature * math.log(1 - draw()))

@@ -17,6 +17,15 @@ from .lattice import Lattice, Link, Placement, lattice
 
 _MAX_UNIT = 12
 _RING_STARTS = 10
+
+# The annealing schedules were chosen by eye, on the figures of the gallery.
+_CHAIN_STEPS = 120  # for each vertex beside the chain
+_CHAIN_HEAT = 0.6  # of the usual first temperature, since these vertices start near their places
+_UNIT_STEPS = 8  # for each pair of a unit's spots
+_MAX_UNIT_STEPS = 600
+_UNIT_TEMPERATURE = 2.5  # at first, for each unit
+_UNIT_COOLING = 0.02  # the last temperature over the first
+
 _Places = list[tuple[int, int]]  # for each vertex, its unit and its slot there
 
 
@@ -44,7 +53,8 @@ def chain_layouts(graph: nx.Graph, letters: str, columns: int) -> Iterator[Place
     across = math.ceil(n / bands)
     for spacing, staggered in itertools.product((1, 2, 3) if bands > 1 else (2,), (False, True)):
         grid = lattice(across, spacing * (bands - 1) + 3 + 2 * ("y" in letters), staggered)
-        cells, top = [0] * n, 1 + ("y" in letters)
+        cells = [0] * n
+        top = 1 + ("y" in letters)
         for vertex, (column, band) in zip(path, serpentine(n, across), strict=True):
             cells[vertex] = (top + spacing * band) * across + column
         spare = [cell for cell in range(len(grid.points)) if cell not in cells]
@@ -53,17 +63,18 @@ def chain_layouts(graph: nx.Graph, letters: str, columns: int) -> Iterator[Place
                 near = [grid.points[cells[other]] for other in graph[vertex] if other < vertex] or [0]
                 cells.append(spare.pop(int(np.argmin(abs(grid.points[spare] - np.mean(near)).round(6)))))
             placement = Placement(grid, list(graph.edges), cells)
-            placement.anneal(range(n, len(graph)), 120 * (len(graph) - n), 0, heat=0.6)
+            placement.anneal(range(n, len(graph)), _CHAIN_STEPS * (len(graph) - n), 0, heat=_CHAIN_HEAT)
             yield placement
 
 
 def ring(graph: nx.Graph, height: float) -> ComplexArray:
     """Put the vertices round an ellipse, one cell apart and clockwise, in an order that keeps their edges short."""
-    size, links = len(graph), np.array(graph.edges, int).reshape(-1, 2)
+    size = len(graph)
+    links = np.array(graph.edges, int).reshape(-1, 2)
     angles = np.linspace(0, 2 * np.pi, 721)
     ellipse = -np.cos(angles) + 1j * height * np.sin(angles)
-    way = np.r_[0, np.cumsum(abs(np.diff(ellipse)))]
-    places = np.interp(np.arange(size) * way[-1] / size, way, ellipse)
+    arc_lengths = np.r_[0, np.cumsum(abs(np.diff(ellipse)))]
+    places = np.interp(np.arange(size) * arc_lengths[-1] / size, arc_lengths, ellipse)
     places /= abs(places - np.roll(places, 1)).max()
 
     def length(order: list[int]) -> float:
@@ -80,7 +91,7 @@ def ring(graph: nx.Graph, height: float) -> ComplexArray:
             order = better
         return order
 
-    walks = (list(nx.dfs_preorder_nodes(graph, start)) for start in range(0, size, -(-size // _RING_STARTS)))
+    walks = (list(nx.dfs_preorder_nodes(graph, start)) for start in range(0, size, math.ceil(size / _RING_STARTS)))
     starts = [list(range(size)), *([*walk, *(vertex for vertex in graph if vertex not in walk)] for walk in walks)]
     order = min(map(improved, starts), key=length)
     ranks = (np.argsort(order) - order.index(0)) % size
@@ -95,7 +106,7 @@ def _units(directed: nx.DiGraph, letters: str) -> _Places | None:
     plant = nx.subgraph_view(directed, filter_edge=lambda _, head: letters[head] != "u")
     steps = [nx.single_source_shortest_path_length(plant, vertex) for vertex in inputs]
     options = []
-    for tie in (1, -1):
+    for tie in (1, -1):  # a vertex as near to two inputs goes with the first, or with the last
         seen: Counter[Any] = Counter()
         places = []
         for vertex, letter in enumerate(letters):
@@ -103,9 +114,9 @@ def _units(directed: nx.DiGraph, letters: str) -> _Places | None:
             places.append((unit, (letter, distance, seen[unit, letter, distance])))
             seen[unit, letter, distance] += 1
         slots = sorted({slot for _, slot in places})
-        kinds = {(places[a][1], places[b][1], places[a][0] - places[b][0]) for a, b in directed.edges}
-        if len(slots) <= _MAX_UNIT and 2 * len(kinds) <= directed.number_of_edges():
-            options.append((len(kinds), [(unit, slots.index(slot)) for unit, slot in places]))
+        edge_kinds = {(places[a][1], places[b][1], places[a][0] - places[b][0]) for a, b in directed.edges}
+        if len(slots) <= _MAX_UNIT and 2 * len(edge_kinds) <= directed.number_of_edges():
+            options.append((len(edge_kinds), [(unit, slots.index(slot)) for unit, slot in places]))
     return min(options)[1] if options else None
 
 
@@ -116,11 +127,12 @@ def repeated_layouts(directed: nx.DiGraph, letters: str, columns: int) -> Iterat
         return
     units, slots = (1 + max(part) for part in zip(*places, strict=True))
     graph = directed.to_undirected()
-    spine = _spine(state_path(graph, letters.count("x")), places)
-    widths = [len(spine)] if 0 < len(spine) <= columns else range(1, min(slots, columns, 3) + 1)
+    path_slots = _path_slots(state_path(graph, letters.count("x")), places)
+    widths = [len(path_slots)] if 0 < len(path_slots) <= columns else range(1, min(slots, columns, 3) + 1)
     for across, staggered in itertools.product(widths, (False, True)):
         bands = math.ceil(units / (columns // across))
-        per_band, rows = math.ceil(units / bands), math.ceil(slots / across) + (1 < across < 4)
+        per_band = math.ceil(units / bands)
+        rows = math.ceil(slots / across) + (1 < across < 4)
         rows += rows % 2 if staggered and bands > 1 else 0
         grid = lattice(across * per_band, rows * bands, staggered)
         table = [
@@ -130,10 +142,10 @@ def repeated_layouts(directed: nx.DiGraph, letters: str, columns: int) -> Iterat
             ]
             for place, band in serpentine(units, per_band)
         ]
-        yield _best_unit(grid, list(graph.edges), places, table, spine if len(spine) == across else [])
+        yield _best_unit(grid, list(graph.edges), places, table, path_slots if len(path_slots) == across else [])
 
 
-def _spine(path: list[int], places: _Places) -> list[int]:
+def _path_slots(path: list[int], places: _Places) -> list[int]:
     """Return the slots of the states in a full unit, in the order in which a path of states passes them."""
     if path and places[path[0]][0] > places[path[-1]][0]:
         path = path[::-1]
@@ -142,19 +154,25 @@ def _spine(path: list[int], places: _Places) -> list[int]:
 
 
 def _best_unit(
-    grid: Lattice, links: list[Link], places: _Places, table: list[list[int]], spine: list[int]
+    grid: Lattice, links: list[Link], places: _Places, table: list[list[int]], path_slots: list[int]
 ) -> Placement:
-    """Anneal the arrangement of one unit under its spine; `table` gives the cell of each spot of each unit."""
-    loose, draw = [slot for slot in range(len(table[0])) if slot not in spine], random.Random(0).random
-    spots = {slot: spot for spot, slot in enumerate([*spine, *loose])}
+    """Anneal the arrangement of one unit under its part of the path of states.
+
+    `table` gives the cell of each spot of each unit.
+    """
+    movable = [slot for slot in range(len(table[0])) if slot not in path_slots]
+    draw = random.Random(0).random
+    spots = {slot: spot for spot, slot in enumerate([*path_slots, *movable])}
     placement = Placement(grid, links, [table[unit][spots[slot]] for unit, slot in places])
-    steps = min(8 * len(loose) ** 2, 600)
+    steps = min(_UNIT_STEPS * len(movable) ** 2, _MAX_UNIT_STEPS)
     for step in range(steps):
-        a, b = loose[int(draw() * len(loose))], loose[int(draw() * len(loose))]
+        a = movable[int(draw() * len(movable))]
+        b = movable[int(draw() * len(movable))]
         moved = [vertex for vertex, (_, slot) in enumerate(places) if slot in (a, b)]
         if a != b and moved:
             targets = [table[places[vertex][0]][spots[a + b - places[vertex][1]]] for vertex in moved]
-            placement.move(moved, targets, -2.5 * len(table) * 0.02 ** (step / steps) * math.log(1 - draw()))
+            temperature = _UNIT_TEMPERATURE * len(table) * _UNIT_COOLING ** (step / steps)
+            placement.move(moved, targets, -temperature * math.log(1 - draw()))
             if placement.cells[moved[0]] == targets[0]:
                 spots[a], spots[b] = spots[b], spots[a]
     return placement
