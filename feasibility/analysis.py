@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..graphs.lemmas import check_lemmas
+from ..graphs.lemmas import FeedbackEdges, check_lemmas
 from ..graphs.loops import structural_modes
-from ..model import DEFAULT_TOLERANCE, Plant, Problem
+from ..model import DEFAULT_TOLERANCE, Entry, Plant, Problem
 from ..model.stages import announce
 from ..model.threads import one_blas_thread
 from .arithmetic.rational import to_float
-from .evidence import MAX_TRIALS, find_evidence
+from .evidence import MAX_TRIALS, Evidence, find_evidence
 from .findings import Analysis
 from .gate.decision import decide
 from .influence import feedback_edges, idle_entries
@@ -42,58 +42,79 @@ def analyze_problem(
     tol: float = DEFAULT_TOLERANCE,
     shared: PlantAnalysis | None = None,
 ) -> Analysis:
-    """Analyse a pattern. `shared`, made for the same plant and options, saves time and changes nothing."""
-    plant, entries = problem.plant, problem.entries
+    """Analyse a pattern or a structure. `shared`, made for the same plant and options, only saves time."""
+    plant = problem.plant
     shared = shared or PlantAnalysis(plant, structural, seed)
-    limits = Restrictions(problem, field := shared.given.fork())
-    rank, fixed_modes = limits.rank, limits.fixed_modes
-    margins = Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
-    if not field.has_parameters:
-        announce("measuring the margins of the modes")
-        margins = mode_margins(balanced(plant, problem.pattern), problem.pattern, fixed_modes, seed)
+    limits = Restrictions(problem, shared.given.fork(), needs_rank=True)
+    rank = limits.rank
+    margins = _margins(limits, seed)
     gate = None
     if (problem.poles is not None or problem.region is not None) and plant.is_numeric:
         gate = decide(Restrictions(problem, ModularPlant(plant, seed)) if structural else limits, seed, tol)
-    announce("reading the graph")
-    graph_loop = shared.generic.fork().random_loop(entries)
-    edges = feedback_edges(graph_loop, entries)
-    most = min(sum(map(bool, edges.values())), len(entries))  # bounds the graph's rank
-    # Only the gate may use the poles, so that they change nothing else: the later steps draw from a fresh copy.
-    field = shared.given.fork()
-    field.random.seed(f"evidence {seed}")
+    edges, structural_rank = _read_graph(problem, shared.generic.fork(), rank)
     evidence = None
     if rank == plant.n:
-        announce("looking for entries that can be solved for")
-        lemmas = check_lemmas(edges, len(entries))
-        evidence = find_evidence(problem, field, limits.loop, not lemmas.shared_widths or lemmas.chain_break is None)
+        evidence = _evidence(limits, shared.given.fork(), edges, seed)
     return Analysis(
         problem=problem,
         rank=rank,
         evidence=evidence,
-        fixed_modes=fixed_modes,
+        fixed_modes=limits.fixed_modes,
         fixed_coefficients={j: math.nan if c is None else to_float(c) for j, c in limits.fixed_coefficients.items()},
         relations=tuple(map(rounded, limits.relations)),
         relation_count=limits.relation_count,
         modes=margins.modes,
         margins=margins.values,
         nearly_fixed_modes=margins.modes[margins.nearly_fixed],
-        idle_entries=() if rank == len(entries) else idle_entries(limits.loop, entries),
+        idle_entries=() if rank == len(problem.entries) else idle_entries(limits.loop, limits.unknowns),
         feedback_edges=edges,
-        structural_rank=rank if rank == most else graph_loop.rank(entries, lambda: most),
+        structural_rank=structural_rank,
         structural_modes=structural_modes(problem),
         gate=gate,
-        error_bound=_error_bound(field, len(entries)),
+        error_bound=_error_bound(limits.field, problem),
         structural=structural,
         seed=seed,
+        fixed_mode_sides=tuple(limits.fixed_mode_sides.tolist()),
     )
 
 
-def _error_bound(field: ModularPlant, k: int) -> float:
+def _margins(limits: Restrictions, seed: int) -> Margins:
+    fixed_modes = limits.fixed_modes
+    if limits.field.has_parameters:
+        return Margins(np.empty(0, complex), np.empty(0), np.empty(0, bool))
+    announce("measuring the margins of the modes")
+    return mode_margins(balanced(limits.open_plant, limits.problem.pattern), limits.problem, fixed_modes, seed)
+
+
+def _read_graph(problem: Problem, generic: ModularPlant, rank: int) -> tuple[dict[int, frozenset[Entry]], int]:
+    """Return the sets F_k and the rank of the graph, in which all entries of plant and gain are independent."""
+    announce("reading the graph")
+    entries = problem.entries
+    loop = generic.random_loop(entries)
+    edges = feedback_edges(loop, entries)
+    most = min(sum(map(bool, edges.values())), len(entries))
+    return edges, rank if rank == most else loop.rank(entries, lambda: most)
+
+
+def _evidence(limits: Restrictions, field: ModularPlant, edges: FeedbackEdges, seed: int) -> Evidence | None:
+    announce("looking for entries that can be solved for")
+    # The gate has used random numbers. A new seed keeps the poles from changing anything but the gate.
+    field.random.seed(f"evidence {seed}")
+    lemmas = check_lemmas(edges, len(limits.problem.entries))
+    promising = not lemmas.shared_widths or lemmas.chain_break is None
+    return find_evidence(limits.problem, field, limits.loop, promising)
+
+
+def _error_bound(field: ModularPlant, problem: Problem) -> float:
     """Add up the chances of error of every zero test that a report rests on."""
     plant = field.plant
+    k = len(problem.entries)
     tests = 4 * k + 8 * plant.n + 6 * (plant.m + plant.p) + MAX_TRIALS
+    affines = () if problem.structure is None else problem.structure.entries.values()
+    numbers = {number for affine in affines for number in affine.values()}
+    gain_bits = sum(number.numerator.bit_length() + number.denominator.bit_length() for number in numbers)
     # The derivatives that decide F_k have coefficients ±1 and degree at most 3n, so no prime is unlucky for them.
-    return min(1.0, field.error_bound(tests) + k * plant.n * 3 * plant.n / 2**61)
+    return min(1.0, field.error_bound(tests, gain_bits) + k * plant.n * 3 * plant.n / 2**61)
 
 
 def screen_problems(problems: Sequence[Problem], structural: bool, seed: int, n_jobs: int) -> tuple[Analysis, ...]:
@@ -102,7 +123,7 @@ def screen_problems(problems: Sequence[Problem], structural: bool, seed: int, n_
         return tuple(_analyze_all(problems, structural, seed))
     from joblib import Parallel, delayed, effective_n_jobs
 
-    size = -(-len(problems) // (_CHUNKS_PER_WORKER * effective_n_jobs(n_jobs)))
+    size = math.ceil(len(problems) / (_CHUNKS_PER_WORKER * effective_n_jobs(n_jobs)))
     chunks = (problems[start : start + size] for start in range(0, len(problems), size))
     done = Parallel(n_jobs)(delayed(_analyze_all)(chunk, structural, seed) for chunk in chunks)
     reports = (report for chunk in done for report in chunk)

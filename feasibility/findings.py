@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from typing import Any
 
 from ..graphs.lemmas import Lemmas, check_lemmas
 from ..graphs.loops import StructuralModes, has_algebraic_loop
@@ -11,10 +12,11 @@ from ..model.stages import announce
 from .design.search import repair_entries
 from .evidence import Evidence
 from .gate.decision import Gate
-from .influence import essential_entries
+from .influence import essential_unknowns, idle_parameters
 from .modular.sampling import ModularPlant
 from .proofs.result import Proofs
 from .relations import Relation
+from .unknowns import direction_of, has_independent_entries, parameter_names, unknowns_of
 
 
 class Verdict(StrEnum):
@@ -67,6 +69,8 @@ class Analysis:
     structural: bool
     seed: int
     proofs: Proofs = field(default_factory=Proofs)
+    # For each fixed mode, exactly: -1 stable, 0 on the boundary, 1 unstable. A NaN mode has 0.
+    fixed_mode_sides: tuple[int, ...] = ()
 
     @property
     def verdict(self) -> Verdict:
@@ -79,8 +83,12 @@ class Analysis:
 
     @cached_property
     def lemmas(self) -> Lemmas:
-        """The witnesses of the paper's Lemmas 8 and 9, and the widths at which they fail."""
-        return check_lemmas(self.feedback_edges, len(self.problem.entries), not has_algebraic_loop(self.problem))
+        """The witnesses of the paper's Lemmas 8 and 9, and the widths at which they fail.
+
+        Lemma 8(i) counts a structure's parameters. Lemma 9 needs independent entries, and polynomial coefficients.
+        """
+        lemma_9_applies = has_independent_entries(self.problem) and not has_algebraic_loop(self.problem)
+        return check_lemmas(self.feedback_edges, len(unknowns_of(self.problem)), lemma_9_applies)
 
     @property
     def necessary(self) -> tuple[bool, bool]:
@@ -94,16 +102,49 @@ class Analysis:
 
     @cached_property
     def essential_entries(self) -> tuple[Entry, ...]:
-        """The free entries without any one of which the rank would be lower, found when first asked for."""
-        if self.rank == len(entries := self.problem.entries):
-            return entries
+        """The free entries without any one of which the rank would be lower, found when first asked for.
+
+        Under a structure, the entries on which an essential parameter acts.
+        """
+        return tuple(sorted({entry for unknown in self._essential_unknowns for entry in direction_of(unknown)}))
+
+    @property
+    def essential_parameters(self) -> tuple[str, ...]:
+        """The parameters of a structure that lower the rank if any one is held at zero; none for a plain pattern."""
+        return () if self.problem.structure is None else tuple(unknown.name for unknown in self._essential_unknowns)
+
+    @cached_property
+    def idle_parameters(self) -> tuple[str, ...]:
+        """The parameters of a structure on which no pole depends; none for a plain pattern."""
+        unknowns = unknowns_of(self.problem)
+        if self.problem.structure is None or self.rank == len(unknowns):
+            return ()
+        return tuple(unknown.name for unknown in idle_parameters(self._modular().random_loop(unknowns), unknowns))
+
+    @property
+    def parameter_stages(self) -> tuple[tuple[str, ...], ...]:
+        """The stages of the evidence by the names of a structure's parameters; none for a plain pattern."""
+        if self.problem.structure is None or self.evidence is None:
+            return ()
+        return tuple(parameter_names(self.problem, stage) for stage in self.evidence.stages)
+
+    @cached_property
+    def _essential_unknowns(self) -> tuple[Any, ...]:
+        unknowns = unknowns_of(self.problem)
+        if self.rank == len(unknowns):
+            return unknowns
         announce("finding the essential entries")
-        modular = ModularPlant(self.problem.plant, self.seed, self.structural)
-        return essential_entries(modular, entries, self.rank, self.seed)
+        return essential_unknowns(self._modular(), unknowns, self.rank, self.seed)
+
+    def _modular(self) -> ModularPlant:
+        return ModularPlant(self.problem.plant, self.seed, self.structural).for_gain_of(self.problem)
 
     @cached_property
     def repair_entries(self) -> tuple[Entry, ...] | None:
-        """Entries to add for full rank, found when first asked for; None if no pattern has full rank."""
+        """Entries to add for full rank, found when first asked for; None if no pattern has full rank.
+
+        Under a structure they are entries to set free, which may now be zero, fixed or tied.
+        """
         if self.rank == self.problem.plant.n:
             return ()
         announce("finding entries that would give full rank")

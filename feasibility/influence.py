@@ -1,79 +1,93 @@
-"""What each entry of the pattern contributes."""
+"""What each entry of a pattern, or each parameter of a structure, contributes."""
 
 import math
 import random
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ..model import Entry
-from .modular.loop import Loop, leading_columns
+from .modular.loop import ModularLoop, leading_columns
 from .modular.sampling import ModularPlant
 from .modular.transfer import Samples, is_narrow
+from .unknowns import Parameter, Unknown, direction_of
 
-_USABLE = 0.85  # of the entries beyond the rank, the part that is taken out at once
-_MOST_SHARES = 4
-_BATCH = 8000  # entries; whole bytes of them
+_SPARE_FRACTION = 0.85  # of the unknowns beyond the rank, the part that is taken out at once; heuristic
+_MOST_GROUPS = 4
+_BATCH = 8000  # entries; a multiple of 8, so that the packed batches join
 
 
-def feedback_edges(loop: Loop, entries: Sequence[Entry]) -> dict[int, frozenset[Entry]]:
+def feedback_edges(loop: ModularLoop, entries: Sequence[Entry]) -> dict[int, frozenset[Entry]]:
     """Return the sets F_k, given a random loop of the plant whose entries are all independent.
 
     Distinct families give distinct monomials, so an entry is in F_k exactly when c_k depends on it.
     """
     batches = (loop.dependence(entries[start : start + _BATCH]) for start in range(0, len(entries) or 1, _BATCH))
-    packed = np.hstack([np.packbits(batch.T, axis=1) for batch in batches])
-    sets: dict[bytes, frozenset[Entry]] = {}
+    packed = np.hstack([np.packbits(batch.T, axis=1) for batch in batches])  # (n, entries / 8)
+    distinct: dict[bytes, frozenset[Entry]] = {}  # most widths have the same set, which is then held once
     by_width = {}
     for width, row in enumerate(packed, 1):
-        if (key := row.tobytes()) not in sets:
-            sets[key] = frozenset(entries[index] for index in np.flatnonzero(np.unpackbits(row)).tolist())
-        by_width[width] = sets[key]
+        key = row.tobytes()
+        if key not in distinct:
+            distinct[key] = frozenset(entries[index] for index in np.flatnonzero(np.unpackbits(row)).tolist())
+        by_width[width] = distinct[key]
     return by_width
 
 
-def idle_entries(loop: Loop, entries: Sequence[Entry]) -> tuple[Entry, ...]:
-    """Return the entries on which no pole depends, given a random loop."""
+def idle_entries(loop: ModularLoop, unknowns: Sequence[Unknown]) -> tuple[Entry, ...]:
+    """Return the entries that can vary and on which no pole depends, given a random loop."""
     transfer = loop.transfer()
+    entries = sorted({entry for unknown in unknowns for entry in direction_of(unknown)})
     return tuple((row, column) for row, column in entries if transfer[column, row] == 0)
 
 
-def _shares(entries: Sequence[Entry], count: int, seed: int) -> list[list[Entry]]:
-    """Split the entries at random, but evenly in each row, so that the rest stays a good pattern."""
-    mixed = sorted(random.Random(seed).sample(entries, len(entries)), key=lambda entry: entry[0])
-    return [mixed[first::count] for first in range(count)]
+def idle_parameters(loop: ModularLoop, parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """Return the parameters on which no pole depends, given a random loop. The effects of their entries may cancel."""
+    derivatives = loop.derivatives(parameters)
+    return tuple(parameter for parameter, row in zip(parameters, derivatives, strict=True) if not any(row))
 
 
-def essential_entries(field: ModularPlant, entries: Sequence[Entry], rank: int, seed: int) -> tuple[Entry, ...]:
-    """Return the entries without any one of which the rank would be lower.
+def essential_unknowns(field: ModularPlant, unknowns: Sequence[Any], rank: int, seed: int) -> tuple[Any, ...]:
+    """Return the unknowns that cannot be set to zero, each alone, without lowering the rank.
 
-    An entry may matter by being nonzero although its column of the Jacobian is spare, so each must be taken out.
+    An unknown may matter by being nonzero although its column of the Jacobian is spare, so each must be taken out.
     Groups are taken out together, and split only if the rank falls.
     """
-    samples = Samples(field, entries) if is_narrow(entries, field.n) else None
-    certain = cache(lambda: _irreplaceable(field.random_loop(entries), entries))
+    samples = Samples(field, unknowns) if is_narrow(unknowns, field.n) else None
+    irreplaceable = cache(lambda: _irreplaceable(field.random_loop(unknowns), unknowns))
 
-    def needed(group: Sequence[Entry]) -> bool:
-        left = sorted(set(entries) - set(group))
-        return bool(group) and (len(left) < rank or (samples.rank(left) if samples else field.rank(left, rank)) < rank)
+    def is_needed(group: Sequence[Any]) -> bool:
+        others = sorted(set(unknowns) - set(group))
+        return len(others) < rank or (samples.rank(others) if samples else field.rank(others, rank)) < rank
 
-    def among(group: Sequence[Entry]) -> list[Entry]:
-        if not needed(group):
+    def essential_among(group: Sequence[Any]) -> list[Any]:
+        if not group or not is_needed(group):
             return []
         if len(group) == 1:
             return list(group)
-        known = [entry for entry in group if entry in certain()]
-        rest = [entry for entry in group if entry not in certain()]
-        return known + among(rest) if known else among(rest[::2]) + among(rest[1::2])
+        certain = [unknown for unknown in group if unknown in irreplaceable()]
+        rest = [unknown for unknown in group if unknown not in irreplaceable()]
+        if certain:
+            return certain + essential_among(rest)
+        return essential_among(rest[::2]) + essential_among(rest[1::2])
 
-    count = min(math.ceil(len(entries) / (_USABLE * (len(entries) - rank))), _MOST_SHARES)
-    return tuple(sorted(entry for group in _shares(entries, count, seed) for entry in among(group)))
+    group_size = _SPARE_FRACTION * (len(unknowns) - rank)
+    groups = _groups(unknowns, min(math.ceil(len(unknowns) / group_size), _MOST_GROUPS), seed)
+    return tuple(sorted(unknown for group in groups for unknown in essential_among(group)))
 
 
-def _irreplaceable(loop: Loop, entries: Sequence[Entry]) -> set[Entry]:
-    """Return the entries whose columns of the Jacobian no others can replace."""
-    echelon, rank = loop.jacobian(entries).rref()
+def _groups(unknowns: Sequence[Unknown], count: int, seed: int) -> list[list[Unknown]]:
+    """Split the unknowns at random, but evenly in each row, so that the rest stays a good pattern."""
+    shuffled = random.Random(seed).sample(unknowns, len(unknowns))
+    by_row = sorted(shuffled, key=lambda unknown: min(direction_of(unknown))[0])
+    return [by_row[first::count] for first in range(count)]
+
+
+def _irreplaceable(loop: ModularLoop, unknowns: Sequence[Unknown]) -> set[Unknown]:
+    """Return the unknowns whose columns of the Jacobian no others can replace."""
+    echelon, rank = loop.jacobian(unknowns).rref()
     pivots = leading_columns(echelon, rank)
-    others = sorted(set(range(len(entries))) - set(pivots))
-    return {entries[pivot] for row, pivot in enumerate(pivots) if not any(echelon[row, other] for other in others)}
+    others = sorted(set(range(len(unknowns))) - set(pivots))
+    return {unknowns[pivot] for row, pivot in enumerate(pivots) if not any(echelon[row, other] for other in others)}

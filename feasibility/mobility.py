@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from ..model import BoolArray, ComplexArray, FloatArray, connected_groups, pole_scales
+from ..model import BoolArray, ComplexArray, FloatArray, Problem, connected_groups, pole_scales
 from .units import Scaled, norm_bound
 
 NEARLY_FIXED = 1e-6  # a margin below the default accuracy of a solve
@@ -15,6 +15,8 @@ _GAIN_SIZES = (3.0, 1.0, 0.3)  # of the norm of A
 _LARGEST_SPLIT = 0.05  # rounding is not suspected of moving a mode further than this part of the largest
 _ROUNDING = 100 * np.finfo(float).eps
 _ROUNDING_SAMPLES = 3
+_LEAST_RETURN_DIFFERENCE = 0.01  # of an eigenvalue of I - F D
+_GAIN_REDUCTION = 0.9
 _LARGE = 300  # states; from here on each eigenvalue problem counts
 
 
@@ -27,9 +29,9 @@ class Margins:
     nearly_fixed: BoolArray
 
 
-def mode_margins(plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, seed: int) -> Margins:
+def mode_margins(plant: Scaled, problem: Problem, fixed_modes: ComplexArray, seed: int) -> Margins:
     """Measure the largest relative move of each mode under a few random gains, up to 1. A fixed mode has margin 0."""
-    spectra = sample_spectra(plant, pattern, seed)
+    spectra = sample_spectra(plant, problem, seed)
     modes = np.sort_complex(next(spectra))
     scales = pole_scales(modes)
     if abs(modes).max() <= NEARLY_FIXED * plant.size:
@@ -86,20 +88,40 @@ def _conjugates(modes: ComplexArray) -> NDArray[np.intp]:
     return mirror
 
 
-def sample_spectra(plant: Scaled, pattern: BoolArray, seed: int) -> Iterator[ComplexArray]:
-    """Yield the computed eigenvalues of A, then of closed loops whose feedback is about as large as A."""
-    A, B, C, size, D, natural = plant
+def sample_spectra(plant: Scaled, problem: Problem, seed: int) -> Iterator[ComplexArray]:
+    """Yield the computed eigenvalues of the open loop, then of closed loops whose feedback is about as large as A.
+
+    `plant` holds the fixed part of the problem's gain already.
+    """
     rng = np.random.default_rng(seed)
-    yield np.linalg.eigvals(natural).astype(complex)
+    yield np.linalg.eigvals(plant.natural).astype(complex)
     # Dividing by the gain's norm, not the feedback's, keeps a feedback that cancels itself small.
     for factor in _GAIN_SIZES:
-        F = rng.standard_normal(pattern.shape) * pattern
+        F = _random_gain(plant, problem, rng)
         F *= factor / norm_bound(F)
-        if D is not None:
-            while abs(np.linalg.eigvals(size * F @ D) - 1).min() < 0.01:  # with round numbers, I - F D can be singular
-                F *= 0.9
-            F = np.linalg.solve(np.eye(len(F)) - size * F @ D, F).astype(float)
-        yield np.linalg.eigvals(A / size + B @ F @ C).astype(complex) * size
+        if plant.D is not None:
+            # With round numbers, I - F D can be singular.
+            while abs(np.linalg.eigvals(plant.size * F @ plant.D) - 1).min() < _LEAST_RETURN_DIFFERENCE:
+                F *= _GAIN_REDUCTION
+            F = np.linalg.solve(np.eye(len(F)) - plant.size * F @ plant.D, F).astype(float)
+        yield np.linalg.eigvals(plant.A / plant.size + plant.B @ F @ plant.C).astype(complex) * plant.size
+
+
+def _random_gain(plant: Scaled, problem: Problem, rng: np.random.Generator) -> FloatArray:
+    """Draw a change of the gain in the scaled plant's units, in which each unknown has an effect of about 1."""
+    pattern = problem.pattern
+    if problem.structure is None:
+        return rng.standard_normal(pattern.shape) * pattern
+    basis = problem.structure.basis  # (entries, unknowns)
+    log_factors = (plant.log_output_units - plant.log_input_units[:, None])[pattern]  # (entries,)
+    rows, columns = np.nonzero(basis)
+    logs = np.log(basis[rows, columns] + 0j) + log_factors[rows]
+    largest = np.full(basis.shape[1], -np.inf)
+    np.maximum.at(largest, columns, logs.real)
+    terms = np.exp(logs - largest[columns]).real * rng.standard_normal(len(largest))[columns]
+    F = np.zeros(pattern.shape)
+    F[pattern] = np.bincount(rows, terms, len(basis))
+    return F
 
 
 def largest_moves(modes: ComplexArray, spectra: Iterable[ComplexArray]) -> FloatArray:

@@ -1,29 +1,40 @@
-"""What no gain on a pattern can change: fixed modes, fixed coefficients and affine relations."""
+"""What no allowed gain can change: the rank, the fixed modes, fixed coefficients and affine relations.
+
+Everything is counted modulo a prime, on one loop with a random gain. The fixed modes are the common roots of its
+polynomial and the open loop's, and a coefficient is fixed if the two share it. Only then are values worked out over
+the rationals. Under a structure, the open loop is the one in which every parameter is zero.
+"""
 
 from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly, nmod, nmod_mat, nmod_poly
+from flint import fmpq, fmpq_mat, fmpq_poly, nmod_mat, nmod_poly
+from numpy.typing import NDArray
 
-from ..model import ComplexArray, Problem
+from ..model import ComplexArray, Plant, Problem
 from ..model.stages import announce
 from .arithmetic.common_roots import common_roots
-from .arithmetic.rational import RationalPlant, exact_roots
-from .modular.loop import leading_columns
+from .arithmetic.offset import with_offset
+from .arithmetic.rational import RationalPlant
+from .arithmetic.roots import Roots, exact_roots, sorted_roots
+from .modular.loop import ModularLoop, leading_columns
 from .modular.open_loop import OpenLoopParts
 from .modular.sampling import ModularPlant
 from .modular.transfer import Samples, is_narrow
+from .unknowns import unknowns_of
 
 # Bits in the exact elimination that writes the relations out; this many take a second or two.
 _MAX_RELATION_BITS = 2e8
 _PRODUCTS_PER_BIT = 200  # so many steps of a characteristic polynomial take as long as one of those bits
 _LEAST_BITS = 10  # of an entry of a random closed loop
 _PARTS_FROM = 24  # states; below, characteristic polynomials over the rationals are quick
-LARGE = 100  # states; from here on the rank costs more than the fixed modes, and is not computed unless needed
+_POLYNOMIALS_PER_JACOBIAN = 6  # a loop's Jacobian costs about as much as this many characteristic polynomials
+LARGE = 100  # states; from here on the rank costs more than the fixed modes
 
 
 @dataclass(frozen=True)
@@ -35,97 +46,68 @@ class ExactRelation:
 
 
 class Restrictions:
-    """The restrictions of one pattern, each worked out when first asked for."""
+    """The restrictions of one pattern or structure, each worked out when first asked for.
 
-    def __init__(self, problem: Problem, field: ModularPlant) -> None:
-        self.problem, self.field, self.n, self.entries = problem, field, field.n, problem.entries
-        self.loop = field.random_loop(self.entries)
+    Parameters
+    ----------
+    problem : Problem
+    field : ModularPlant
+        The problem's plant.
+    needs_rank : bool
+        Whether the rank will be asked for anyway. Full rank shows at once that nothing is fixed.
+    """
+
+    def __init__(self, problem: Problem, field: ModularPlant, needs_rank: bool = False) -> None:
+        self.problem = problem
+        self.field = field.for_gain_of(problem)
+        self.n = field.n
+        self.unknowns = unknowns_of(problem)
+        self.loop = self.field.random_loop(self.unknowns, for_derivatives=needs_rank)
+        self._tries_rank_first = needs_rank or self.n < LARGE
 
     @cached_property
     def rank(self) -> int:
         """The generic rank of the coefficient map."""
         announce("finding the rank")
-        return self.loop.rank(self.entries, None if self.n < LARGE else lambda: self._widest)
+        return self.loop.rank(self.unknowns, None if self.n < LARGE else lambda: self._hull_bound)
 
-    def _is_known_full(self) -> bool:
-        return (self.n < LARGE or "rank" in vars(self)) and self.rank == self.n
-
-    @cached_property
+    @property
     def fixed_polynomial(self) -> nmod_poly:
         """The polynomial of the fixed modes, modulo the prime."""
-        if self._is_known_full():
-            return nmod_poly([1], self.field.prime)
-        announce("finding the fixed modes")
-        return self.field.open_loop.gcd(self.loop.polynomial)
+        return nmod_poly([1], self.field.prime) if self._is_known_full else self._common_factor
 
     @property
     def movable(self) -> int:
         """The number of modes that are not fixed."""
         return self.n - self.fixed_polynomial.degree()
 
-    @property
-    def _widest(self) -> int:
-        """A bound on the dimension of the closed loops' affine hull, and so on the rank."""
-        return self.movable - sum(j <= self.movable for j in self.fixed_indices)
-
     @cached_property
     def fixed_modes(self) -> ComplexArray:
-        """The fixed modes with multiplicity; NaN for those that depend on parameters."""
-        if self.movable == self.n:
-            return np.empty(0, complex)
-        residue = self.fixed_polynomial.gcd(self._other_open_loop)
-        zeros = next(power for power, value in enumerate(residue.coeffs()) if value != 0)
-        if zeros == residue.degree():
-            known = np.zeros(zeros, complex)
-        elif self.field.constants:
-            known = common_roots(self._approximate_pair, residue.degree(), zeros)
-        else:
-            known = np.sort_complex(np.concatenate([exact_roots(factor) for factor in self._exact_factors(residue)]))
+        """The fixed modes with multiplicity; last, NaN for those that depend on the plant's parameters."""
+        known = self._fixed_roots.values
         return np.r_[known, np.full(self.n - self.movable - len(known), np.nan)]
 
     @cached_property
-    def directions(self) -> nmod_mat:
-        """Rows that span the differences between the coefficient vectors (c_1, ..., c_n) of any two closed loops."""
-        rows: list[list[nmod]] = []
-        loop = self.loop
-        while len(rows) < self._widest:
-            few = len(self.entries) <= 2 * self.n
-            rows += loop.derivatives(self.entries if few else loop.basis(self.entries, self._widest))
-            echelon, rank = self._stacked(rows).rref()
-            rows, loop = echelon.tolist()[:rank], self.field.random_loop(self.entries)
-            # If the span holds one random difference, it holds them all.
-            difference = loop.polynomial - self.field.open_loop
-            if self._stacked([*rows, [difference[self.n - j] for j in range(1, self.n + 1)]]).rank() == rank:
-                break
-        return self._stacked(rows)
+    def fixed_mode_sides(self) -> NDArray[np.int_]:
+        """For each fixed mode, -1 if it is stable, 1 if unstable, and 0 if it is on the boundary or is NaN."""
+        known = self._fixed_roots.sides
+        return np.r_[known, np.zeros(len(self.fixed_modes) - len(known), int)]
 
-    @cached_property
-    def relation_count(self) -> int:
-        """The number of independent affine relations beyond those that the fixed modes impose."""
-        if self.rank == self._widest:
-            return self.movable - self.rank
-        announce("finding the relations among the coefficients")
-        if not is_narrow(self.entries, self.n, self._widest / max(self.rank, 1)):
-            return self.movable - self.directions.nrows()
-        return self.movable - Samples(self.field, self.entries, self.loop).hull_dimension(self.entries, self._widest)
-
-    @cached_property
+    @property
     def fixed_indices(self) -> list[int]:
         """The j for which no gain changes c_j."""
-        if self._is_known_full():
-            return []
-        here, closed = self.field.open_loop, self.loop.polynomial
-        return [j for j in range(1, self.n + 1) if here[self.n - j] == closed[self.n - j]]
+        return [] if self._is_known_full else self._common_indices
 
     @cached_property
     def fixed_coefficients(self) -> dict[int, fmpq | None]:
-        """The value of each c_j that no gain changes; None if it depends on parameters.
+        """The value of each c_j that no gain changes; None if it depends on the plant's parameters.
 
         On a large plant, those that would take long to compute are left out.
         """
         values: dict[int, fmpq | None] = {}
         for j in self.fixed_indices:
-            if (image := self.field.open_loop[self.n - j]) != self._other_open_loop[self.n - j]:
+            image = self.field.open_loop[self.n - j]
+            if image != self._other_open_loop[self.n - j]:
                 values[j] = None
             elif image == 0:
                 values[j] = fmpq(0)
@@ -136,49 +118,143 @@ class Restrictions:
         return values
 
     @cached_property
+    def relation_count(self) -> int:
+        """The number of independent affine relations beyond those that the fixed modes impose."""
+        if self.rank == self.n or self.rank == self._hull_bound:
+            return self.movable - self.rank
+        announce("finding the relations among the coefficients")
+        return self.movable - self._hull_dimension()
+
+    @cached_property
     def relations(self) -> list[ExactRelation]:
         """The affine relations among several coefficients; left out if they are not rational, or too long.
 
         The fixed modes determine the last coefficients from the others, so only the others are looked at.
         """
         varying = [j for j in range(1, self.movable + 1) if j not in self.fixed_indices]
-        if not self._is_rational or self.relation_count == self.movable - len(varying):
-            return []
         dimension = self.movable - self.relation_count
-        # The elimination, and the exact polynomials that it starts from.
-        size = dimension * self.n * (dimension * len(varying) + self.n**3 / _PRODUCTS_PER_BIT)
-        if size * _LEAST_BITS > _MAX_RELATION_BITS or size * self._exact.bits() > _MAX_RELATION_BITS:
+        if not self.is_rational or dimension == len(varying) or not self._affords_relations(dimension, len(varying)):
             return []
-        origin, rank = self._exact_open_loop, 0
-        rows: list[list[fmpq]] = []
-        while rank < dimension:
-            samples = [self._exact.random_closed_loop(self.entries) - origin for _ in range(dimension - rank)]
-            rows += [[sample[self.n - j] for j in varying] for sample in samples]
-            echelon, rank = fmpq_mat(rows).rref()
-        free = [varying[column] for column in leading_columns(echelon, rank)]
+        echelon = self._exact_hull(varying, dimension)
+        independent = [varying[column] for column in leading_columns(echelon, dimension)]
         relations = []
-        for column, tied in enumerate(varying):
-            if tied not in free:
-                weights = {j: -echelon[row, column] for row, j in enumerate(free) if echelon[row, column] != 0}
-                weights[tied] = fmpq(1)
-                value = sum((weight * origin[self.n - j] for j, weight in weights.items()), fmpq(0))
+        for column, dependent in enumerate(varying):
+            if dependent not in independent:
+                weights = {j: -echelon[row, column] for row, j in enumerate(independent) if echelon[row, column] != 0}
+                weights[dependent] = fmpq(1)
+                value = sum((weight * self._exact_open_loop[self.n - j] for j, weight in weights.items()), fmpq(0))
                 relations.append(ExactRelation(weights, value))
         return relations
 
-    def _stacked(self, rows: list[list[nmod]]) -> nmod_mat:
-        return nmod_mat(len(rows), self.n, [value for row in rows for value in row], self.field.prime)
+    @cached_property
+    def open_plant(self) -> Plant:
+        """A plant of numbers with the fixed part of the gain closed around it."""
+        return with_offset(self.problem.plant, self.field.offset)
 
     @property
-    def _is_rational(self) -> bool:
+    def is_rational(self) -> bool:
+        """Whether the plant is one set of rational numbers."""
         return not (self.field.has_parameters or self.field.constants)
+
+    @property
+    def _is_known_full(self) -> bool:
+        return self._tries_rank_first and self.rank == self.n
+
+    @cached_property
+    def _common_factor(self) -> nmod_poly:
+        announce("finding the fixed modes")
+        return self.field.open_loop.gcd(self.loop.polynomial)
+
+    @cached_property
+    def _common_indices(self) -> list[int]:
+        change = self.loop.polynomial - self.field.open_loop
+        return [j for j in range(1, self.n + 1) if change[self.n - j] == 0]
+
+    @property
+    def _hull_bound(self) -> int:
+        """A bound on the dimension of the affine hull of the closed loops' polynomials, and so on the rank."""
+        movable = self.n - self._common_factor.degree()
+        return movable - sum(j <= movable for j in self._common_indices)
+
+    def _hull_dimension(self) -> int:
+        """Return the dimension of that hull, by the cheapest of three methods."""
+        if is_narrow(self.unknowns, self.n, loops=self._hull_bound / max(self.rank, 1)):
+            return Samples(self.field, self.unknowns, self.loop).hull_dimension(self.unknowns, self._hull_bound)
+        if self.rank < _POLYNOMIALS_PER_JACOBIAN:
+            return self._hull_from_polynomials()
+        return self._hull_from_jacobians()
+
+    def _hull_from_polynomials(self) -> int:
+        """Add random loops, twice as many each time, until their polynomials are affinely dependent."""
+        rows: list[list[Any]] = []
+        rank = 0
+        while rank == len(rows) < self._hull_bound:
+            for _ in range(min(rank + 1, self._hull_bound - rank)):
+                rows.append(self._change_by(self.field.random_loop(self.unknowns)))
+            rank = self._stacked(rows).rank()
+        return rank
+
+    def _hull_from_jacobians(self) -> int:
+        """Add the derivatives of random loops until their span holds one random loop, and therefore all."""
+        rows: list[list[Any]] = []
+        loop = self.loop
+        are_few = len(self.unknowns) <= 2 * self.n
+        while len(rows) < self._hull_bound:
+            rows += loop.derivatives(self.unknowns if are_few else loop.basis(self.unknowns, self._hull_bound))
+            echelon, rank = self._stacked(rows).rref()
+            rows = echelon.tolist()[:rank]
+            loop = self.field.random_loop(self.unknowns)
+            if self._stacked([*rows, self._change_by(loop)]).rank() == rank:
+                break
+        return len(rows)
+
+    def _change_by(self, loop: ModularLoop) -> list[Any]:
+        """Return how far c_1, ..., c_n of a loop are from those of the open loop."""
+        change = loop.polynomial - self.field.open_loop
+        return [change[self.n - j] for j in range(1, self.n + 1)]
+
+    def _stacked(self, rows: list[list[Any]]) -> nmod_mat:
+        return nmod_mat(len(rows), self.n, [value for row in rows for value in row], self.field.prime)
+
+    def _affords_relations(self, dimension: int, varying: int) -> bool:
+        """Estimate the exact elimination, and the exact polynomials that it starts from."""
+        numbers = dimension * self.n * (dimension * varying + self.n**3 / _PRODUCTS_PER_BIT)
+        return numbers * _LEAST_BITS <= _MAX_RELATION_BITS and numbers * self._exact.bits() <= _MAX_RELATION_BITS
+
+    def _exact_hull(self, indices: list[int], dimension: int) -> fmpq_mat:
+        """Return rows in echelon form that span the changes of these coefficients."""
+        rows: list[list[fmpq]] = []
+        echelon = fmpq_mat(0, len(indices))
+        rank = 0
+        while rank < dimension:
+            for _ in range(dimension - rank):
+                change = self._exact.random_closed_loop(self.unknowns) - self._exact_open_loop
+                rows.append([change[self.n - j] for j in indices])
+            echelon, rank = fmpq_mat(rows).rref()
+        return echelon
+
+    @cached_property
+    def _fixed_roots(self) -> Roots:
+        """The fixed modes that are the same for all values of the plant's parameters."""
+        discrete = bool(self.problem.dt)
+        if self.movable == self.n:
+            return sorted_roots([], [])
+        image = self.fixed_polynomial.gcd(self._other_open_loop)
+        zeros = next(power for power, value in enumerate(image.coeffs()) if value != 0)
+        if zeros == image.degree():
+            return exact_roots([fmpq_poly([0, 1]) ** zeros], discrete)
+        if self.field.constants:
+            mirrored = image.gcd(_mirror_image(image, discrete)).degree()
+            return common_roots(self._approximate_pair, image.degree(), zeros, mirrored, discrete)
+        return exact_roots(self._exact_factors(image), discrete)
 
     @cached_property
     def _parts(self) -> OpenLoopParts | None:
-        return OpenLoopParts(self.problem) if self._is_rational and self.n >= _PARTS_FROM else None
+        return OpenLoopParts(self.problem, self.open_plant) if self.is_rational and self.n >= _PARTS_FROM else None
 
     @cached_property
     def _exact(self) -> RationalPlant:
-        return RationalPlant(self.problem.plant, self.field.random, self.field.structural)
+        return self._rational_plant()
 
     @cached_property
     def _exact_open_loop(self) -> fmpq_poly:
@@ -186,26 +262,37 @@ class Restrictions:
 
     @cached_property
     def _other_open_loop(self) -> nmod_poly:
-        """The open loop's polynomial at other values of the parameters, which shows what depends on them."""
+        """The open loop's polynomial at other values of the plant's parameters, which shows what depends on them."""
         if not self.field.has_parameters:
             return self.field.open_loop
         other = copy.copy(self.field)
         other.redraw()
         return other.open_loop
 
+    def _rational_plant(self, **options: int) -> RationalPlant:
+        """Return the plant over the rationals, with its parameters at new random values."""
+        field = self.field
+        return RationalPlant(field.plant, field.random, field.structural, offset=field.offset, **options)
+
     def _approximate_pair(self, bits: int) -> tuple[fmpq_poly, fmpq_poly]:
         """Return the polynomials of the open loop and of a closed loop, at unrelated values of the parameters."""
-        field = self.field
-        first, second = (RationalPlant(field.plant, field.random, field.structural, bits) for _ in range(2))
-        return first.open_loop(), second.random_closed_loop(self.entries)
+        first = self._rational_plant(precision=bits)
+        second = self._rational_plant(precision=bits)
+        return first.open_loop(), second.random_closed_loop(self.unknowns)
 
-    def _exact_factors(self, residue: nmod_poly) -> list[fmpq_poly]:
-        """Return the factor common to all closed loops and parameter values, in parts, given its image."""
+    def _exact_factors(self, image: nmod_poly) -> list[fmpq_poly]:
+        """Return the factor common to all closed loops and parameter values, in parts, given its modular image."""
         if self._parts is not None:
-            return self._parts.factors_of(residue, self.field)
-        factor, sample = self._exact_open_loop, self._exact
-        while factor.degree() > residue.degree():
-            if self.field.has_parameters:
-                sample = RationalPlant(self.problem.plant, self.field.random, self.field.structural)
-            factor = factor.gcd(sample.random_closed_loop(self.entries))
+            return self._parts.factors_of(image, self.field)
+        factor = self._exact_open_loop
+        while factor.degree() > image.degree():
+            sample = self._rational_plant() if self.field.has_parameters else self._exact
+            factor = factor.gcd(sample.random_closed_loop(self.unknowns))
         return [factor]
+
+
+def _mirror_image(polynomial: nmod_poly, discrete: bool) -> nmod_poly:
+    """Return a polynomial with the root -s, or 1/z, for each root of this one."""
+    rising = polynomial.coeffs()
+    mirrored = rising[::-1] if discrete else [value * (-1) ** power for power, value in enumerate(rising)]
+    return nmod_poly(mirrored, polynomial.modulus())

@@ -27,6 +27,10 @@ class Scaled(NamedTuple):
     size: float
     D: FloatArray | None
     natural: FloatArray
+    log_input_units: (
+        ComplexArray  # (m,): the logarithm of each new unit, which may be negative, in the user's
+    )
+    log_output_units: ComplexArray  # (p,)
 
 
 class _Parts(NamedTuple):
@@ -34,11 +38,19 @@ class _Parts(NamedTuple):
     B: FloatArray
     C: FloatArray
     D: FloatArray
+    log_input_units: ComplexArray
+    log_output_units: ComplexArray
 
     def in_units(self, states: FloatArray, inputs: FloatArray, outputs: FloatArray) -> "_Parts":
-        """Measure each signal in a unit of its own."""
-        x, y = states[:, None], outputs[:, None]
-        return _Parts(self.A / x * states, self.B / x * inputs, self.C / y * states, self.D / y * inputs)
+        """Measure each signal in a unit of its own. A negative unit also flips the signal."""
+        return _Parts(
+            self.A / states[:, None] * states,
+            self.B / states[:, None] * inputs,
+            self.C / outputs[:, None] * states,
+            self.D / outputs[:, None] * inputs,
+            self.log_input_units + np.log(inputs + 0j),
+            self.log_output_units + np.log(outputs + 0j),
+        )
 
 
 def balanced(plant: Plant, pattern: BoolArray | None = None) -> Scaled:
@@ -59,8 +71,8 @@ def balanced(plant: Plant, pattern: BoolArray | None = None) -> Scaled:
     states = responses @ inputs
     states += (states.max() or 1) * _WEAKEST * lu_solve(factors, np.ones(plant.n), trans=1, check_finite=False)
     outputs = _or_one(abs(parts.C) @ states + fastest * abs(parts.D) @ inputs)
-    A, B, C, D = parts.in_units(states, inputs * _signs(plant.B), outputs * _signs(plant.C.T))
-    return Scaled(A * rate, B, C, fastest * rate, None if plant.D is None else D / rate, natural)
+    A, B, C, D, *log_units = parts.in_units(states, inputs * _signs(plant.B), outputs * _signs(plant.C.T))
+    return Scaled(A * rate, B, C, fastest * rate, None if plant.D is None else D / rate, natural, *log_units)
 
 
 def unit_free(plant: Plant, targets: ComplexArray) -> Scaled:
@@ -72,8 +84,10 @@ def unit_free(plant: Plant, targets: ComplexArray) -> Scaled:
     _, labels = connected_components(parts.A != 0, connection="strong")
     states = dgebal(parts.A * (labels[:, None] == labels), scale=1, permute=0)[3]
     inputs, outputs = _lengths(parts.B / states[:, None]), _lengths((parts.C * states).T)
-    A, B, C, D = parts.in_units(states, _signs(plant.B) / inputs, _signs(plant.C.T) * outputs)
-    return Scaled(A * rate, B, C, float(max(largest, rate)), None if plant.D is None else D / rate, A * rate)
+    A, B, C, D, *log_units = parts.in_units(states, _signs(plant.B) / inputs, _signs(plant.C.T) * outputs)
+    return Scaled(
+        A * rate, B, C, float(max(largest, rate)), None if plant.D is None else D / rate, A * rate, *log_units
+    )
 
 
 def norm_bound(matrix: FloatArray) -> float:
@@ -116,7 +130,9 @@ def _evened(plant: Plant, rate: float, used: BoolArray) -> tuple[_Parts, FloatAr
     edges[heads, tails] = np.sign(edges[heads, tails]) * evened
     C, D = (edges[n + m :, :n], edges[n + m :, n : n + m]) if p else (plant.C, np.zeros((n, m)))
     powers = np.rint(shifts[:n] / np.log(2)).astype(int)
-    return _Parts(edges[:n, :n], edges[:n, n : n + m], C, D), np.ldexp(plant.A, powers - powers[:, None])
+    output_shifts = shifts[n + m :] if p else shifts[:n]
+    parts = _Parts(edges[:n, :n], edges[:n, n : n + m], C, D, shifts[n : n + m] + 0j, output_shifts + 0j)
+    return parts, np.ldexp(plant.A, powers - powers[:, None])
 
 
 def _or_one(sizes: FloatArray) -> FloatArray:

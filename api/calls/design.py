@@ -11,8 +11,10 @@ from ...feasibility.proofs.prove import all_with_proofs
 from ...model import (
     BoolArray,
     InputError,
+    Problem,
     Region,
     SparseplaceWarning,
+    Structure,
     as_flag,
     as_jobs,
     as_pattern,
@@ -80,7 +82,7 @@ def suggest_pattern(
         If no allowed pattern can work. The message names the modes in the way, and ``report`` is the analysis of
         `allowed`. ``proved`` is False if full rank can be had, and ``arbitrary`` was neither proved nor disproved.
     InputError
-        If an argument has the wrong shape or content.
+        If an argument has the wrong shape or content, or is a `Structure`: links are chosen one by one here.
 
     Warns
     -----
@@ -146,7 +148,7 @@ def screen(
     ----------
     A, B : array_like
         The plant, as for `analyze`. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
-    patterns : iterable of array_like, or dict of them by name
+    patterns : iterable of array_like or Structure, or dict of them by name
         The candidates. None stands for the full pattern.
     C, D, E, poles, region, structural, dt, rng
         As for `analyze`, and the same for every pattern.
@@ -180,14 +182,22 @@ def screen(
     if isinstance(patterns, str | bytes) or not np.iterable(patterns):
         raise InputError(f"patterns must be a list of patterns, or a dict of them by name; got {patterns!r:.60}.")
     named = dict(patterns if isinstance(patterns, Mapping) else enumerate(patterns))
+    if isinstance(A, Problem):
+        A = A.replace(pattern=None)  # the candidates take the place of its own pattern or structure
     given = on_plant(A, B, C, dt, list(named.values()), poles, D=D, E=E, region=region)
-    problems = [
-        given.replace(pattern=as_pattern(pattern, given.plant, f"patterns[{name!r}]"))
-        for name, pattern in named.items()
-    ]
+    problems = [_with_candidate(given, pattern, f"patterns[{name!r}]") for name, pattern in named.items()]
     jobs, proofs = as_jobs(n_jobs), as_flag(proofs, "proofs")
     reports = screen_problems(problems, seed=as_seed(rng), n_jobs=jobs, **_flags(structural=structural))
     return Screening(tuple(map(Report._of, all_with_proofs(reports, jobs) if proofs else reports)), tuple(named))
+
+
+def _with_candidate(problem: Problem, pattern: Any, place: str) -> Problem:
+    if not isinstance(pattern, Structure):
+        return problem.replace(pattern=as_pattern(pattern, problem.plant, place))
+    try:
+        return problem.replace(pattern=pattern)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _flags(**flags: Any) -> dict[str, bool]:

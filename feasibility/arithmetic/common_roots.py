@@ -2,49 +2,68 @@
 
 from collections.abc import Callable
 
-import flint
 import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_poly
 
-from ...model import ComplexArray
-from .rational import exact_roots
+from .roots import Roots, instability, precision, root_balls, sorted_roots
 
 _FIRST_BITS = 256
 _NOISE = 4 * np.finfo(float).eps
 
 
-def common_roots(pair: Callable[[int], tuple[fmpq_poly, fmpq_poly]], count: int, zeros: int) -> ComplexArray:
-    """Return `count` common roots, so many of which are zero. `pair` gives the two monic polynomials to so many bits.
+def common_roots(
+    pair: Callable[[int], tuple[fmpq_poly, fmpq_poly]], count: int, zeros: int, mirrored: int, discrete: bool
+) -> Roots:
+    """Return `count` common roots, `zeros` of which are zero. `pair` gives the two monic polynomials to so many bits.
 
-    The precision is doubled until the roots have settled in double precision.
+    The precision is doubled until the roots have settled in double precision. A root whose distance from the stability
+    boundary does not settle lies on it. That is believed of at most `mirrored` roots, the exact number of those whose
+    mirror image in the boundary is a root too.
     """
-    bits, before = _FIRST_BITS, None
+    bits = _FIRST_BITS
+    earlier_roots = np.full(count, np.nan, complex)
+    earlier_distances: list[arb] = []
     while True:
-        roots = exact_roots(_common_factor(*pair(bits), count, bits).right_shift(zeros))
-        for part in (roots.real, roots.imag):
-            part[abs(part) <= _NOISE * abs(roots)] = 0
-        roots = np.sort_complex(np.r_[roots, np.zeros(zeros)])
-        if before is not None and np.allclose(roots, before, rtol=_NOISE, atol=0):
+        factor = _common_factor(*pair(bits), count, bits).right_shift(zeros).left_shift(zeros)
+        with precision(bits):
+            balls = root_balls(factor)
+            distances = [instability(ball, discrete) for ball in balls]
+            sides = np.array([_settled_sign(distance, earlier_distances) for distance in distances])
+        values = np.array([complex(ball) for ball in balls])
+        values.imag[abs(values.imag) <= _NOISE * abs(values)] = 0
+        if not discrete:
+            values.real[sides == 0] = 0
+        roots = sorted_roots(values, sides)
+        if np.allclose(roots.values, earlier_roots, rtol=_NOISE, atol=0) and (sides == 0).sum() <= mirrored:
             return roots
-        bits, before = 2 * bits, roots
+        bits *= 2
+        earlier_roots = roots.values
+        earlier_distances = distances
+
+
+def _settled_sign(distance: arb, earlier_distances: list[arb]) -> int:
+    """Return the sign of a distance that was also found at half the precision, or else 0."""
+    if not any(abs(distance - earlier) < _NOISE * abs(distance) for earlier in earlier_distances):
+        return 0
+    return 1 if distance > 0 else -1
 
 
 def _common_factor(first: fmpq_poly, second: fmpq_poly, degree: int, bits: int) -> fmpq_poly:
     """Find monic cofactors u and v with first · v = second · u by least squares, and divide the first by u."""
-    size, length = first.degree() - degree, 2 * first.degree() - degree
+    size = first.degree() - degree  # the degree of u and v
     if not size:
         return first
-    columns = [part.left_shift(power) for part in (second, -first) for power in range(size)]
-    *rows, wanted = ([column[j] for j in range(length)] for column in (*columns, (first - second).left_shift(size)))
-    previous, flint.ctx.prec = flint.ctx.prec, 4 * bits
-    try:
-        system = arb_mat(rows)
-        solution = (system * system.transpose()).solve(system * arb_mat([wanted]).transpose(), algorithm="approx")
-        return first // fmpq_poly([*(_middle(solution[power, 0]) for power in range(size)), 1])
-    finally:
-        flint.ctx.prec = previous
+    powers = range(first.degree() + size)
+    # One polynomial for each unknown coefficient of u, and then of v.
+    multiples = [part.left_shift(shift) for part in (second, -first) for shift in range(size)]
+    leading_terms = (first - second).left_shift(size)
+    with precision(4 * bits):
+        system = arb_mat([[multiple[power] for power in powers] for multiple in multiples])
+        right_side = arb_mat([[leading_terms[power]] for power in powers])
+        solution = (system * system.transpose()).solve(system * right_side, algorithm="approx")
+        return first // fmpq_poly([*(_midpoint(solution[power, 0]) for power in range(size)), 1])
 
 
-def _middle(ball: arb) -> fmpq:
+def _midpoint(ball: arb) -> fmpq:
     mantissa, exponent = ball.mid().man_exp()
     return mantissa * fmpq(2) ** int(exponent)

@@ -3,19 +3,17 @@
 import math
 import random
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-import flint
-import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly, nmod_poly
 
-from ...model import ComplexArray, Entry, FloatArray, Plant
+from ...model import FloatArray, Plant
+from ..unknowns import ExactGain, Unknown, gain_at
 from .constants import approximation, has_constants
 from .parameters import entry_value, exact_entries, explicit, from_identity, named_matrices
 
-_ROOT_BITS = 80
 _SAMPLE_RANGE = 1000  # small values keep the numbers short; callers draw again if a sample is not generic
 _WIDE_RANGE = 2**61  # among approximations, a sample that is not generic could not be told
 
@@ -40,7 +38,8 @@ def to_float(value: fmpq) -> float:
 
 def reconstruct(images: Sequence[nmod_poly]) -> fmpq_poly:
     """Return the polynomial of short fractions that has these images modulo different primes, if there is one."""
-    modulus = math.prod(primes := [int(image.modulus()) for image in images])
+    primes = [int(image.modulus()) for image in images]
+    modulus = math.prod(primes)
     units = [modulus // prime * pow(modulus // prime, -1, prime) for prime in primes]
     coefficients = []
     for power in range(len(images[0])):
@@ -54,32 +53,47 @@ def reconstruct(images: Sequence[nmod_poly]) -> fmpq_poly:
 class RationalPlant:
     """A plant in exact numbers, with its parameters at random whole values. `A` and `B` are divided by E.
 
-    Irrational constants are the exception: they are only approximated, to `precision` bits.
+    Irrational constants are the exception: they are only approximated, to `precision` bits. `offset` is the part of
+    the gain that every loop has.
     """
 
-    def __init__(self, plant: Plant, source: random.Random, structural: bool = False, precision: int = 512) -> None:
-        self.plant, self._source, self._precision = plant, source, precision
+    def __init__(
+        self,
+        plant: Plant,
+        source: random.Random,
+        structural: bool = False,
+        precision: int = 512,
+        offset: ExactGain | None = None,
+    ) -> None:
+        self.plant = plant
+        self._source = source
+        self._precision = precision
+        self._offset = offset or {}
         self._spread = _WIDE_RANGE if has_constants(plant) else _SAMPLE_RANGE
         while True:
             try:
                 self.A, self.B, self.C, self.D = explicit(self._matrices(structural))
+                self._open_matrix = self._loop_at({}) if self._offset else self.A
                 break
-            except ZeroDivisionError:  # the values are a root of a denominator, or of the determinant of E
+            except ZeroDivisionError:  # the values are a root of a denominator, of det E, or of det(I - F D)
                 self._spread *= 2
 
     def open_loop(self) -> fmpq_poly:
-        """Return the characteristic polynomial of A."""
-        return self.A.charpoly()
+        """Return the characteristic polynomial where every unknown of the gain is zero."""
+        return self._open_matrix.charpoly()
 
-    def random_closed_loop(self, entries: Sequence[Entry]) -> fmpq_poly:
-        """Return the characteristic polynomial under a random gain on these entries."""
-        F = fmpq_mat(self.plant.m, self.plant.p)
-        for entry in entries:
-            F[entry] = self._draw()
+    def random_closed_loop(self, unknowns: Sequence[Unknown]) -> fmpq_poly:
+        """Return the characteristic polynomial at random values of these unknowns."""
         try:
-            return self.closed_loop(F).charpoly()
+            return self._loop_at({unknown: self._draw() for unknown in unknowns}).charpoly()
         except ZeroDivisionError:
-            return self.random_closed_loop(entries)
+            return self.random_closed_loop(unknowns)
+
+    def _loop_at(self, values: Mapping[Unknown, fmpq]) -> fmpq_mat:
+        F = fmpq_mat(self.plant.m, self.plant.p)
+        for entry, value in gain_at(values, self._offset, rational).items():
+            F[entry] = value
+        return self.closed_loop(F)
 
     def closed_loop(self, F: fmpq_mat) -> fmpq_mat:
         """Return A + B (I - F D)⁻¹ F C; raises ZeroDivisionError if u = F y has no unique solution."""
@@ -89,7 +103,7 @@ class RationalPlant:
 
     def bits(self) -> int:
         """Return the length of a closed loop's entries over their common denominator, roughly."""
-        parts = [matrix.numer_denom() for matrix in (self.A, self.B, self.C) if matrix is not None]
+        parts = [matrix.numer_denom() for matrix in (self._open_matrix, self.B, self.C) if matrix is not None]
         a, *loop = (int(max(scale, *map(abs, whole.entries()))).bit_length() for whole, scale in parts)
         bits = max(a, sum(loop)) + self._spread.bit_length()
         return bits if self.D is None else bits * (self.plant.m + 1)
@@ -109,18 +123,3 @@ class RationalPlant:
             for entry, value in exact_entries(matrix, structural):
                 exact[entry] = entry_value(value, (letter, entry), rational, parameter)
         return matrices
-
-
-def exact_roots(polynomial: fmpq_poly) -> ComplexArray:
-    """Return the roots with multiplicity, sorted, each to double precision however close they lie."""
-    previous, flint.ctx.prec = flint.ctx.prec, _ROOT_BITS
-    try:
-        balls: list[Any] = polynomial.numer().complex_roots()
-    finally:
-        flint.ctx.prec = previous
-    roots = [
-        complex(*(0.0 if part.contains(0) else float(part) for part in (ball.real, ball.imag)))
-        for ball, multiplicity in balls
-        for _ in range(multiplicity)
-    ]
-    return np.sort_complex(np.array(roots, complex))

@@ -16,6 +16,7 @@ import numpy as np
 
 from ...model import BoolArray, Entry, FloatArray, Plant, Problem
 from ..modular.sampling import ModularPlant, support
+from ..unknowns import on_support, unknowns_of
 from .preference import Preference
 
 _EXCHANGE_WORK = 6000  # divided by about n², the number of attempts to replace an entry
@@ -148,12 +149,29 @@ def without_spare(entries: list[Entry], doubtful: list[Entry], suffice: Callable
 
 def repair_entries(problem: Problem, *, structural: bool = False, seed: int = 0) -> tuple[Entry, ...] | None:
     """Return few entries whose addition gives the pattern full rank; None if not even the full pattern has it."""
-    plant, shape = problem.plant, problem.pattern.shape
+    plant = problem.plant
     if plant.m * plant.p < plant.n:
         return None
     field = ModularPlant(plant, seed, structural)
+    added = _repair_of_pattern(on_support(problem), field, seed)
+    if added is None or problem.structure is None:
+        return added
+    return _entries_to_free(problem, field.for_gain_of(problem), [*problem.entries, *added])
+
+
+def _entries_to_free(problem: Problem, field: ModularPlant, enough: list[Entry]) -> tuple[Entry, ...]:
+    """Choose entries to set free beside a structure's parameters, from some that together give full rank."""
+    parameters = list(unknowns_of(problem))
+    basis = set(field.random_loop(parameters + enough).basis(parameters + enough))
+    # Freeing the entries of a basis nearly always suffices. If not, some others must couple repeated modes.
+    spare = [entry for entry in enough if entry not in basis]
+    return tuple(sorted(without_spare(enough, spare, lambda left: field.rank(parameters + left) == field.n)))
+
+
+def _repair_of_pattern(problem: Problem, field: ModularPlant, seed: int) -> tuple[Entry, ...] | None:
+    plant = problem.plant
     for allowed in _ever_wider(problem, seed):
-        search = PatternSearch(problem, allowed, np.ones(shape), field, seed)
+        search = PatternSearch(problem, allowed, np.ones(allowed.shape), field, seed)
         if search.target == plant.n and (added := search.cheapest()) is not None:
             return tuple(sorted(added))
         if not allowed.all() and field.fixed_polynomial(product(range(plant.m), range(plant.p))).degree():

@@ -11,7 +11,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from ...model import BoolArray, ComplexArray, FloatArray, cluster_scale, pole_clusters, pole_scales
+from ...model import BoolArray, ComplexArray, FloatArray, Problem, cluster_scale, pole_clusters, pole_scales
 from ..arithmetic.rational import to_float
 from ..mobility import largest_moves, sample_spectra
 from ..restrictions import ExactRelation
@@ -59,10 +59,10 @@ def _may_divide(roots: ComplexArray, wanted: ComplexArray, tol: float) -> bool:
 
 
 def may_be_rounded(
-    plant: Scaled, pattern: BoolArray, modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
+    plant: Scaled, problem: Problem, modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
 ) -> BoolArray:
     """Mark, for each fixed mode, the targets that an eigenvalue routine might have returned for it."""
-    seen = largest_moves(modes, sample_spectra(plant, pattern, seed))
+    seen = largest_moves(modes, sample_spectra(plant, problem, seed))
     same, size = modes[:, None] == modes, plant.size
     reach = (same * seen).max(axis=1) * _ROUNDING_ROOM ** (1 / same.sum(axis=1)) + _BACKWARD_ERROR * size
     reach = np.maximum(reach, [_ring_radius(mode, targets, size) for mode in modes])

@@ -1,12 +1,18 @@
-"""The decision whether a search for a gain is worth starting."""
+"""The decision whether a search for a gain is worth starting.
+
+Poles that contradict a fixed mode or an affine relation are refused, with a proof. Otherwise two numbers decide: the
+rank of the constraints that the poles put on the gain, and the dimension of the affine hull of what the constrained
+values can be. If the rank is the smaller, the reachable sets are a curved family that almost no request lies on.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from flint import fmpq, nmod, nmod_mat, nmod_poly
+from flint import fmpq, nmod_mat, nmod_poly
 
 from ...model import (
     DEFAULT_TOLERANCE,
@@ -17,25 +23,27 @@ from ...model import (
     count,
     decimal_value,
     format_poles,
+    pole_clusters,
     targets_of,
 )
 from ...model.stages import announce
 from ..arithmetic.constants import constants_of, with_rounded_constants
 from ..mobility import mode_margins
-from ..modular.loop import Loop
+from ..modular.loop import ModularLoop
 from ..modular.sampling import ModularPlant
 from ..relations import DIGITS, demand, rounded
 from ..restrictions import LARGE, ExactRelation, Restrictions
 from ..units import Scaled, unit_free
 from .contradictions import broken_relations, clashing, may_be_rounded, may_serve, pair_up
-from .region import region_obstacle
+from .region import exempt_by_ignore_fixed, region_obstacle
 
-_MAX_DEMANDS = 3
+_MAX_DEMANDS = 3  # relations that a message spells out
+_SPARE_COLUMNS = 2  # beyond the number of poles in a first batch of derivatives, since a few may be dependent
 
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """What the solver does with the target poles.
+    """What the solver does with the target poles and the region. A structure's bounds play no part.
 
     Attributes
     ----------
@@ -46,9 +54,11 @@ class Gate:
     message : str
         Why.
     rank : int
-        The number of independent constraints that the poles put on the gain.
+        The number of independent constraints that the poles put on the free entries, or on the parameters.
     fixed_modes : ndarray
-        The poles that no gain moves, with multiplicity, each to double precision.
+        The poles that no gain moves, with multiplicity, each to double precision. A zero real part is exactly 0.
+    exempt_modes : ndarray
+        Those of the fixed modes that the region's ``ignore_fixed`` exempts.
     """
 
     runs: bool
@@ -56,127 +66,181 @@ class Gate:
     message: str
     rank: int
     fixed_modes: ComplexArray
+    exempt_modes: ComplexArray = field(default_factory=lambda: np.empty(0, complex))
 
 
 def check_gate(problem: Problem, *, seed: int = 0, tol: float = DEFAULT_TOLERANCE) -> Gate:
-    """Decide whether to search for a gain that places the problem's poles within `tol`."""
+    """Decide whether to search for a gain that meets the problem's request within `tol`."""
     targets_of(problem)
     announce("checking the request against the pattern")
     try:
         constants_of(problem.plant)
-    except InputError:  # the search needs no exact constants
-        problem = with_rounded_constants(problem)
+    except InputError:  # the search needs no exact constants, but a proof does
+        return _without_proof(check_gate(with_rounded_constants(problem), seed=seed, tol=tol))
     return decide(Restrictions(problem, ModularPlant(problem.plant, seed)), seed, tol)
 
 
 def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
     """Run the gate on restrictions that are already at hand."""
-    region, targets, modes = limits.problem.region, targets_of(limits.problem), limits.fixed_modes
-    message = "No fixed mode or coefficient rules the region out."
-    gate = _decide_poles(limits, seed, tol) if len(targets) else Gate(True, False, message, 0, modes)
+    region = limits.problem.region
+    targets = targets_of(limits.problem)
+    modes = limits.fixed_modes
+    if len(targets):
+        gate = _PoleGate(limits, seed, tol).decide()
+    else:
+        gate = Gate(True, False, "No fixed mode or coefficient rules the region out.", 0, modes)
     if region is not None and not gate.proved and (obstacle := region_obstacle(limits, region, targets, tol)):
-        return Gate(False, True, obstacle, gate.rank, modes)
-    return gate
+        gate = Gate(False, True, obstacle, gate.rank, modes)
+    return replace(gate, exempt_modes=modes[exempt_by_ignore_fixed(limits, region)])
 
 
-def _decide_poles(limits: Restrictions, seed: int, tol: float) -> Gate:
-    problem, n, modes = limits.problem, limits.n, limits.fixed_modes
-    targets = targets_of(problem)
-    spare = n - len(targets)
-    if (not spare or n < LARGE) and limits.rank == n:
-        return Gate(True, False, f"The pattern has full rank {n}.", len(targets), modes)
-
-    scaled = cache(lambda: unit_free(problem.plant, targets))
-    able = may_serve(modes, targets, tol)
-    if not spare:
-        able[clashing(able, modes, targets, tol)] = False
-    serving, served = pair_up(able, modes, targets)
-
-    @cache
-    def able_if_rounded() -> BoolArray:
-        if len(serving) == len(modes):
-            return able
-        return able | may_be_rounded(scaled(), problem.pattern, modes, targets, tol, seed)
-
-    if len(modes) - len(serving) > spare:
-        serving, served = pair_up(able_if_rounded(), modes, targets)
-    if len(modes) - len(serving) > spare:
-        return Gate(False, True, _missing_modes(modes, np.delete(modes, serving), spare), limits.rank, modes)
-
-    moved = np.delete(targets, served)
-    rank, span = _partial_ranks(limits, moved) if spare else (limits.rank, limits.movable - limits.relation_count)
-    if rank == len(moved):
-        agreeing = " The poles agree with the fixed modes." if len(modes) else ""
-        return Gate(True, False, f"The gain can move {count(rank, 'pole')} independently.{agreeing}", rank, modes)
-    # If the hull reaches every remainder, no relation can stand in the way.
-    if span < len(moved) and limits.relation_count:
-        others = modes[~able_if_rounded().any(axis=1)]
-        broken = broken_relations(scaled(), _all_relations(limits), targets, others, tol)
-        if broken:
-            return Gate(False, True, _unmet_relations(broken, targets, n), rank, modes)
-    if rank == span:
-        message = f"Affine relations leave {count(rank, 'pole')} free, and no conflict with these poles was found."
-        return Gate(True, False, message, rank, modes)
-    if rank + _hidden_modes_served(scaled(), problem.pattern, modes, moved, tol, seed) >= span:
-        message = "The poles include modes that are fixed but for rounding, and the gain can move the others."
-        return Gate(True, False, message, rank, modes)
-    message = (
-        f"The gain has only {count(rank, 'independent direction')} for {count(len(moved), 'pole')} to place, so almost "
-        "no such set is reachable. These very poles may still be: force=True (--force) searches anyway."
-    )
-    return Gate(False, False, message, rank, modes)
+def _without_proof(gate: Gate) -> Gate:
+    if not gate.proved:
+        return gate
+    caveat = "That holds with the plant's irrational constants rounded, so it is no proof"
+    return replace(gate, proved=False, message=f"{gate.message} {caveat}: force=True (--force) searches anyway.")
 
 
-def _hidden_modes_served(
-    plant: Scaled, pattern: BoolArray, fixed_modes: ComplexArray, targets: ComplexArray, tol: float, seed: int
-) -> int:
-    """Count the targets that lie on nearly fixed modes. A change of units turns a fixed mode into such a one."""
-    margins = mode_margins(plant, pattern, fixed_modes, seed)
-    if not len(modes := margins.modes[margins.nearly_fixed]):
-        return 0
-    return len(pair_up(may_be_rounded(plant, pattern, modes, targets, tol, seed), modes, targets)[0])
+class _PoleGate:
+    """The gate for target poles. Floating-point eigenvalues enter only to let more requests pass."""
+
+    def __init__(self, limits: Restrictions, seed: int, tol: float) -> None:
+        self.limits = limits
+        self.seed = seed
+        self.tol = tol
+        self.modes = limits.fixed_modes
+        self.targets = targets_of(limits.problem)
+        self.unassigned = limits.n - len(self.targets)  # poles without a target
+
+    def decide(self) -> Gate:
+        """Match the fixed modes to targets, and ask whether the gain can place the other targets."""
+        limits = self.limits
+        if (not self.unassigned or limits.n < LARGE) and limits.rank == limits.n:
+            return self._runs(f"The pattern has full rank {limits.n}.", len(self.targets))
+        serving, served = pair_up(self._may_serve, self.modes, self.targets)
+        if len(self.modes) - len(serving) > self.unassigned:
+            serving, served = pair_up(self._may_serve_if_rounded, self.modes, self.targets)
+        if len(self.modes) - len(serving) > self.unassigned:
+            message = _missing_modes(self.modes, np.delete(self.modes, serving), self.unassigned)
+            return Gate(False, True, message, limits.rank, self.modes)
+        return self._decide_moved(np.delete(self.targets, served))
+
+    def _decide_moved(self, moved: ComplexArray) -> Gate:
+        """Decide on the targets that no fixed mode serves."""
+        limits = self.limits
+        if self.unassigned:
+            rank, hull = _partial_ranks(limits, moved)
+        else:
+            rank, hull = limits.rank, limits.movable - limits.relation_count
+        if rank == len(moved):
+            agreeing = " The poles agree with the fixed modes." if len(self.modes) else ""
+            return self._runs(f"The gain can move {count(rank, 'pole')} independently.{agreeing}", rank)
+        # If the hull has a dimension for each pole, no relation can stand in the way.
+        if hull < len(moved) and limits.relation_count and (broken := self._broken_relations()):
+            return Gate(False, True, _unmet_relations(broken, self.targets, limits.n), rank, self.modes)
+        if rank == hull:
+            message = f"Affine relations leave {count(rank, 'pole')} free, and no conflict with these poles was found."
+            return self._runs(message, rank)
+        if _ties_repeat_poles(limits) and len(pole_clusters(moved)) <= rank:
+            message = f"Tied gains keep poles repeated, and can move {count(rank, 'distinct pole')} independently."
+            return self._runs(message, rank)
+        if rank + self._targets_on_nearly_fixed_modes(moved) >= hull:
+            message = "The poles include modes that are fixed but for rounding, and the gain can move the others."
+            return self._runs(message, rank)
+        message = (
+            f"The gain has only {count(rank, 'independent direction')} for {count(len(moved), 'pole')} to place, so "
+            "almost no such set is reachable. These very poles may still be: force=True (--force) searches anyway."
+        )
+        return Gate(False, False, message, rank, self.modes)
+
+    def _runs(self, message: str, rank: int) -> Gate:
+        return Gate(True, False, message, rank, self.modes)
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return unit_free(self.limits.open_plant, self.targets)
+
+    @cached_property
+    def _may_serve(self) -> BoolArray:
+        """Which target each fixed mode may stand for: (modes, targets)."""
+        able = may_serve(self.modes, self.targets, self.tol)
+        if not self.unassigned:
+            able[clashing(able, self.modes, self.targets, self.tol)] = False
+        return able
+
+    @cached_property
+    def _may_serve_if_rounded(self) -> BoolArray:
+        """The same, if the targets were computed as eigenvalues in floating point."""
+        if len(pair_up(self._may_serve, self.modes, self.targets)[0]) == len(self.modes):
+            return self._may_serve
+        problem = self.limits.problem
+        return self._may_serve | may_be_rounded(self._scaled, problem, self.modes, self.targets, self.tol, self.seed)
+
+    def _broken_relations(self) -> list[ExactRelation]:
+        fixed = self.limits.fixed_coefficients
+        relations = [ExactRelation({j: fmpq(1)}, value) for j, value in fixed.items() if value is not None]
+        without_target = self.modes[~self._may_serve_if_rounded.any(axis=1)]
+        return broken_relations(self._scaled, relations + self.limits.relations, self.targets, without_target, self.tol)
+
+    def _targets_on_nearly_fixed_modes(self, targets: ComplexArray) -> int:
+        """Count the targets that lie on nearly fixed modes. A change of units turns a fixed mode into such a one."""
+        problem = self.limits.problem
+        margins = mode_margins(self._scaled, problem, self.modes, self.seed)
+        modes = margins.modes[margins.nearly_fixed]
+        if not len(modes):
+            return 0
+        able = may_be_rounded(self._scaled, problem, modes, targets, self.tol, self.seed)
+        return len(pair_up(able, modes, targets)[0])
 
 
-def _all_relations(limits: Restrictions) -> list[ExactRelation]:
-    fixed = [ExactRelation({j: fmpq(1)}, value) for j, value in limits.fixed_coefficients.items() if value is not None]
-    return fixed + limits.relations
+def _ties_repeat_poles(limits: Restrictions) -> bool:
+    """Tell whether every closed loop has repeated poles that move, as equal subsystems with one gain have."""
+    movable = limits.loop.polynomial // limits.fixed_polynomial
+    return movable.gcd(movable.derivative()).degree() > 0
 
 
 def _partial_ranks(limits: Restrictions, poles: ComplexArray) -> tuple[int, int]:
     """Return the rank, and the dimension of the affine hull, of the movable factor modulo these poles' polynomial."""
-    field, size = limits.field, len(poles)
-    divisor = _pole_polynomial(field, poles)
-
-    entries, basis = sorted(limits.entries, key=hash), list[list[nmod]]()
-
-    def rank_with(loop: Loop) -> int:
-        """Add a loop's derivatives to the basis, in batches, and only as many as are needed."""
-        start, step = 0, size + 2
-        while start < len(entries) and len(basis) < size:
-            rows = loop.derivatives(entries[start : start + step])
-            remainders = (nmod_poly(row[::-1], field.prime) // limits.fixed_polynomial % divisor for row in rows)
-            echelon, rank = nmod_mat(
-                basis + [[rest[j] for j in range(size)] for rest in remainders], field.prime
-            ).rref()
-            basis[:], start, step = echelon.tolist()[:rank], start + step, 2 * step
-        return len(basis)
-
-    rank = span = rank_with(limits.loop)
-    while span < size and span < (wider := rank_with(field.random_loop(entries))):
-        span = wider
-    return rank, span
+    divisor = _pole_polynomial(limits.field, poles)
+    basis = _extended_basis([], limits, limits.loop, divisor)
+    rank = len(basis)
+    while len(basis) < len(poles):
+        wider = _extended_basis(basis, limits, limits.field.random_loop(limits.unknowns), divisor)
+        if len(wider) == len(basis):
+            break
+        basis = wider
+    return rank, len(basis)
 
 
-def _pole_polynomial(field: ModularPlant, poles: ComplexArray) -> nmod_poly:
-    s = nmod_poly([0, 1], field.prime)
-    product, left = s**0, list(poles)
-    while left:
-        pole = left.pop()
-        factor = s - field.number(decimal_value(pole.real))
+def _extended_basis(basis: list[Any], limits: Restrictions, loop: ModularLoop, divisor: nmod_poly) -> list[Any]:
+    """Add a loop's derivatives, modulo the divisor, to rows in echelon form, in batches while they can help."""
+    size = divisor.degree()
+    unknowns = sorted(limits.unknowns, key=hash)  # scattered, since neighbours are often dependent
+    start = 0
+    batch = size + _SPARE_COLUMNS
+    while start < len(unknowns) and len(basis) < size:
+        rows = list(basis)
+        for derivative in loop.derivatives(unknowns[start : start + batch]):
+            remainder = nmod_poly(derivative[::-1], loop.prime) // limits.fixed_polynomial % divisor
+            rows.append([remainder[power] for power in range(size)])
+        echelon, rank = nmod_mat(rows, loop.prime).rref()
+        basis = echelon.tolist()[:rank]
+        start += batch
+        batch *= 2
+    return basis
+
+
+def _pole_polynomial(modular: ModularPlant, poles: ComplexArray) -> nmod_poly:
+    s = nmod_poly([0, 1], modular.prime)
+    product = s**0
+    remaining = list(poles)
+    while remaining:
+        pole = remaining.pop()
+        factor = s - modular.number(decimal_value(pole.real))
         # A fixed mode may have taken one of a pair that rounding split off the real axis; the other counts as real.
-        if pole.imag and pole.conjugate() in left:
-            left.remove(pole.conjugate())
-            factor = factor**2 + field.number(decimal_value(pole.imag)) ** 2
+        if pole.imag and pole.conjugate() in remaining:
+            remaining.remove(pole.conjugate())
+            factor = factor**2 + modular.number(decimal_value(pole.imag)) ** 2
         product *= factor
     return product
 

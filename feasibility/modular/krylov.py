@@ -1,163 +1,180 @@
-"""The Markov parameters c M^r b of a large closed loop, for any pair of an input and an output, from two Krylov runs.
+"""The Markov parameters c M^r b of a large closed loop M, for every input column b and output row c.
 
-Let u be a random vector and b = β(M) u. Then c M^r b = Σ β_t c M^(r+t) u, which is one product of polynomials. The
-run from u gives the sequences of all outputs, and a run of the transpose gives every β. That takes 3n products of M
-with a vector, where a run from each input would take n for each.
+They determine the numerator c adj(sI - M) b, which is the derivative of the characteristic polynomial χ by one entry of
+the gain. Computing M^r b for each input would take n products with M for each. Here 3n products serve all inputs.
+
+Let u and v be random vectors. If M is cyclic, the vectors M^t u are a basis, so b = β(M) u for a polynomial β, and
+
+    c M^r b = Σ_t β_t c M^(r+t) u.
+
+That sum is a product of two polynomials. Its factors come from two Krylov sequences:
+
+1. M^t u for t < 2n gives c M^t u for every output. It also gives vᵀ M^t u, whose shortest recurrence is the minimal
+   polynomial of M (the Berlekamp-Massey algorithm, used as in Wiedemann's method).
+2. (Mᵀ)^t v for t < n gives vᵀ M^t b for every input, and so N_b = vᵀ adj(sI - M) b. With N_u = vᵀ adj(sI - M) u,
+
+    β = N_b / N_u  modulo χ.
+
+If M is not cyclic, the same holds for the part of b in the simple modes. That is enough wherever the repeated modes
+do not show between b and c. Any other pair gets a sequence of its own from b.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from flint import fmpz_mod_poly_ctx, nmod_mat, nmod_poly
+from flint import fmpz_mod_poly_ctx, nmod_poly
 from numpy.typing import NDArray
 
 from ...model import BoolArray, ComplexArray, Entry
 from .convolution import Convolver
-from .sparse import Residues, Sparse, Terms, dense
+from .sparse import Residues
+from .systems import DenseSystem, SparseSystem
 
-
-class DenseSystem:
-    """The matrices M, B and C of a closed loop; C is None under state feedback."""
-
-    def __init__(self, M: nmod_mat, B: nmod_mat, C: nmod_mat | None) -> None:
-        self.M, self.B, self.C, self.n, self.prime = M, B, C, M.nrows(), int(M.modulus())
-
-    def input_column(self, index: int) -> list[int]:
-        """Return a column of B."""
-        return [int(self.B[row, index]) for row in range(self.n)]
-
-    def charpoly(self) -> nmod_poly:
-        """Return the characteristic polynomial of M."""
-        return self.M.charpoly()
-
-    def run(self, start: list[int], probe: list[int], steps: int, transposed: bool = False) -> Residues:
-        """Return C M^r start, or its like for the transposed system, as columns; the last row is probe M^r start."""
-        M, C = (self.M.transpose(), self.B.transpose()) if transposed else (self.M, self.C)
-        state, row = nmod_mat(self.n, 1, start, self.prime), nmod_mat(1, self.n, probe, self.prime)
-        columns = np.empty((steps, 1 + (self.n if C is None else C.nrows())), np.uint64)
-        for column in columns:
-            column[:] = [*map(int, (state if C is None else C * state).entries()), int((row * state)[0, 0])]
-            state = M * state
-        return columns.T
-
-
-class SparseSystem:
-    """A `DenseSystem` of which only the nonzero entries are held."""
-
-    def __init__(self, M: Terms, B: Terms, C: Terms | None, sizes: tuple[int, int, int], prime: int) -> None:
-        self.M, self.B, self.C, (self.n, self._m, self._p), self.prime = M, B, C, sizes, prime
-
-    def input_column(self, index: int) -> list[int]:
-        """Return a column of B."""
-        return [self.B.get((row, index), 0) for row in range(self.n)]
-
-    def charpoly(self) -> nmod_poly:
-        """Return the characteristic polynomial of M."""
-        return dense(self.M, (self.n, self.n), self.prime).charpoly()
-
-    def run(self, start: list[int], probe: list[int], steps: int, transposed: bool = False) -> Residues:
-        """Do what `DenseSystem.run` does."""
-        M, C = (_transposed(self.M), _transposed(self.B)) if transposed else (self.M, self.C)
-        n, outputs = self.n, self._m if transposed else self._p
-        last = n if C is None else n + outputs
-        rows = {(n + i, j): value for (i, j), value in (C or {}).items()} | {(last, j): x for j, x in enumerate(probe)}
-        step = Sparse({**M, **rows}, (last + 1, n), self.prime)
-        state, columns = np.array(start, np.uint64), np.empty((steps, outputs + 1), np.uint64)
-        for column in columns:
-            image = step @ state
-            column[:-1], column[-1] = state if C is None else image[n:-1], image[-1]
-            state = image[:n]
-        return columns.T
+Indices = NDArray[np.intp]
 
 
 class Krylov:
-    """The sequences of one closed loop. Their random vectors decide only how fast an answer comes, never what it is."""
+    """The Markov parameters of one closed loop.
 
-    def __init__(self, system: DenseSystem | SparseSystem, polynomial: nmod_poly | None = None) -> None:
-        self._system, self._n, self._prime, self._known = system, system.n, system.prime, polynomial
-        self._right, self._left = np.random.default_rng(0).integers(self._prime, size=(2, self._n)).tolist()
+    Parameters
+    ----------
+    system : DenseSystem or SparseSystem
+        The closed loop.
+    characteristic : callable
+        Returns χ by another method. It is called only if M is not cyclic.
+    """
+
+    def __init__(self, system: DenseSystem | SparseSystem, characteristic: Callable[[], nmod_poly]) -> None:
+        self._system = system
+        self._characteristic = characteristic
+        self._n = system.n
+        self._prime = system.prime
+        self._u, self._v = np.random.default_rng(0).integers(self._prime, size=(2, self._n)).tolist()
         self._convolver = Convolver(self._n, self._prime)
-        self._weights: dict[int, ComplexArray] = {}
+        self._beta_spectra: dict[int, ComplexArray] = {}  # by input
 
     @cached_property
     def polynomial(self) -> nmod_poly:
-        """The characteristic polynomial; from the sequences alone if M is cyclic."""
-        return self._least if self._least.degree() == self._n else self._known or self._system.charpoly()
+        """The characteristic polynomial χ."""
+        return self._minimal if self._is_cyclic else self._characteristic()
 
-    def markov(self, entries: Sequence[Entry], in_loop: BoolArray) -> Residues:
-        """Return c M^r b for r < n, with a row for each entry of the gain.
+    def markov(self, entries: Sequence[Entry], is_free: BoolArray) -> Residues:
+        """Return c M^r b for r < n, for each entry (input, output) of the gain: (entries, n).
 
-        A repeated mode of a random loop is fixed, so it cannot show between the ends of an entry that is `in_loop`.
+        `is_free` marks the entries that have a random value of their own. χ is affine in such an entry, so a mode that
+        is repeated at its random value is one that it does not move, and does not show between its b and c. A tied
+        entry gives no such promise: equal subsystems that share a gain have repeated modes that move.
         """
         inputs, outputs = np.array(entries, np.intp).reshape(-1, 2).T
         rows = np.empty((len(entries), self._n), np.uint64)
-        quick = (in_loop | (self._least.degree() == self._n)) & (self._unit is not None)
-        if quick.any():
-            (sources, left), (sinks, right) = (
-                np.unique(side[quick], return_inverse=True) for side in (inputs, outputs)
-            )
-            sequences = self._convolver.spectra(self._right_run[sinks])
-            rows[quick] = self._convolver.products(self._weights_of(sources), sequences, (left, right), self._n - 1)
-        for source in np.unique(inputs[~quick]).tolist():
-            own = ~quick & (inputs == source)
-            rows[own] = self._system.run(self._system.input_column(source), self._left, self._n)[outputs[own]]
+        shared = is_free | self._is_cyclic
+        if shared.any() and self._inverse_numerator is None:
+            shared[:] = False
+        if shared.any():
+            rows[shared] = self._from_shared_sequences(inputs[shared], outputs[shared])
+        for index in np.unique(inputs[~shared]).tolist():
+            own = ~shared & (inputs == index)
+            rows[own] = self._from_own_sequence(index, outputs[own])
         return rows
 
     def numerators(self, markov: Residues) -> Residues:
         """Turn rows of Markov parameters into the coefficients of c adj(sI - M) b, from s^(n-1) down."""
-        return self._times(markov, self._reversed, 0)
+        return self._times(markov, self._characteristic_spectrum, start=0)
 
-    def _times(self, rows: Residues, factor: ComplexArray, start: int) -> Residues:
-        pairs = np.arange(len(rows)), np.zeros(len(rows), np.intp)
-        return self._convolver.products(self._convolver.spectra(rows), factor, pairs, start)
+    def _from_shared_sequences(self, inputs: Indices, outputs: Indices) -> Residues:
+        """Evaluate Σ_t β_t c M^(r+t) u for each pair of an input and an output."""
+        distinct_inputs, input_rows = np.unique(inputs, return_inverse=True)
+        distinct_outputs, output_rows = np.unique(outputs, return_inverse=True)
+        betas = self._betas(distinct_inputs.tolist())
+        sequences = self._convolver.spectra(self._output_sequences[distinct_outputs])
+        return self._convolver.products(betas, sequences, (input_rows, output_rows), self._n - 1)
 
-    def _weights_of(self, inputs: NDArray[np.intp]) -> ComplexArray:
-        """Return each input's β, from s^(n-1) down, as a factor. Unless M is cyclic, it holds the simple modes only."""
-        if new := [index for index in inputs.tolist() if index not in self._weights]:
-            assert self._unit is not None
-            weights = self.numerators(self._times(self.numerators(self._left_run[new]), self._unit, self._n - 1))
-            self._weights.update(zip(new, self._convolver.spectra(weights), strict=True))
-        return np.array([self._weights[index] for index in inputs.tolist()])
+    def _from_own_sequence(self, input_index: int, outputs: Indices) -> Residues:
+        """Compute M^r b up to the degree of the minimal polynomial, and continue by its recurrence."""
+        degree = self._minimal.degree()
+        first_terms = np.zeros((len(outputs), self._n), np.uint64)
+        first_terms[:, :degree] = self._system.responses(self._system.input_column(input_index), degree)[outputs]
+        recurrence, inverse = self._recurrence_spectra
+        numerators = self._times(first_terms, recurrence, start=0)
+        numerators[:, degree:] = 0
+        return self._times(numerators, inverse, start=0)
+
+    def _betas(self, inputs: list[int]) -> ComplexArray:
+        """Return the spectrum of each input's β, whose coefficients run from s^(n-1) down."""
+        missing = [index for index in inputs if index not in self._beta_spectra]
+        if missing:
+            assert self._inverse_numerator is not None
+            input_numerators = self.numerators(self._input_sequences[missing])  # N_b
+            # The series of N_b / (N_u χ) in 1/s, without its polynomial part, is that of β / χ.
+            series = self._times(input_numerators, self._inverse_numerator, start=self._n - 1)
+            spectra = self._convolver.spectra(self.numerators(series))
+            self._beta_spectra.update(zip(missing, spectra, strict=True))
+        return np.array([self._beta_spectra[index] for index in inputs])
 
     @cached_property
-    def _right_run(self) -> Residues:
-        return self._system.run(self._right, self._left, 2 * self._n)
+    def _output_sequences(self) -> Residues:
+        """The values c M^t u for each output, and last vᵀ M^t u: (outputs + 1, 2n)."""
+        return self._system.with_output(self._v).responses(self._u, 2 * self._n)
 
     @cached_property
-    def _left_run(self) -> Residues:
-        return self._system.run(self._left, self._right, self._n, transposed=True)
+    def _input_sequences(self) -> Residues:
+        """The values vᵀ M^t b for each input: (inputs, n)."""
+        return self._system.transposed().responses(self._v, self._n)
 
     @cached_property
-    def _least(self) -> nmod_poly:
-        """The least polynomial of one sequence, by Berlekamp and Massey. It divides the characteristic one."""
-        least = fmpz_mod_poly_ctx(self._prime).minpoly(self._right_run[-1].tolist())
-        return nmod_poly([int(value) for value in least.coeffs()], self._prime)
+    def _minimal(self) -> nmod_poly:
+        """The minimal polynomial of M. Unlucky u and v, with a chance below 2n / prime, give only a factor of it."""
+        minimal = fmpz_mod_poly_ctx(self._prime).minpoly(self._output_sequences[-1].tolist())
+        return nmod_poly([int(value) for value in minimal.coeffs()], self._prime)
+
+    @property
+    def _is_cyclic(self) -> bool:
+        return self._minimal.degree() == self._n
 
     @cached_property
-    def _reversed(self) -> ComplexArray:
-        return self._factor(self.polynomial.reverse(), self._n)
+    def _inverse_numerator(self) -> ComplexArray | None:
+        """The spectrum of the series of g / χ, where g is 1 / N_u at the simple modes and 0 at the repeated ones.
 
-    @cached_property
-    def _unit(self) -> ComplexArray | None:
-        """The sequence that divides by the two vectors' own numerator, and removes repeated modes; None if unlucky."""
-        n, whole = self._n, self.polynomial
-        repeated = whole**0
-        if self._least.degree() < n:
-            repeated = math.prod((f**times for f, times in whole.factor_squarefree()[1] if times > 1), start=repeated)
-        own = (nmod_poly(self._right_run[-1, n - 1 :: -1].tolist(), self._prime) * whole).right_shift(n)
-        simple = whole // repeated
-        common, inverse, _ = (own * repeated % simple).xgcd(simple)
+        All modes of a cyclic M count as simple. None if N_u vanishes at a simple mode, through unlucky u and v.
+        """
+        n = self._n
+        repeated = self._repeated_factor()
+        simple = self.polynomial // repeated
+        first_terms = nmod_poly(self._output_sequences[-1, n - 1 :: -1].tolist(), self._prime)
+        numerator = (first_terms * self.polynomial).right_shift(n)  # N_u
+        common, inverse, _ = (numerator * repeated % simple).xgcd(simple)
         if common.degree() != 0:
             return None
-        return self._factor((repeated * inverse).reverse(n - 1) * whole.reverse().inverse_series_trunc(2 * n), 2 * n)
+        series = (repeated * inverse).reverse(n - 1) * self.polynomial.reverse().inverse_series_trunc(2 * n)
+        return self._spectrum(series, 2 * n)
 
-    def _factor(self, series: nmod_poly, length: int) -> ComplexArray:
+    def _repeated_factor(self) -> nmod_poly:
+        """Return the factor of χ that holds every copy of its repeated roots; 1 if M is cyclic."""
+        repeated = nmod_poly([1], self._prime)
+        if not self._is_cyclic:
+            for factor, multiplicity in self.polynomial.factor_squarefree()[1]:
+                if multiplicity > 1:
+                    repeated *= factor**multiplicity
+        return repeated
+
+    @cached_property
+    def _characteristic_spectrum(self) -> ComplexArray:
+        return self._spectrum(self.polynomial.reverse(), self._n)
+
+    @cached_property
+    def _recurrence_spectra(self) -> tuple[ComplexArray, ComplexArray]:
+        """The spectra of the minimal polynomial as a series in 1/s, and of the inverse of that series."""
+        recurrence = self._minimal.reverse()
+        return self._spectrum(recurrence, self._n), self._spectrum(recurrence.inverse_series_trunc(self._n), self._n)
+
+    def _spectrum(self, series: nmod_poly, length: int) -> ComplexArray:
+        """Prepare the first terms of a series as a factor for `_times`."""
         return self._convolver.spectra(np.array([[int(series[power]) for power in range(length)]], np.uint64))
 
-
-def _transposed(terms: Terms) -> Terms:
-    return {(column, row): value for (row, column), value in terms.items()}
+    def _times(self, rows: Residues, spectrum: ComplexArray, start: int) -> Residues:
+        """Multiply each row by one series, and return n coefficients from `start` on."""
+        pairs = np.arange(len(rows)), np.zeros(len(rows), np.intp)
+        return self._convolver.products(self._convolver.spectra(rows), spectrum, pairs, start)

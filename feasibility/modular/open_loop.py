@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from ...graphs.loops import in_feedback_loops
-from ...model import Matrix, Problem
+from ...model import Matrix, Plant, Problem
 from ..arithmetic.parameters import plant_size
 from ..arithmetic.rational import rational, reconstruct
+from ..unknowns import unknowns_of
 from .sampling import ModularPlant
 
 _MAX_CHARPOLY_WORK = 2e10  # states⁴ · bits of an entry; about half a second
@@ -27,11 +28,13 @@ _SMALL_BLOCK = 24
 class OpenLoopParts:
     """The strongly connected blocks of E⁻¹ A, for a plant of numbers.
 
-    E joins the states that it couples, so each block is a pencil of its own.
+    E joins the states that it couples, so each block is a pencil of its own. `plant` is the problem's, with the
+    offset of the gain closed around it.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._plant = problem, problem.plant
+    def __init__(self, problem: Problem, plant: Plant | None = None) -> None:
+        self._problem = problem
+        self._plant = plant or problem.plant
         coupled = self._plant.a.support
         if (e := self._plant.e) is not None:
             coupled = coupled | e.support | e.support.T
@@ -79,10 +82,11 @@ class OpenLoopParts:
 
     def _lifted(self, residue: nmod_poly, known: fmpq_poly, field: ModularPlant) -> fmpq_poly:
         """Guess the rest from its images modulo more and more primes, until one more confirms the guess."""
-        images, guess = [residue], reconstruct([residue])
+        images = [residue]
+        guess = reconstruct(images)
         while True:
-            other = ModularPlant(self._plant, field.draw())
-            image = other.fixed_polynomial(self._problem.entries) // _image(known, other.prime)
+            other = ModularPlant(self._problem.plant, field.draw()).for_gain_of(self._problem)
+            image = other.fixed_polynomial(unknowns_of(self._problem)) // _image(known, other.prime)
             if _image(guess, other.prime) == image:
                 return guess
             images.append(image)

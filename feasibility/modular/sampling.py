@@ -12,28 +12,33 @@ import random
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from flint import fmpz, nmod, nmod_mat, nmod_poly
 
 from ...graphs.graph import graph_matrices
-from ...model import BoolArray, Entry, InputError, Matrix, Plant
+from ...model import BoolArray, InputError, Matrix, Plant, Problem
 from ..arithmetic.constants import constants_of
 from ..arithmetic.parameters import entry_value, explicit, named_matrices, plant_size
-from .loop import SPARSE_SHARE, Gain, Links, Loop, OpenLoop
-from .sparse import Terms, terms_at
+from ..unknowns import ExactGain, Unknown, are_entries, direction_of, gain_at, offset_of, unknowns_of
+from .loop import SPARSE_SHARE, Gain, ModularLoop, PlantMatrices, SparsePlant
+from .sparse import Terms, residue_of, terms_at
 
 _BITS = 61  # random values have this many bits, and the prime one more
 _PRIME_COUNT = 5e16  # there are more primes than this between 2^61 and 2^62
 _PRIMES_TRIED = 8
+_OFFSETS_TRIED = 8
+_OFFSET_RANGE = 1000  # of the whole values that replace zero where the loop through D is singular there
 _SPARSE_FROM = 200  # states; below, dense products are faster
 
 
 class ModularPlant:
     """A plant modulo a prime, with its parameters at random values. It serves any number of patterns.
 
-    Its `A` and `B` are already divided by E. `C` is None under state feedback, and `D` without feedthrough.
+    Its `A` and `B` are already divided by E. `C` is None under state feedback, and `D` without feedthrough. Its
+    `offset` is the part of the gain that every loop has: none, unless the plant came from `for_gain_of`.
 
     Parameters
     ----------
@@ -48,14 +53,20 @@ class ModularPlant:
     """
 
     def __init__(self, plant: Plant, seed: int = 0, structural: bool = False, independent: bool = False) -> None:
-        self.plant, self.n, self.structural, self._independent = plant, plant.n, structural or independent, independent
+        self.plant = plant
+        self.n = plant.n
+        self.structural = structural or independent
+        self.offset: ExactGain = {}
+        self._independent = independent
         self.random = random.Random(seed)
         self.constants = None if independent or (structural and plant.is_numeric) else constants_of(plant)
         attempt = failures = 0
         while failures < _PRIMES_TRIED:
-            self.prime, attempt = _random_prime(seed, attempt), attempt + 1
+            self.prime = _random_prime(seed, attempt)
+            attempt += 1
             try:
-                if (images := self.constants.images(self.prime, self.random) if self.constants else {}) is not None:
+                images = self.constants.images(self.prime, self.random) if self.constants else {}
+                if images is not None:
                     self._images = images
                     self.redraw()
                     return
@@ -77,8 +88,8 @@ class ModularPlant:
         given = graph_matrices(self.plant) if self._independent else named_matrices(self.plant)
         reduced = {letter: self._reduced(letter, matrix, values) for letter, matrix in given.items()}
         self.A, self.B, self.C, self.D = explicit(reduced)
-        self._open = OpenLoop(self.A, self.B, self.C, self.D, self._links())
-        self.__dict__.pop("open_loop", None)
+        self._matrices = PlantMatrices(self.A, self.B, self.C, self.D, self._sparse_plant())
+        self._open_loop = self.close({})
 
     def fork(self) -> ModularPlant:
         """Return a copy that shares the matrices and makes the same draws from here on, without disturbing these."""
@@ -94,49 +105,84 @@ class ModularPlant:
         """Reduce a fraction."""
         return nmod(value.numerator, self.prime) / nmod(value.denominator, self.prime)
 
-    def random_gain(self, entries: Iterable[Entry]) -> dict[Entry, int]:
-        """Return random values for these entries."""
-        return {entry: self.random.getrandbits(_BITS) for entry in entries}
+    def for_gain_of(self, problem: Problem) -> ModularPlant:
+        """Return this plant with the offset of a problem's gain. It shares the random draws.
 
-    def close(self, gain: Gain) -> Loop:
-        """Close the loop with a gain of random values, which is zero where it has no entry."""
-        return Loop(self._open, gain, self.draw)
+        If I - F D is singular where every parameter is zero, another gain of the structure serves as the offset.
+        """
+        fixed = offset_of(problem)
+        if not fixed:
+            return self
+        shifted = copy.copy(self)
+        shifted.offset = fixed
+        source = random.Random(0)
+        for _ in range(_OFFSETS_TRIED):
+            try:
+                shifted._open_loop = shifted.close({})
+                return shifted
+            except ZeroDivisionError:
+                values = {unknown: source.randint(1, _OFFSET_RANGE) for unknown in unknowns_of(problem)}
+                shifted.offset = gain_at(values, fixed, Fraction)
+        raise InputError(
+            "The structure must allow a gain for which u = F y has a solution; got fixed entries that make I - F D "
+            "singular whatever the parameters are."
+        )
 
-    def random_loop(self, entries: Iterable[Entry]) -> Loop:
-        """Close the loop with a random gain on these entries."""
-        return self.close(self.random_gain(entries))
+    def random_gain(self, unknowns: Iterable[Unknown]) -> dict[Any, int]:
+        """Return random values for these unknowns."""
+        return {unknown: self.random.getrandbits(_BITS) for unknown in unknowns}
 
-    def rank(self, entries: Sequence[Entry], most: int | None = None) -> int:
-        """Return the generic rank of the pattern with these entries; `most` is a known bound on it."""
-        return self.random_loop(entries).rank(entries, lambda: self.n if most is None else most)
+    def close(self, values: Mapping[Any, int], for_derivatives: bool = False) -> ModularLoop:
+        """Close the loop with these random values of the unknowns, and zero for all others."""
+        if not self.offset and are_entries(values):
+            return ModularLoop(self._matrices, values, values, self.draw, for_derivatives)
+        sums = gain_at(values, self.offset, lambda fraction: residue_of(fraction, self.prime))
+        gain = {entry: value % self.prime for entry, value in sums.items()}
+        directions = map(direction_of, values)
+        free_entries = {entry for direction in directions if len(direction) == 1 for entry in direction}
+        return ModularLoop(self._matrices, gain, free_entries, self.draw, for_derivatives)
 
-    @cached_property
+    def loop_with_gain(self, gain: Gain) -> ModularLoop:
+        """Close the loop with exactly this gain, without the offset."""
+        return ModularLoop(self._matrices, gain, (), self.draw)
+
+    def random_loop(self, unknowns: Iterable[Unknown], for_derivatives: bool = False) -> ModularLoop:
+        """Close the loop with random values of these unknowns."""
+        return self.close(self.random_gain(unknowns), for_derivatives)
+
+    def rank(self, unknowns: Sequence[Unknown], most: int | None = None) -> int:
+        """Return the generic rank of the coefficients in these unknowns; `most` is a known bound on it."""
+        return self.random_loop(unknowns).rank(unknowns, lambda: self.n if most is None else most)
+
+    @property
     def open_loop(self) -> nmod_poly:
-        """The characteristic polynomial of A."""
-        return self.close({}).polynomial
+        """The characteristic polynomial where every unknown is zero."""
+        return self._open_loop.polynomial
 
-    def fixed_polynomial(self, entries: Iterable[Entry]) -> nmod_poly:
-        """Return the monic polynomial whose roots are the fixed modes of the pattern with these entries."""
-        return self.open_loop.gcd(self.random_loop(entries).polynomial)
+    def fixed_polynomial(self, unknowns: Iterable[Unknown]) -> nmod_poly:
+        """Return the monic polynomial whose roots are the modes that these unknowns do not move."""
+        return self.open_loop.gcd(self.random_loop(unknowns).polynomial)
 
-    def error_bound(self, tests: int) -> float:
+    def error_bound(self, tests: int, gain_bits: int = 0) -> float:
         """Bound the probability, over the seed, that any of so many minors or resultants is wrongly found zero.
 
         Each has degree at most 2n(n + 1) in the entries of the closed loop. Either the random point is one of its
         roots (Schwartz and Zippel), or the prime is one of the few that divide all its coefficients. With E or D the
         coefficients are ratios of minors of a matrix of order n + m, which doubles the degree of a derivative.
+        `gain_bits` is the length of a structure's own numbers.
         """
-        plant, order = self.plant, 2 * self.n * (self.n + 1)
+        plant = self.plant
+        order = 2 * self.n * (self.n + 1)
         if plant.d is not None or plant.e is not None:
             order = 4 * self.n * (self.n + plant.m + 1)
         degree, bits = plant_size(plant)
-        bits += (degree + 1) * _BITS + 2 * math.ceil(math.log2(plant.n * plant.m * plant.p + 1)) + 2
+        bits += gain_bits + (degree + 1) * _BITS + 2 * math.ceil(math.log2(plant.n * plant.m * plant.p + 1)) + 2
         if self.constants:  # a number of their field has a norm of so many factors, and fewer primes are drawn from
             bits = (bits + degree * self.constants.bits) * self.constants.degree**2
             degree *= 2 * max(map(abs, [1, *self.constants.powers.values()]))
         return min(1.0, tests * order * ((degree + 1) / 2**_BITS + bits / _BITS / _PRIME_COUNT))
 
-    def _links(self) -> Links | None:
+    def _sparse_plant(self) -> SparsePlant | None:
         """Return the nonzero entries of a plant that is large and sparse, and has no feedthrough."""
         plant = self.plant
         if self.n < _SPARSE_FROM or self.D is not None:
@@ -146,7 +192,7 @@ class ModularPlant:
             return None
         B = terms_at(self.B, b)
         C = {(i, i): 1 for i in range(self.n)} if self.C is None else terms_at(self.C, plant.c.support)
-        return Links(terms_at(self.A, a), B, C, _by_line(B, 1, plant.m), _by_line(C, 0, plant.p))
+        return SparsePlant(terms_at(self.A, a), B, C, _by_line(B, 1, plant.m), _by_line(C, 0, plant.p))
 
     def _reduced(self, letter: str, matrix: Matrix, parameters: Mapping[Hashable, nmod]) -> nmod_mat:
         prime = self.prime

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
+from fractions import Fraction
 
 import numpy as np
-from flint import nmod_mat
+from flint import nmod_mat, nmod_poly
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ...model import BoolArray, Entry
 
@@ -40,6 +43,31 @@ class Sparse:
         quotient = (self._quotients @ limbs.astype(float)).astype(np.uint64)
         remainder = (self._whole @ limbs - quotient * np.uint64(self._prime)).view(np.int64)
         return (remainder % self._prime).view(np.uint64)  # type: ignore[no-any-return]
+
+
+def residue_of(value: Fraction, prime: int) -> int:
+    """Reduce a fraction."""
+    return value.numerator * pow(value.denominator, -1, prime) % prime
+
+
+def blockwise_charpoly(terms: Terms, n: int, prime: int, largest: int) -> nmod_poly | None:
+    """Multiply the characteristic polynomials of a matrix's strong components; None if one has over `largest` rows."""
+    rows, columns = np.array(list(terms), int).reshape(-1, 2).T
+    edges = csr_array((np.ones(len(rows)), (rows, columns)), (n, n))
+    labels = connected_components(edges, connection="strong")[1]
+    if np.bincount(labels).max() > largest:
+        return None
+    components: dict[int, list[int]] = {}
+    for state, label in enumerate(labels.tolist()):
+        components.setdefault(label, []).append(state)
+    blocks = Counter(
+        tuple(tuple(terms.get((row, column), 0) for column in states) for row in states)
+        for states in components.values()
+    )
+    product = nmod_poly([1], prime)
+    for block, copies in blocks.items():
+        product *= nmod_mat(list(map(list, block)), prime).charpoly() ** copies
+    return product
 
 
 def terms_at(matrix: nmod_mat, support: BoolArray) -> dict[Entry, int]:

@@ -14,7 +14,8 @@ from flint import nmod_mat, nmod_poly
 
 from ...model import Entry
 from ..arithmetic.parameters import from_identity
-from .loop import Loop
+from ..unknowns import are_entries
+from .loop import ModularLoop
 from .sampling import ModularPlant
 from .sparse import dense
 
@@ -23,7 +24,9 @@ _PAIRS_PER_STATE = 1  # with more pairs of an input and an output, closing the l
 
 
 def is_narrow(entries: Sequence[Entry], n: int, loops: float = 0) -> bool:
-    """Tell whether `Samples` of these entries pay, for a few loops or for so many."""
+    """Tell whether `Samples` of these entries pay, for a few loops or for so many. They serve no structure."""
+    if not are_entries(entries):
+        return False
     pairs = len({row for row, _ in entries}) * len({column for _, column in entries})
     return n >= _FROM_STATES and 0 < pairs <= _PAIRS_PER_STATE * n * max(1, loops / 4)
 
@@ -31,7 +34,7 @@ def is_narrow(entries: Sequence[Entry], n: int, loops: float = 0) -> bool:
 class Samples:
     """The transfer matrix between the rows and columns of these entries. A random `loop` on them may save work."""
 
-    def __init__(self, field: ModularPlant, entries: Sequence[Entry], loop: Loop | None = None) -> None:
+    def __init__(self, field: ModularPlant, entries: Sequence[Entry], loop: ModularLoop | None = None) -> None:
         rows, columns = (sorted({entry[axis] for entry in entries}) for axis in (0, 1))
         pairs = list(product(rows, columns))
         self._field, self._loop = field, loop if loop and len(entries) == len(pairs) else field.random_loop(pairs)

@@ -7,6 +7,7 @@ import numpy as np
 from ...model import Problem
 from ..evidence import Evidence, examine, find_evidence
 from ..modular.sampling import ModularPlant
+from ..unknowns import has_independent_entries, representative_entries
 from .blocks import block_problems, diagonal_blocks, least_real_poles
 from .candidates import ROUNDS, candidates
 from .large_gains import proves_arbitrary
@@ -21,7 +22,7 @@ _CHECK_WORK = 2500  # divided by n², the number of candidates that are checked
 
 def find_assignment(problem: Problem, seed: int, structural: bool = False, rounds: int = ROUNDS) -> Assignment | None:
     """Search for checked evidence. What fewer rounds find, more rounds find too."""
-    if problem.plant.d is not None or problem.plant.n > _MAX_SPLIT_STATES:
+    if problem.plant.d is not None or problem.plant.n > _MAX_SPLIT_STATES or not has_independent_entries(problem):
         return None
     if len(diagonal_blocks(problem)) == 1:
         return _by_large_gains(problem, seed, structural, rounds)
@@ -59,7 +60,9 @@ def _admits_large_gains(problem: Problem, structural: bool) -> bool:
 def evidence_holds(problem: Problem, claim: Assignment | Evidence, seed: int, structural: bool) -> bool:
     """Check evidence of any kind, without a search."""
     if isinstance(claim, Evidence):
-        return _stages_hold(problem, claim, ModularPlant(problem.plant, seed, structural))
+        return _stages_hold(problem, claim, ModularPlant(problem.plant, seed, structural).for_gain_of(problem))
+    if not has_independent_entries(problem):
+        return False
     if not isinstance(claim, Blockwise):
         return _admits_large_gains(problem, structural) and proves_arbitrary(problem, claim)
     blocks = block_problems(problem) if problem.plant.d is None and least_real_poles(problem) <= 1 else None
@@ -72,8 +75,11 @@ def evidence_holds(problem: Problem, claim: Assignment | Evidence, seed: int, st
 
 
 def _stages_hold(problem: Problem, claim: Evidence, field: ModularPlant) -> bool:
-    chosen, others = sorted(claim.entries), set(problem.entries) - set(claim.entries)
-    if not len(chosen) == problem.plant.n == len(problem.entries) - len(others) or not others >= set(claim.zeroed):
+    unknown_of = {entry: unknown for unknown, entry in representative_entries(problem).items()}
+    named = [*claim.entries, *claim.zeroed]
+    if len(claim.entries) != problem.plant.n or len(set(named) & unknown_of.keys()) != len(named):
         return False
-    found = examine(field, chosen, sorted(others - set(claim.zeroed)), claim.zeroed)
+    chosen = sorted(unknown_of[entry] for entry in claim.entries)
+    held = sorted(unknown_of[entry] for entry in unknown_of.keys() - set(named))
+    found = examine(field, chosen, held)
     return found is not None and found.arbitrary >= claim.arbitrary

@@ -1,7 +1,6 @@
 """Ball arithmetic: the closed loop as power series, and the proof that n equations have a regular real zero."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 import flint
 from flint import arb, arb_mat, arb_poly
@@ -11,16 +10,6 @@ System = Callable[[Sequence[arb]], tuple[arb_mat, arb_mat]]
 
 _NEWTON_STEPS = 14
 _SLOW_STEPS = 3  # that fail to shrink the step well, as at a singular zero
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Work with so many bits within the block. The balls are right at any precision; it only decides their width."""
-    previous, flint.ctx.prec = flint.ctx.prec, bits
-    try:
-        yield
-    finally:
-        flint.ctx.prec = previous
 
 
 class SeriesLoop:

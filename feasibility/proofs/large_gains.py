@@ -6,7 +6,8 @@ import numpy as np
 from flint import arb, arb_mat, arb_poly
 
 from ...model import BoolArray, FloatArray, Plant, Problem
-from .balls import SeriesLoop, System, precision, regular_zero
+from ..arithmetic.roots import precision
+from .balls import SeriesLoop, System, regular_zero
 from .plants import exact_matrices
 from .result import GainAtInfinity, NilpotentGain
 

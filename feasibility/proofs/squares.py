@@ -6,8 +6,8 @@ import numpy as np
 from flint import arb, arb_mat
 
 from ...model import ComplexArray, FloatArray, Problem
+from ..arithmetic.roots import precision
 from ..refutation.equations import enclosed
-from .balls import precision
 from .plants import exact_matrices, typical_rate, with_digits
 
 _BITS = 400

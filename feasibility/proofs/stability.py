@@ -5,36 +5,56 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq_mat, fmpq_poly
+from flint import arb, fmpq, fmpq_mat, fmpq_poly
 from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 from scipy.linalg.lapack import dgebal
 
-from ...model import FloatArray, Plant, Problem
+from ...model import Entry, FloatArray, Plant, Problem
 from ..arithmetic.conversions import typed
-from .balls import precision
+from ..arithmetic.rational import rational, to_float
+from ..arithmetic.roots import in_s_plane, precision
+from ..unknowns import gain_at, offset_of, unknowns_of
 from .plants import exact_plant
 
 _MAX_EXACT_STATES = 60
 _MAX_DIVIDED_STATES = 25  # with E or D, whose inverses make the exact numbers long
+_ROUTH_BITS = 200  # the precision decides only whether a proof is found
+_ROUTH_BITS_PER_STATE = 60
 _EPS = np.finfo(float).eps
 _RANGE = 1e-40, 1e40  # products of a few nonzero numbers in this range neither underflow nor overflow
 
 
 def stabilizes(problem: Problem, gain: FloatArray) -> bool:
-    """Tell whether a gain lies on the pattern and is proved to make every pole stable."""
+    """Tell whether the problem allows a gain, bounds included, and it is proved to make every pole stable."""
     plant = problem.plant
     if gain.shape != problem.pattern.shape or gain[~problem.pattern].any() or not np.isfinite(gain).all():
         return False
-    if (plant.d is None or not gain.any()) and _has_lyapunov_function(plant, gain):
+    if problem.structure is not None and problem.structure.fault_of(gain) is not None:
+        return False
+    exact_gain = fmpq_mat(*gain.shape)
+    rounded_gain = np.zeros(gain.shape)
+    for entry, value in _exact_entries(problem, gain).items():
+        exact_gain[entry] = value
+        rounded_gain[entry] = to_float(value)
+    if (plant.d is None or not rounded_gain.any()) and _has_lyapunov_function(plant, rounded_gain):
         return True
     if plant.n > (_MAX_EXACT_STATES if plant.d is plant.e is None else _MAX_DIVIDED_STATES):
         return False
     try:
-        closed = exact_plant(plant).closed_loop(fmpq_mat([list(map(typed, row)) for row in gain.tolist()]))
+        closed = exact_plant(plant).closed_loop(exact_gain)
     except ZeroDivisionError:  # u = F y has no unique solution
         return False
-    with precision(200 + 60 * plant.n):
+    with precision(_ROUTH_BITS + _ROUTH_BITS_PER_STATE * plant.n):
         return passes_routh(list(map(arb, in_half_plane(closed.charpoly(), plant))))
+
+
+def _exact_entries(problem: Problem, gain: FloatArray) -> dict[Entry, fmpq]:
+    """Read a gain as decimals. Floats hold ties only to rounding, so a structure's comes from its parameters."""
+    if problem.structure is None:
+        return {(row, column): typed(gain[row, column]) for row, column in np.argwhere(gain).tolist()}
+    by_name = problem.structure.values_of(gain)
+    values = {parameter: typed(by_name[parameter.name]) for parameter in unknowns_of(problem)}
+    return gain_at(values, offset_of(problem), rational)
 
 
 def in_half_plane(polynomial: fmpq_poly, plant: Plant) -> list[Any]:
@@ -43,10 +63,8 @@ def in_half_plane(polynomial: fmpq_poly, plant: Plant) -> list[Any]:
     In discrete time z = (s + 1)/(s - 1) is substituted. The first coefficient is then the value at z = 1, which is
     positive if the polynomial is monic and stable.
     """
-    n, s = plant.n, fmpq_poly([0, 1])
-    if plant.dt:
-        polynomial = sum((polynomial[j] * (s + 1) ** j * (s - 1) ** (n - j) for j in range(n + 1)), 0 * s)
-    return [polynomial[power] for power in reversed(range(n + 1))]
+    mapped = in_s_plane(polynomial) if plant.dt else polynomial
+    return [mapped[power] for power in reversed(range(plant.n + 1))]
 
 
 def passes_routh(coefficients: Sequence[Any]) -> bool:

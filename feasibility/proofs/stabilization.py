@@ -1,25 +1,32 @@
-"""Whether some gain on the pattern makes every pole stable."""
+"""Whether some allowed gain makes every pole stable.
+
+Under a structure with bounds, only a gain within them proves that one does.
+"""
 
 import math
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from flint import nmod_poly
+from numpy.typing import NDArray
 
-from ...model import FloatArray
+from ...model import FloatArray, Problem
+from ..arithmetic.roots import STABLE
 from ..findings import Analysis, Verdict
 from ..modular.sampling import ModularPlant
+from ..restrictions import Restrictions
+from ..unknowns import has_independent_entries, unknowns_of
 from .plants import is_rational, poles_of, with_digits
 from .result import Ground, Stabilization
 from .stability import stabilizes
-from .stabilizing import growth_rates, looks_stable, root_locus, searched_gains
+from .stabilizing import looks_stable, root_locus, searched_gains
 
 _MAX_OPEN_LOOP_STATES = 400
 MAX_SEARCH_STATES = 120
 _MAX_LOCUS_STATES = 20
 _CHECKED_GAINS = 3
-_ROUNDING = 1e-9  # far above that of the fixed modes and coefficients, which are right to double precision
+_ROUNDING = 1e-9  # far above that of the fixed coefficients, which are right to double precision
+_SHORT_DIGITS = 4
 
 
 def stabilization_of(analysis: Analysis) -> Stabilization | None:
@@ -34,22 +41,25 @@ def _without_search(analysis: Analysis) -> Stabilization | None:
 
 def decide_stabilization(analysis: Analysis, rng: np.random.Generator) -> Stabilization | None:
     """Return the first ground that decides, or None."""
-    problem, plant = analysis.problem, analysis.problem.plant
+    problem = analysis.problem
+    plant = problem.plant
     if found := _without_search(analysis):
         return found
-    zero, numbers = np.zeros(problem.pattern.shape), is_rational(plant, analysis.structural)
-    stable = numbers and plant.n <= _MAX_OPEN_LOOP_STATES and looks_stable(analysis.modes, plant)
-    if stable and stabilizes(problem, zero):
-        return Stabilization(Ground.GAIN, zero)
+    has_numbers = is_rational(plant, analysis.structural)
+    offset = np.zeros(problem.pattern.shape) if problem.structure is None else problem.structure.fixed
+    may_be_stable = has_numbers and plant.n <= _MAX_OPEN_LOOP_STATES and looks_stable(analysis.modes, plant)
+    if may_be_stable and stabilizes(problem, offset):
+        return Stabilization(Ground.GAIN, offset)
     if holds(Ground.STATE_FEEDBACK, analysis):
         return Stabilization(Ground.STATE_FEEDBACK)
-    if not numbers or plant.n > MAX_SEARCH_STATES or not problem.entries:
+    if not has_numbers or plant.n > MAX_SEARCH_STATES or not unknowns_of(problem):
         return None
     locus = _root_locus(analysis)
     if locus == []:
         return Stabilization(Ground.ROOT_LOCUS)
-    for gain in islice(locus or searched_gains(problem, poles_of(plant.A), rng), _CHECKED_GAINS):
-        for short in _roundings(analysis, gain):
+    candidates = locus if locus and not _is_bounded(problem) else searched_gains(problem, poles_of(plant.A), rng)
+    for gain in islice(candidates, _CHECKED_GAINS):
+        for short in _roundings(problem, gain):
             if stabilizes(problem, short):
                 return Stabilization(Ground.GAIN, short)
     return None
@@ -57,18 +67,29 @@ def decide_stabilization(analysis: Analysis, rng: np.random.Generator) -> Stabil
 
 def holds(ground: Ground, analysis: Analysis) -> bool:
     """Tell whether a ground other than a gain holds, given an analysis that is trusted."""
-    plant, modes = analysis.problem.plant, analysis.fixed_modes
+    problem = analysis.problem
     if ground is Ground.VERDICT:
-        return analysis.verdict in (Verdict.ARBITRARY, Verdict.ALMOST_ARBITRARY)
+        return analysis.verdict in (Verdict.ARBITRARY, Verdict.ALMOST_ARBITRARY) and not _is_bounded(problem)
     if ground is Ground.ROOT_LOCUS:
         return _root_locus(analysis) == []
     if ground is Ground.FIXED_COEFFICIENT:
         return harmful_coefficient(analysis) is not None
-    rates, rounding = growth_rates(modes, plant), _ROUNDING * (1 if plant.dt else abs(modes)) + np.finfo(float).tiny
+    is_stable = _fixed_mode_sides(analysis) == STABLE
     if ground is Ground.FIXED_MODE:
-        return bool((rates > rounding).any() or ((abs(rates) <= rounding).any() and _has_mirrored_modes(analysis)))
-    full = not plant.output_feedback and analysis.problem.pattern.all()
-    return ground is Ground.STATE_FEEDBACK and bool(full and (rates < -rounding).all())
+        return bool((~is_stable & ~np.isnan(analysis.fixed_modes)).any())
+    allows_any_gain = problem.pattern.all() and has_independent_entries(problem) and not _is_bounded(problem)
+    return bool(ground is Ground.STATE_FEEDBACK and allows_any_gain and problem.C is None and is_stable.all())
+
+
+def _is_bounded(problem: Problem) -> bool:
+    return problem.structure is not None and problem.structure.is_bounded
+
+
+def _fixed_mode_sides(analysis: Analysis) -> NDArray[np.int_]:
+    """Return the side of each fixed mode. A report saved by an earlier version has none, so they are found again."""
+    if len(analysis.fixed_mode_sides) == len(analysis.fixed_modes):
+        return np.array(analysis.fixed_mode_sides, int)
+    return Restrictions(analysis.problem, _modular(analysis)).fixed_mode_sides
 
 
 def harmful_coefficient(analysis: Analysis) -> int | None:
@@ -76,29 +97,25 @@ def harmful_coefficient(analysis: Analysis) -> int | None:
 
     A stable one has every c_j > 0 in continuous time, and every |c_j| below that of (z + 1)^n in discrete time.
     """
-    plant, doubtful = analysis.problem.plant, dict[int, int]()
+    plant = analysis.problem.plant
+    on_limit: dict[int, int] = {}  # by j, the limit that c_j seems to equal
     for j, value in analysis.fixed_coefficients.items():
         if not plant.dt:
             if value < 0:
                 return j
-            doubtful |= {j: 0} if value == 0 else {}
-        elif math.isfinite(value) and abs(value) * (1 + _ROUNDING) > (largest := math.comb(plant.n, j)):
+            if value == 0:
+                on_limit[j] = 0
+        elif math.isfinite(value):
+            largest = math.comb(plant.n, j)
             if abs(value) * (1 - _ROUNDING) > largest:
                 return j
-            doubtful[j] = largest if value > 0 else -largest
-    if not doubtful:
+            if abs(value) * (1 + _ROUNDING) > largest:
+                on_limit[j] = largest if value > 0 else -largest
+    if not on_limit:
         return None
     # A float on the limit may have been rounded to it, or have underflowed.
-    exact = _modular(analysis).open_loop
-    return next((j for j, limit in doubtful.items() if exact[plant.n - j] == limit % int(exact.modulus())), None)
-
-
-def _has_mirrored_modes(analysis: Analysis) -> bool:
-    """Tell exactly whether -s, or 1/z, is a fixed mode for some fixed mode. Both cannot be stable."""
-    fixed = _modular(analysis).fixed_polynomial(analysis.problem.entries)
-    rising = fixed.coeffs()
-    mirrored = rising[::-1] if analysis.problem.dt else [value * (-1) ** j for j, value in enumerate(rising)]
-    return fixed.gcd(nmod_poly(mirrored, fixed.modulus())).degree() > 0
+    exact = _modular(analysis).for_gain_of(analysis.problem).open_loop
+    return next((j for j, limit in on_limit.items() if exact[plant.n - j] == limit % int(exact.modulus())), None)
 
 
 def _modular(analysis: Analysis) -> ModularPlant:
@@ -106,16 +123,23 @@ def _modular(analysis: Analysis) -> ModularPlant:
 
 
 def _root_locus(analysis: Analysis) -> list[FloatArray] | None:
-    plant, acting = analysis.problem.plant, set(analysis.problem.entries) - set(analysis.idle_entries)
-    if len(acting) != 1 or plant.n > _MAX_LOCUS_STATES or not is_rational(plant, analysis.structural):
+    problem = analysis.problem
+    acting = set(problem.entries) - set(analysis.idle_entries)
+    if len(acting) != 1 or not has_independent_entries(problem):
         return None
-    return root_locus(plant, *acting)
+    if problem.plant.n > _MAX_LOCUS_STATES or not is_rational(problem.plant, analysis.structural):
+        return None
+    return root_locus(problem.plant, *acting)
 
 
-def _roundings(analysis: Analysis, gain: FloatArray) -> Iterator[FloatArray]:
-    """Yield the gain with few digits if that looks stable too, and then as it is."""
-    plant = analysis.problem.plant
-    closed = plant.closed_loop(short := with_digits(gain, 4))
-    if np.isfinite(closed).all() and looks_stable(poles_of(closed), plant):
+def _roundings(problem: Problem, gain: FloatArray) -> Iterator[FloatArray]:
+    """Yield the gain with few digits in its unknowns if that looks stable too, and then as it is."""
+    structure = problem.structure
+    if structure is None:
+        short = with_digits(gain, _SHORT_DIGITS)
+    else:
+        short = structure.gain_at(with_digits(structure.nearest_values(gain), _SHORT_DIGITS))
+    closed = problem.plant.closed_loop(short)
+    if np.isfinite(closed).all() and looks_stable(poles_of(closed), problem.plant):
         yield short
     yield gain

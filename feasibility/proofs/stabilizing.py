@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,16 @@ from scipy.optimize import minimize
 from ...model import ComplexArray, Entry, FloatArray, Plant, Problem
 from ..arithmetic.conversions import terms_of, upper_end
 from ..arithmetic.rational import to_float
-from .balls import precision
+from ..arithmetic.roots import precision
 from .plants import FloatPlant, exact_matrices, exact_plant, mode_sizes, nodes_near, signal_units
 from .stability import in_half_plane, passes_routh
 
 _EVALUATIONS = 2400  # of the poles, at most, and fewer for a large plant or few entries; about half a second
+_EVALUATION_OVERHEAD = 200  # an evaluation costs as much as this plus n²
 _PER_START = 80
+_LEAST_PER_START = 10  # charged for a start that ends at once
+_MAX_BFGS_UNKNOWNS = 60
+_WORST_MODES = 2, 6  # the fewest and the most modes that set the scales
 _START_SIZES = (0.01, 1.0, 0.3, 3.0, 1.0, 10.0)  # of the loop gain near the worst modes
 _AIMS = (0.1, 0.01, 0.3, 0.001, 0.03)  # how far inside the poles are pushed, relative to the worst modes
 _ROOT_BITS = 1024  # the isolation of roots gives up beyond this precision
@@ -39,50 +43,82 @@ class _StartEndedError(Exception):
 
 
 class _Instability:
-    """The sum of the distances by which the poles miss an aim. Unlike the largest, it is smooth where they meet."""
+    """The sum of the distances by which the poles miss an aim. Unlike the largest, it is smooth where they meet.
+
+    It is a function of the unknowns, each divided by its entry of `units`. It keeps the first stable gain in `found`.
+    """
 
     def __init__(self, problem: Problem, modes: ComplexArray, rng: np.random.Generator) -> None:
-        self.plant, self.pattern, self.model = problem.plant, problem.pattern, FloatPlant.of(problem.plant)
+        self.plant = problem.plant
+        self.pattern = problem.pattern
+        self.structure = problem.structure
+        self.model = FloatPlant.of(problem.plant)
         upper = modes[modes.imag >= 0]
         rates = growth_rates(upper, self.plant)
-        worst = np.argsort(-rates)[: np.clip((rates >= 0).sum() + 1, 2, 6)]
-        self.units = np.outer(*signal_units(self.model.transfer(nodes_near(modes, rng)[worst])))
-        self.scale = float(np.median(mode_sizes(upper - bool(self.plant.dt))[worst]))
-        self.aim, self.left = 0.0, 0
+        worst = np.argsort(-rates)[: np.clip((rates >= 0).sum() + 1, *_WORST_MODES)]
+        self.units = np.outer(*signal_units(self.model.transfer(nodes_near(modes, rng)[worst])))[self.pattern]
+        if self.structure is not None:
+            self.units = 1 / (abs(self.structure.basis) / self.units[:, None]).max(axis=0)
+        self.pole_scale = float(np.median(mode_sizes(upper - bool(self.plant.dt))[worst]))
+        self.aim = 0.0
+        self.evaluations_left = 0
         self.found: FloatArray | None = None
 
-    def __call__(self, entries: FloatArray) -> tuple[float, FloatArray]:
-        self.left -= 1
-        F = np.zeros(self.pattern.shape)
-        F[self.pattern] = entries * self.units[self.pattern]
-        (A, B, C), D = self.model, self.plant.D
+    def __call__(self, scaled: FloatArray) -> tuple[float, FloatArray]:
+        """Return the value and the gradient. A simple pole has the derivative (V⁻¹ B)_ia (C V)_bi by F_ab."""
+        self.evaluations_left -= 1
+        F = self._gain(scaled * self.units)
+        A, B, C = self.model
+        D = self.plant.D
         if D is not None:
             B = np.linalg.solve((np.eye(len(F)) - F @ D).T, B.T).T.astype(float)
         poles, vectors = np.linalg.eig(A + B @ F @ C)
         self.found = F if looks_stable(poles, self.plant) else None
-        if self.found is not None or self.left <= 0:
+        if self.found is not None or self.evaluations_left <= 0:
             raise _StartEndedError
         if D is not None:
             C = np.linalg.solve(np.eye(len(D)) - D @ F, C).astype(float)
-        misses = np.maximum(growth_rates(poles, self.plant) / self.scale + self.aim, 0)
+        misses = np.maximum(growth_rates(poles, self.plant) / self.pole_scale + self.aim, 0)
         weights = (misses > 0) * (np.exp(-1j * np.angle(poles)) if self.plant.dt else 1)
-        slopes = ((C @ vectors * weights) @ np.linalg.solve(vectors, B)).real.T
-        return float(misses.sum()), (slopes * self.units)[self.pattern] / self.scale
+        gradient = ((C @ vectors * weights) @ np.linalg.solve(vectors, B)).real.T[self.pattern]
+        if self.structure is not None:
+            gradient = gradient @ self.structure.basis
+        return float(misses.sum()), gradient * self.units / self.pole_scale
+
+    def bounds(self) -> FloatArray | None:
+        """Return the limits of the scaled unknowns, if any has one: (unknowns, 2)."""
+        if self.structure is None or not self.structure.is_bounded:
+            return None
+        return np.transpose(self.structure.limits) / self.units[:, None]
+
+    def _gain(self, values: FloatArray) -> FloatArray:
+        if self.structure is not None:
+            return self.structure.gain_at(np.clip(values, *self.structure.limits))
+        F = np.zeros(self.pattern.shape)
+        F[self.pattern] = values
+        return F
 
 
 def searched_gains(problem: Problem, modes: ComplexArray, rng: np.random.Generator) -> Iterator[FloatArray]:
-    """Yield gains whose computed poles are stable, within a fixed number of evaluations."""
-    instability, k = _Instability(problem, modes, rng), len(problem.entries)
-    left, start = min(_PER_START * k, _EVALUATIONS * 200 // (200 + problem.plant.n**2)), 0
-    while left > 0:
-        allowed = instability.left = min(left, _PER_START)
-        instability.aim, instability.found = _AIMS[start % len(_AIMS)], None
-        entries = _START_SIZES[start % len(_START_SIZES)] * rng.standard_normal(k)
+    """Yield allowed gains whose computed poles are stable, within a fixed number of evaluations."""
+    instability = _Instability(problem, modes, rng)
+    k = len(instability.units)
+    bounds = instability.bounds()
+    method = "BFGS" if k <= _MAX_BFGS_UNKNOWNS and bounds is None else "L-BFGS-B"
+    affordable = _EVALUATIONS * _EVALUATION_OVERHEAD // (_EVALUATION_OVERHEAD + problem.plant.n**2)
+    evaluations_left = min(_PER_START * k, affordable)
+    for aim, size in zip(cycle(_AIMS), cycle(_START_SIZES)):
+        if evaluations_left <= 0:
+            return
+        allowed = min(evaluations_left, _PER_START)
+        instability.evaluations_left = allowed
+        instability.aim = aim
+        instability.found = None
         with suppress(_StartEndedError, np.linalg.LinAlgError):
-            minimize(instability, entries, jac=True, method="BFGS" if k <= 60 else "L-BFGS-B")
+            minimize(instability, size * rng.standard_normal(k), jac=True, method=method, bounds=bounds)
         if instability.found is not None:
             yield instability.found
-        left, start = left - max(allowed - instability.left, 10), start + 1
+        evaluations_left -= max(allowed - instability.evaluations_left, _LEAST_PER_START)
 
 
 def root_locus(plant: Plant, entry: Entry) -> list[FloatArray] | None:

@@ -9,6 +9,7 @@ import numpy as np
 from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Plant, Problem, targets_of
 from ..gate.decision import check_gate
 from ..refutation import Budget, Finding, equations_of, refute
+from ..unknowns import on_support
 from .blocks import least_real_poles, poles_with_fewest_real
 from .newton import zeros
 from .plants import FloatPlant, round_rate, signal_units, typical_rate, with_digits
@@ -73,7 +74,9 @@ def _admits_squares(problem: Problem) -> bool:
 
 def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreachable | None:
     """Look for poles that Newton's method misses, stable ones first, and let exact algebra decide those."""
-    n, k = problem.plant.n, len(problem.entries)
+    problem = on_support(problem)
+    n = problem.plant.n
+    k = len(problem.entries)
     if n > _MAX_ALGEBRA_STATES or k > _MAX_ALGEBRA_ENTRIES:
         return None
     budget, model = Budget(_ALGEBRA_WORK), _CoefficientMap(problem)

@@ -14,6 +14,7 @@ from ..arithmetic.constants import with_rounded_constants
 from ..arithmetic.conversions import growth, typed, upper_end
 from ..arithmetic.rational import rational
 from ..symbolic.coefficients import Expansion
+from ..unknowns import on_support
 from .budget import Budget
 
 _TERMS_PER_UNIT = 6e7  # the work of an expansion that one unit of a budget buys
@@ -63,8 +64,13 @@ def most_terms(problem: Problem) -> int:
 
 
 def equations_of(problem: Problem, weights: FloatArray | None, budget: Budget, reserve: float = 0) -> Equations | None:
-    """Write out a problem's equations, or return None if that would leave less of the budget than `reserve`."""
-    n, targets = problem.plant.n, len(targets_of(problem))
+    """Write out a problem's equations, or return None if that would leave less of the budget than `reserve`.
+
+    They are in the entries of the pattern, so they drop what a structure adds to it. Irrational constants are rounded.
+    """
+    problem = on_support(problem)
+    n = problem.plant.n
+    targets = len(targets_of(problem))
     dividing = (1e-6 * most_terms(problem) + 1e-5) * n * targets * (n if targets < n else 1)
     if dividing + reserve > budget.left or not budget.spend(dividing):
         return None

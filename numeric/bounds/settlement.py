@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...feasibility.arithmetic.constants import has_constants
 from ...feasibility.refutation import Budget, Equations, Finding, refute
 from ...model import FloatArray, Problem, targets_of
 from ...model.threads import one_blas_thread
@@ -56,7 +57,8 @@ class Settlement(NamedTuple):
 def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Settlement:
     """Try to decide a small problem within a fixed amount of work; `deadline` is on `time.time`.
 
-    It claims nothing of a region, nor with D, which makes the equations rational.
+    It claims nothing of a region, nor with D, which makes the equations rational. What is ruled out for a structure's
+    pattern is ruled out for the structure, but a gain found there counts only if it has the structure.
     """
     if not 0 < len(problem.entries) <= _MAX_ENTRIES or problem.D is not None or problem.region is not None:
         return Settlement()
@@ -65,7 +67,12 @@ def settle(problem: Problem, *, tol: float, deadline: float | None = None) -> Se
     if equations is None:
         return Settlement()
     with one_blas_thread():
-        return _Settling(equations, tol, budget).run()
+        settlement = _Settling(equations, tol, budget).run()
+    if settlement.hint is None:
+        # The equations hold irrational constants rounded, so they prove nothing of the plant itself.
+        return Settlement() if has_constants(problem.plant) else settlement
+    is_allowed = problem.structure is None or problem.structure.fault_of(settlement.hint) is None
+    return settlement if is_allowed else Settlement()
 
 
 def _natural_size(problem: Problem) -> float:

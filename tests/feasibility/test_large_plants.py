@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from cases import judge, needs_shared
 from flint import nmod_mat, nmod_poly
+from large_methods import as_if_large
 
 import sparseplace as spl
-from sparseplace.feasibility import check_gate, restrictions
+from sparseplace.feasibility import check_gate
 from sparseplace.feasibility.arithmetic.rational import RationalPlant
 from sparseplace.feasibility.design import search
-from sparseplace.feasibility.gate import decision as gate
-from sparseplace.feasibility.modular import loop, open_loop, transfer
+from sparseplace.feasibility.modular import open_loop
 from sparseplace.feasibility.modular import sampling as modular
 from sparseplace.feasibility.modular.convolution import MAX_LENGTH, Convolver
 from sparseplace.feasibility.modular.sparse import Sparse
@@ -53,20 +53,6 @@ def awkward_problem(seed):
     E = np.diag(rng.choice([1, 3], n)) + np.eye(n, k=2) * rng.integers(2) if seed % 5 == 0 else None
     C, D = (None, None) if seed % 3 == 0 else (C, D if seed % 4 == 0 else None)
     return spl.Problem(A, B, rng.random((m, n if C is None else p)) < rng.uniform(0.3, 1), C=C, D=D, E=E)
-
-
-def as_if_large(patch, sparse):
-    for module, name in ((loop, "_KRYLOV_FROM"), (transfer, "_FROM_STATES"), (restrictions, "_PARTS_FROM")):
-        patch.setattr(module, name, 0)
-    for module in (restrictions, gate):
-        patch.setattr(module, "LARGE", 0)
-    patch.setattr(transfer, "_PAIRS_PER_STATE", 4)
-    if sparse:
-        patch.setattr(open_loop, "_MAX_CHARPOLY_WORK", 0)
-        patch.setattr(open_loop, "_SMALL_BLOCK", 0)
-        patch.setattr(modular, "_SPARSE_FROM", 0)
-        for module in (loop, modular):
-            patch.setattr(module, "SPARSE_SHARE", 100)
 
 
 def findings(problem, poles):

@@ -16,9 +16,10 @@ from small_plants import gain_symbols, small_problem, sympy_map
 from sympy.polys.matrices import DomainMatrix
 
 import sparseplace as spl
+from sparseplace.feasibility.arithmetic.roots import precision
 from sparseplace.feasibility.evidence import Evidence
 from sparseplace.feasibility.proofs import arbitrary, large_gains, unreachable
-from sparseplace.feasibility.proofs.balls import krawczyk, precision, regular_zero
+from sparseplace.feasibility.proofs.balls import krawczyk, regular_zero
 from sparseplace.feasibility.proofs.result import Blockwise, GainAtInfinity, NilpotentGain
 
 DIGITS = 200
