@@ -41,8 +41,12 @@ _MAX_DEMANDS = 3  # relations that a message spells out
 _SPARE_COLUMNS = 2  # beyond the number of poles in a first batch of derivatives, since a few may be dependent
 
 
+class _Slots:
+    __slots__ = ("exempt_modes",)  # kept out of vars(gate), which a saved report writes as it is
+
+
 @dataclass(frozen=True, eq=False)
-class Gate:
+class Gate(_Slots):
     """What the solver does with the target poles and the region. A structure's bounds play no part.
 
     Attributes
@@ -67,6 +71,9 @@ class Gate:
     rank: int
     fixed_modes: ComplexArray
     exempt_modes: ComplexArray = field(default_factory=lambda: np.empty(0, complex))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Gate, (self.runs, self.proved, self.message, self.rank, self.fixed_modes, self.exempt_modes)
 
 
 def check_gate(problem: Problem, *, seed: int = 0, tol: float = DEFAULT_TOLERANCE) -> Gate:
