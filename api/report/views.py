@@ -66,9 +66,10 @@ class ReportViews(Analysis):
         labels : {"auto", "symbols", "values", "feedback", "none"}
             What the edges carry: symbols such as a₁₂, the plant's numbers, or symbols on the feedback edges alone.
             "auto" is "symbols" for up to 40 edges if they all find room, and otherwise "feedback". Between
-            subsystems, only "none" makes a difference.
+            subsystems, only "none" makes a difference. With a `Structure`, a feedback edge carries its entry of F.
         names : bool
-            Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁.
+            Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁. Known formulas between dollar signs,
+            such as ``"$x_1$"``, are typeset.
         annotate : bool or collection of str
             All findings, none, or some of "widths", "witness", "no_effect", "fixed_modes", "repair" and "damping".
             Subsystems show "fixed_modes" and "damping"; the graph shows all but "damping".
@@ -80,6 +81,7 @@ class ReportViews(Analysis):
             A point for every vertex, at any scale, keyed by its name, by "x1", "u1", "s1", ... or as in `graph`.
         width : {"column", "page"} or float, optional
             The width to lay out for: 3.5 inches, 7.15 inches, or a number of inches. By default it suits the graph.
+            The height is at most 8.5 inches, or in proportion if the figure is wider than a page.
 
         Returns
         -------
@@ -198,6 +200,8 @@ class ReportViews(Analysis):
 
     def plot_pattern(self, ax: Axes | None = None, *, annotate: Findings = True, width: Width = None) -> Axes:
         """Draw the pattern as a matrix, with the findings about its entries. The arguments are those of `plot`.
+
+        The entries of a `Structure` are written in their cells as they were given, so those of K if it was K.
 
         Examples
         --------
@@ -345,8 +349,10 @@ class ReportViews(Analysis):
         if isinstance(caption, str) or not caption:
             return (caption or "").strip()
         facts = [f"rank {self.rank} of {self.problem.plant.n}"]
-        facts += [count(len(self.fixed_modes), "fixed mode")] if len(self.fixed_modes) else []
-        facts += ["for generic entries"] if self._is_generic else []
+        if len(self.fixed_modes):
+            facts.append(count(len(self.fixed_modes), "fixed mode"))
+        if self._is_generic:
+            facts.append("for generic entries")
         return f"{_CLAIMS[self.verdict]} ({', '.join(facts)})."
 
     def _marks(self, annotate: Findings) -> Annotations:
@@ -367,7 +373,9 @@ class ReportViews(Analysis):
     def _witnesses(self) -> dict[int, Entry]:
         """Return each width's witness of Lemma 9, if a condition holds and the plant's numbers do not defeat it."""
         exclusive, chain = self.sufficient if self.evidence else (False, False)
-        return self.lemmas.exclusive if exclusive else self.lemmas.chain if chain else {}
+        if exclusive:
+            return self.lemmas.exclusive
+        return self.lemmas.chain if chain else {}
 
 
 def _as_findings(annotate: Any) -> Collection[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -29,6 +29,8 @@ _COMPACT_GAP = 30.0
 _LEAST_GAP = 26.0
 _GAP_FACTORS = (1, 1.3, 1.7, 2.3, 3.2)  # tried in turn, until the labels are clear
 _OVERHANG = 28.0  # what loops and labels add to the width of a layout
+_USUAL_EDGES = 2.5  # for each vertex; more need a wider gap
+_FEWER_COLUMNS = 0.7  # the share of the columns in a layout that is made for want of room for labels
 _LEAST_SCALE = 0.85  # to which a figure may shrink to make room for its labels
 _WARNED_SCALE = 0.7  # which takes type of 8 points below 6
 
@@ -174,8 +176,8 @@ def compose(diagram: Diagram, width: float | None, pos: Any = None, compact: boo
     tries: list[tuple[float, Scene]] = []
     for limit in [width] if width else limits:
         spacing = _Spacing(shapes, vertex_size, limit, uniform=pos is not None or has_hub(diagram))
-        cells = _clearest_layout(diagram, spacing) if pos is None else given_layout(diagram, pos)
-        cost, scene = min(_scenes(diagram, spacing, cells, gap), key=itemgetter(0))
+        proposals = _ranked_layouts(diagram, spacing) if pos is None else [given_layout(diagram, pos)]
+        cost, scene = _cheapest_scene(diagram, spacing, proposals, gap)
         tries.append((cost + _SECOND_COLUMN_COST * len(tries), scene))
         is_clear = not scene.unlabelled and _ambiguity(diagram.edges, scene.spots) < _COLUMN_AMBIGUITY
         if is_clear and scene.size.real < (1 + _COLUMN_EXCESS) * limit:
@@ -185,6 +187,19 @@ def compose(diagram: Diagram, width: float | None, pos: Any = None, compact: boo
         edges = tuple(edge._replace(label=None) if edge.role == "plant" else edge for edge in diagram.edges)
         return compose(diagram._replace(edges=edges, spare_labels=False), width, pos, compact)
     return scene
+
+
+def _cheapest_scene(
+    diagram: Diagram, spacing: _Spacing, proposals: Iterable[ComplexArray], gap: float
+) -> tuple[float, Scene]:
+    """Space out the first layout. The next ones are tried only while a label that must stay finds no room."""
+    found: list[tuple[float, Scene]] = []
+    for cells in proposals:
+        found += _scenes(diagram, spacing, cells, gap)
+        cost, scene = min(found, key=itemgetter(0))
+        if not scene.unlabelled or diagram.spare_labels:
+            break
+    return cost, scene
 
 
 def _scenes(diagram: Diagram, spacing: _Spacing, cells: ComplexArray, gap: float) -> Iterator[tuple[float, Scene]]:
@@ -210,20 +225,21 @@ def _scenes(diagram: Diagram, spacing: _Spacing, cells: ComplexArray, gap: float
         before = centres
 
 
-def _clearest_layout(diagram: Diagram, spacing: _Spacing) -> ComplexArray:
-    """Judge the proposed layouts by their routed edges. Labels play no part, so annotations move no vertex."""
-    columns = max(
-        2, 1 + int((spacing.limit - spacing.vertex_size.real - _OVERHANG) / (spacing.vertex_size.real + _LEAST_GAP))
-    )
-    proposals = layouts(diagram, columns)
+def _ranked_layouts(diagram: Diagram, spacing: _Spacing) -> Iterator[ComplexArray]:
+    """Yield the proposed layouts by the clutter of their routed edges, and then the best with fewer columns."""
+    vertex_width = spacing.vertex_size.real
+    columns = max(2, 1 + int((spacing.limit - vertex_width - _OVERHANG) / (vertex_width + _LEAST_GAP)))
     bare = [edge._replace(label=None) for edge in diagram.edges]
 
     def cost(cells: ComplexArray) -> float:
-        gap = _USUAL_GAP * max(1, len(bare) / len(cells) / 2.5)
+        gap = _USUAL_GAP * max(1, len(bare) / len(cells) / _USUAL_EDGES)
         _, clutter = route_edges(spacing.spread(cells, gap), bare)
         return round(clutter + _ROW_COST * float(np.ptp(cells.imag)), 3)
 
-    return proposals[0] if len(proposals) == 1 else min(proposals, key=cost)
+    proposals = layouts(diagram, columns)
+    yield from proposals if len(proposals) == 1 else sorted(proposals, key=cost)
+    if (fewer := int(_FEWER_COLUMNS * columns)) >= 2:
+        yield min(layouts(diagram, fewer), key=cost)
 
 
 def labelled(diagram: Diagram, shapes: Sequence[Shape], routes: Sequence[Route]) -> Scene:

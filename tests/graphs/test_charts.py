@@ -134,6 +134,9 @@ def test_of_many_signals_the_largest_are_named():
     figure = plot_response(TIMES, [panel(40)] * 9, False).figure
     assert [text.get_text() for text in figure.legends[0].get_texts()][5:8] == ["y38", "y39", "33 more"]
     assert figure.get_figheight() <= 8.5
+    narrow = plot_response(TIMES, [panel(40)], False).figure
+    narrow.draw_without_rendering()
+    assert narrow.legends[0].get_window_extent().width < narrow.bbox.width
 
 
 def test_a_response_keeps_to_the_axes_given():
@@ -153,5 +156,5 @@ def test_a_building_fits_a_page_at_the_width_of_a_column():
     names = [f"floor {floor} {kind}" for floor in range(1, 9) for kind in ("drift", "velocity")]
     inputs = [f"damper {floor}" for floor in range(1, 9)]
     report = spl.analyze(spl.Problem(A, B, np.kron(floors, [1, 1]), state_names=names, input_names=inputs))
-    for figure in (report.plot(width="column").figure, report.plot_families()):
+    for figure in (report.plot(width="column").figure, report.plot().figure, report.plot_families()):
         assert figure.get_figheight() <= 8.51

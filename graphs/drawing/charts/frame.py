@@ -26,7 +26,7 @@ _LOOK: Any = {
 }
 LEGEND_ROW = 1.45 * NOTE_TYPE  # the height of a row of a legend, in points
 _LEGEND_SPACING: Any = {"handletextpad": 0.4, "columnspacing": 1.2, "handlelength": 1.2, "borderaxespad": 0.2}
-_KEY_WIDTH = 2.0 * NOTE_TYPE  # what a sample and its gaps add to a label, beyond the slack in `extent`
+_KEY_WIDTH = 2.8 * NOTE_TYPE  # what a sample and the gaps above add to a label
 _ASPECT = 0.72  # of a chart's height to its width
 _MAX_HEIGHT = 250.0
 

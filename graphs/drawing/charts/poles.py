@@ -78,6 +78,7 @@ def plot_poles(
         handles.append(_draw_boundary(axes, in_z))
         axes.margins(0.1)
         if not in_z:
+            _include_regions(axes, models)
             _close_in(axes, models)
         handles += _shade_regions(axes, models, in_z)
         if hidden := _count_hidden(axes, models, in_z):
@@ -144,6 +145,15 @@ def _draw_boundary(axes: Axes, in_z: bool) -> Line2D:
     else:
         axes.axvline(0, **_BOUNDARY)
     return Line2D([], [], **_BOUNDARY)
+
+
+def _include_regions(axes: Axes, models: list[_Model]) -> None:
+    """Widen a view of the s plane so that it shows some of each region, also if all poles crowd at its edge."""
+    for model in models:
+        if model.region is not None:
+            decay = model.region.min_decay
+            axes.update_datalim([(-2 * decay, -decay), (-2 * decay, decay)])
+    axes.autoscale_view()
 
 
 def _close_in(axes: Axes, models: list[_Model]) -> None:
