@@ -6,16 +6,20 @@ from typing import Any
 import numpy as np
 
 from ...model import BoolArray, InputError, as_count, count
+from ...model.matrix import as_array
 
 
-def block_pattern(inputs: Any, measurements: Any) -> BoolArray:
-    """Build the block-diagonal pattern of decentralised control: each subsystem sees only itself.
+def block_pattern(inputs: Any, measurements: Any, *, links: Any = None) -> BoolArray:
+    """Build a pattern of blocks. By default it is that of decentralised control: each subsystem sees only itself.
 
     Parameters
     ----------
     inputs, measurements : list of int, or int
         How many inputs, and how many states (outputs, under output feedback) each subsystem has, in the plant's
-        order. A size may be zero. One of the two may be a single number, which then holds for every subsystem.
+        order. A size may be zero. One of the two may be a single number, which then holds for every subsystem;
+        with `links`, both may.
+    links : array_like, optional
+        The pattern of the subsystems: 1 in row i and column j if the inputs of i see the measurements of j.
 
     Returns
     -------
@@ -28,7 +32,15 @@ def block_pattern(inputs: Any, measurements: Any) -> BoolArray:
     >>> spl.block_pattern([1, 1], [2, 3]).astype(int)
     array([[1, 1, 0, 0, 0],
            [0, 0, 1, 1, 1]])
+
+    The second subsystem also sees the first:
+
+    >>> spl.block_pattern(1, [2, 3], links=[[1, 0], [1, 1]]).astype(int)
+    array([[1, 1, 0, 0, 0],
+           [1, 1, 1, 1, 1]])
     """
+    if links is not None:
+        return _expanded(_as_links(links), inputs, measurements)
     lengths = [len(sizes) for sizes in (inputs, measurements) if isinstance(sizes, Sized) and np.iterable(sizes)]
     if not lengths:
         raise InputError(
@@ -115,6 +127,13 @@ def neighborhood_pattern(
     return _expanded(links, _by_node(inputs, "inputs", order), _by_node(measurements, "measurements", order))
 
 
+def _as_links(links: Any) -> BoolArray:
+    matrix = np.atleast_2d(as_array(links, "links"))
+    if matrix.ndim != 2 or not matrix.size or not all(entry in (0, 1) for entry in matrix.flat):
+        raise InputError(f"links must be a matrix of 0 and 1, with a row for each subsystem; got {links!r:.60}.")
+    return np.asarray(matrix == 1, bool)
+
+
 def _node_order(graph: Any, nodes: Any) -> list[Hashable]:
     if nodes is None:
         return list(graph)
@@ -135,7 +154,8 @@ def _by_node(sizes: Any, name: str, order: Sequence[Hashable]) -> Any:
 
 def _expanded(links: BoolArray, inputs: Any, measurements: Any) -> BoolArray:
     """Turn links between subsystems into a pattern, by giving each subsystem its rows and columns."""
-    rows, columns = _sizes(inputs, "inputs", len(links)), _sizes(measurements, "measurements", len(links))
+    rows = _sizes(inputs, "inputs", links.shape[0])
+    columns = _sizes(measurements, "measurements", links.shape[1])
     return links.repeat(rows, axis=0).repeat(columns, axis=1)
 
 

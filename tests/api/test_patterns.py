@@ -57,3 +57,13 @@ def test_named_nodes_take_their_own_sizes_and_order_and_others_relay():
 def test_bad_input_is_named(call, message):
     with pytest.raises(spl.InputError, match=message):
         call()
+
+
+def test_links_between_subsystems_become_blocks():
+    links = np.array([[1, 0, 1], [0, 1, 1]])
+    assert np.array_equal(spl.block_pattern(2, 3, links=links), np.kron(links, np.ones((2, 3))))
+    assert spl.block_pattern([1, 0], [1, 1, 2], links=links).tolist() == [[True, False, True, True]]
+    with pytest.raises(spl.InputError, match="measurements must hold 3 sizes"):
+        spl.block_pattern(1, [2, 2], links=links)
+    with pytest.raises(spl.InputError, match="links must be a matrix of 0 and 1"):
+        spl.block_pattern(1, 1, links=[[2, -1], [-1, 2]])
