@@ -9,7 +9,7 @@ import typer
 from ... import __version__
 from ...model import InputError
 from . import check, plot, solve, suggest, tradeoff
-from .command import BAD_INPUT, fail
+from .command import BAD_INPUT, Command, fail
 from .inputs import PARTS
 from .output import say
 
@@ -51,7 +51,7 @@ def _build() -> typer.Typer:
     app.callback(help=_ABOUT, epilog=_examples(_EXAMPLES))(_root)
     for module in (check, solve, suggest, tradeoff, plot):
         name = module.__name__.rpartition(".")[2]
-        app.command(name, epilog=f"{PARTS}\n\n{_examples(module.EXAMPLES)}")(getattr(module, name))
+        app.command(name, cls=Command, epilog=f"{PARTS}\n\n{_examples(module.EXAMPLES)}")(getattr(module, name))
     return app
 
 

@@ -6,9 +6,13 @@ import inspect
 import os
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+
+import typer
+from typer.core import TyperCommand
 
 from ...model import InfeasibleError, InputError, Problem, SparseplaceError
 from ..files import save, write_atomically
@@ -20,6 +24,20 @@ from .output import complain, say
 
 DONE, NO, BAD_INPUT, FAULT = 0, 1, 2, 3
 INTERRUPTED, CLOSED_PIPE = 130, 141  # what a shell reports for a program that SIGINT or SIGPIPE ended
+_REPEATED = "sparseplace.repeated_options"
+
+
+class Command(TyperCommand):
+    """A command that notes which options were repeated, since the parser keeps only the last value of each."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Parse the arguments."""
+        _, _, occurrences = self.make_parser(ctx).parse_args(list(args))
+        repeated = [option for option, times in Counter(occurrences).items() if times > 1 and not option.multiple]
+        # To repeat a plain switch loses nothing.
+        valued = [option for option in repeated if option.secondary_opts or not getattr(option, "is_flag", False)]
+        ctx.meta[_REPEATED] = [" or ".join([max(option.opts, key=len), *option.secondary_opts]) for option in valued]
+        return super().parse_args(ctx, args)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,10 +74,11 @@ def command(function: Callable[..., Outcome], shows_stages: bool = True) -> Call
     shared = inspect.signature(Inputs).parameters
     own = list(inspect.signature(function, eval_str=True).parameters.values())[1:]
     json_option = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=AsJson)
-    parameters = [item.replace(kind=item.KEYWORD_ONLY) for item in (*own, json_option, *shared.values())]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    parameters = [item.replace(kind=item.KEYWORD_ONLY) for item in (context, *own, json_option, *shared.values())]
 
     @functools.wraps(function)
-    def run(as_json: bool, **options: Any) -> int:
+    def run(context: typer.Context, as_json: bool, **options: Any) -> int:
         inputs = Inputs(**{name: options.pop(name) for name in shared})
         notices: list[str] = []
 
@@ -72,10 +91,18 @@ def command(function: Callable[..., Outcome], shows_stages: bool = True) -> Call
             warnings.showwarning = show  # type: ignore[assignment]
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; pyparsing's are UserWarnings too
+            for flag in context.meta.get(_REPEATED, ()):
+                show(f"{flag} was given more than once; the last was used.")
             try:
                 with stage_line(shows_stages and in_terminal()):
                     outcome = _saved(function(inputs, **options))
+                if note := inputs.feedback_note(is_refusal=outcome.status == NO):
+                    outcome = dataclasses.replace(outcome, text=f"{outcome.text}\n\n{note}")
                 return finish(outcome, as_json, notices, inputs.provenance())
+            except InputError as error:
+                return fail(error, as_json, notices)
+            except SparseplaceError as error:
+                return fail(error, as_json, notices, inputs.feedback_note(is_refusal=True))
             except (Exception, KeyboardInterrupt) as error:
                 return fail(error, as_json, notices)
 
@@ -112,9 +139,9 @@ def finish(outcome: Outcome, as_json: bool, notices: list[str], preface: str = "
     return BAD_INPUT
 
 
-def fail(error: BaseException, as_json: bool, notices: list[str]) -> int:
+def fail(error: BaseException, as_json: bool, notices: list[str], note: str = "") -> int:
     """Report an error without a traceback, and return the exit status."""
-    name, message = type(error).__name__, str(error)
+    name, message = type(error).__name__, f"{error}\n{note}" if note else str(error)
     if isinstance(error, SparseplaceError):
         status = BAD_INPUT if isinstance(error, InputError) else NO
     elif isinstance(error, KeyboardInterrupt):

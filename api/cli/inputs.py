@@ -1,13 +1,14 @@
 """The options that state a problem, which every command has."""
 
 import functools
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...model import Problem
+from ...model import InputError, Problem
 from ..files.keys import LIMITS
 from ..files.saving import check_suffix
 from ..files.values import costs_of, matrix_of, pattern_of
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 PARTS = 'A PART is a variable of FILE, another file, OTHERFILE:NAME, a matrix such as "[1 0; 0 1]", or none.'
 _FEEDBACK = "By default a C means output feedback, unless the pattern's width says otherwise."
 
+_BLOCK_INPUTS = 'The pattern is one of subsystems, with so many inputs each: "1, 2, 1", or one number. Default: 1.'
+_BLOCK_MEASUREMENTS = "Likewise their states or outputs. Without a pattern, each subsystem sees only itself."
 _DISC = 'Region: the centre and radius of a disc in s, or in z if sampled, as in "-4, 1"; or none.'
 _IGNORE_FIXED = "Region: exempt the modes that no gain moves, unless they are unstable."
 
@@ -44,6 +47,8 @@ class Inputs:
     d: Annotated[str | None, option("-D --D", "PART", "Feedthrough of y = C x + D u.")] = None
     e: Annotated[str | None, option("-E --E", "PART", "The nonsingular E of E x' = A x + B u.")] = None
     pattern: Annotated[str | None, option("--pattern", "PART", "1 where F is free; a row for each input.")] = None
+    block_inputs: Annotated[str | None, option("--block-inputs", "SIZES", _BLOCK_INPUTS)] = None
+    block_measurements: Annotated[str | None, option("--block-measurements", "SIZES", _BLOCK_MEASUREMENTS)] = None
     poles: Annotated[str | None, option("--poles", "PART", 'Target poles, as in "-2, -1, -0.5±1j".')] = None
     min_decay: Annotated[float | None, option("--min-decay", "X", "Region: least decay rate -Re s, in 1/s.")] = None
     min_damping: Annotated[float | None, option("--min-damping", "X", "Region: least damping ratio, 0 to 1.")] = None
@@ -70,7 +75,13 @@ class Inputs:
         given = {"A": self.a, "B": self.b, "C": self.c, "D": self.d, "E": self.e}
         given |= {"pattern": self.pattern, "poles": self.poles, "dt": self.dt}
         feedback = None if self.state_feedback is None else "state" if self.state_feedback else "output"
-        return assemble(self.sources, given, feedback, self._limits())
+        return assemble(self.sources, given, feedback, self._limits(), self._blocks())
+
+    def _blocks(self) -> tuple[Any, Any] | None:
+        """Return the numbers of inputs and of measurements of the subsystems, if the pattern is one of subsystems."""
+        if self.block_inputs is None and self.block_measurements is None:
+            return None
+        return _sizes(self.block_inputs, "--block-inputs"), _sizes(self.block_measurements, "--block-measurements")
 
     def _limits(self) -> dict[str, Any]:
         """Return the limits of the region that options replace."""
@@ -113,6 +124,10 @@ class Inputs:
         if kind:
             check_suffix(path, kind)
 
+    def feedback_note(self, is_refusal: bool) -> str:
+        """Name --state-feedback, if a C that nobody asked for may be why the answer is not the expected one."""
+        return self.sources.feedback_note if is_refusal or self.sources.looks_like_state_feedback else ""
+
     def provenance(self) -> str:
         """Say which variables of a workspace were used, since they were picked from among others."""
         main = self.sources.main
@@ -120,3 +135,13 @@ class Inputs:
             return ""
         names = [key if name == key else f"{key} = {name}" for key, name in self.sources.used.items()]
         return f"Read from {main.place}: {', '.join(names)}\n" if names else ""
+
+
+def _sizes(text: str | None, flag: str) -> int | list[int]:
+    """Read one size for all subsystems, or a list of sizes."""
+    if text is None:
+        return 1
+    words = re.split(r"[\s,;]+", text.strip("[]() "))
+    if not all(re.fullmatch("[0-9]{1,4}", word) for word in words):
+        raise InputError(f'{flag} must be whole numbers, such as "2, 3, 2" or 2; got {text!r:.60}.')
+    return int(words[0]) if len(words) == 1 else list(map(int, words))

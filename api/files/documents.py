@@ -13,13 +13,13 @@ from .keys import is_descriptive, key_of
 from .limits import MAX_CELLS, MAX_LINES, MAX_NESTING, MAX_VARIABLES, check_shape, over_limit
 from .notation import notation_variable
 from .scalars import parse_real
-from .variables import Contents, Role, Table, Variable, unreadable_variable, warn
+from .variables import FileContents, Role, Table, Variable, unreadable_variable, warn
 
 FORMAT = "sparseplace"
 _LONG_DOTTED_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' \t-]++\.){{{MAX_NESTING}}}""", re.MULTILINE)
 
 
-def read_json(text: str, place: str) -> Contents:
+def read_json(text: str, place: str) -> FileContents:
     """Read a JSON object of named parts, or a bare matrix."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,14 +31,14 @@ def read_json(text: str, place: str) -> Contents:
     return _read(text, place, "JSON", json.loads, object_pairs_hook=without_repeats)
 
 
-def read_toml(text: str, place: str) -> Contents:
+def read_toml(text: str, place: str) -> FileContents:
     """Read a TOML table of named parts."""
     if _LONG_DOTTED_KEY.search(text):
         raise over_limit(place, MAX_NESTING, "levels of nesting")
     return _read(text, place, "TOML", tomllib.loads)
 
 
-def _read(text: str, place: str, language: str, parse: Any, **options: Any) -> Contents:
+def _read(text: str, place: str, language: str, parse: Any, **options: Any) -> FileContents:
     if text.count(",") > MAX_CELLS:
         raise over_limit(place, MAX_CELLS, "values")
     if text.count("[") + text.count("{") > MAX_LINES:
@@ -60,8 +60,8 @@ def _read(text: str, place: str, language: str, parse: Any, **options: Any) -> C
         raise InputError(f"{place} is not valid {language}: {_syntax_fault(error, text)}") from None
     _check_nesting(document, place)
     if not isinstance(document, dict):
-        return Contents(place, {"": _variable(document, place)})
-    contents = Contents(place, saved=document if document.get("format") == FORMAT else None)
+        return FileContents(place, {"": _variable(document, place)})
+    contents = FileContents(place, saved=document if document.get("format") == FORMAT else None)
     add_members(contents, document if contents.saved is None else {})
     return contents
 
@@ -90,7 +90,7 @@ def _check_nesting(document: Any, place: str) -> None:
         raise over_limit(place, MAX_NESTING, "levels of nesting")
 
 
-def add_members(contents: Contents, members: dict[str, Any], prefix: str = "") -> None:
+def add_members(contents: FileContents, members: dict[str, Any], prefix: str = "") -> None:
     """Add the members of a parsed object, and those of the objects in it, as variables."""
     for key, value in members.items():
         name = prefix + key.strip()

@@ -12,7 +12,7 @@ from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archiv
 from .notation import is_notation
 from .scripts.console import is_console, read_console
 from .text import decode
-from .variables import Contents
+from .variables import FileContents
 
 TEXT_SUFFIXES = (".json", ".toml", ".csv", ".tsv", ".txt", ".dat", ".m", ".mtx")
 BINARY_SUFFIXES = (".mat", ".npz", ".npy", ".xlsx", ".xlsm")
@@ -26,7 +26,7 @@ _REFUSED = {
 _REFUSED |= dict.fromkeys((b"\x80\x03", b"\x80\x04", b"\x80\x05"), _REFUSED[b"\x80\x02"])
 
 
-def read_file(path: Path, decimal: str | None, encoding: str | None) -> Contents:
+def read_file(path: Path, decimal: str | None, encoding: str | None) -> FileContents:
     """Read the variables of a file in any format."""
     place, suffix = str(path), path.suffix.lower()
     data = read_bytes(path, MAX_FILE_BYTES if suffix in BINARY_SUFFIXES else MAX_TEXT_BYTES)
@@ -60,7 +60,7 @@ def read_file(path: Path, decimal: str | None, encoding: str | None) -> Contents
     return read_delimited(text, place, decimal)
 
 
-def _read_binary(data: bytes, place: str, decimal: str | None) -> Contents | None:
+def _read_binary(data: bytes, place: str, decimal: str | None) -> FileContents | None:
     if data.startswith(_HDF5) or data.startswith(_HDF5, 512):
         from .binary.mat73 import read_mat73
 
@@ -72,7 +72,7 @@ def _read_binary(data: bytes, place: str, decimal: str | None) -> Contents | Non
     if is_mat4(data):
         return read_mat4(data, place)
     if data.startswith(b"\x93NUMPY"):
-        return Contents(place, {"": npy_variable(data, place)})
+        return FileContents(place, {"": npy_variable(data, place)})
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
     with damage_reported(place, "an .xlsx or .npz file"):

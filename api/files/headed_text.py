@@ -13,7 +13,7 @@ from ...model import InputError
 from .binary.arrays import joined_parts, scattered
 from .limits import MAX_CELLS, MAX_NESTING, MAX_VARIABLES, damage_reported, over_limit
 from .lookup import object_message
-from .variables import Contents, Table, Variable, array_variable, unreadable_variable
+from .variables import FileContents, Table, Variable, array_variable, unreadable_variable
 
 _BANNER = re.compile(r"\s*%%?MatrixMarket\b(.*)", re.IGNORECASE)
 _MIRRORS = {"general": None, "symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conj}
@@ -41,7 +41,7 @@ def is_matrix_market(text: str) -> bool:
     return bool(_BANNER.match(text))
 
 
-def read_matrix_market(text: str, place: str) -> Contents:
+def read_matrix_market(text: str, place: str) -> FileContents:
     """Read the one matrix of a Matrix Market file."""
     if not (banner := _BANNER.match(text)):
         raise InputError(f"{place} must start with a line such as %%MatrixMarket matrix coordinate real general.")
@@ -66,7 +66,7 @@ def read_matrix_market(text: str, place: str) -> Contents:
             raise InputError(f"{place} is declared {symmetry}, so it must list one triangle; got entries in both.")
         return matrix + mirror(matrix - np.diag(matrix.diagonal())).T if mirror else matrix
 
-    return Contents(place, {"": array_variable((rows, columns), place, load)})
+    return FileContents(place, {"": array_variable((rows, columns), place, load)})
 
 
 def is_octave(text: str) -> bool:
@@ -74,13 +74,13 @@ def is_octave(text: str) -> bool:
     return bool(_RECORD.search(text, 0, 1000))
 
 
-def read_octave(text: str, place: str) -> Contents:
+def read_octave(text: str, place: str) -> FileContents:
     """List the variables of a file in Octave's text format, and the fields of its structs."""
     if text.count(" name: ") > MAX_VARIABLES:
         raise over_limit(place, MAX_VARIABLES, "variables and fields")
     parts = _RECORD.split(text + "\n")[1:]
     records = zip(map(str.strip, parts[::3]), map(str.strip, parts[1::3]), parts[2::3], strict=True)
-    contents = Contents(place, is_workspace=True)
+    contents = FileContents(place, is_workspace=True)
     with damage_reported(place, "a file of Octave"):
         for record in records:
             for name, variable in _variables(record, records, place, 0):

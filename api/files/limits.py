@@ -15,6 +15,7 @@ MAX_TEXT_BYTES = 128 * MEGABYTE  # holds the largest matrix with all the digits 
 MAX_UNPACKED_BYTES = 256 * MEGABYTE
 MAX_SIDE = 2000  # states, inputs or outputs
 MAX_CELLS = 5_000_000  # in one text file or workbook
+MAX_AREA = 4 * MAX_CELLS  # rows times columns of a sheet, where narrow blocks leave most cells empty
 MAX_LINES = 500_000  # rows of a table, or lists of a JSON or TOML file
 MAX_VARIABLES = 10_000
 MAX_NESTING = 32
@@ -25,6 +26,11 @@ MAX_WORK = 3e7  # on a script, in the units of `Arithmetic`: a few seconds
 def over_limit(place: str, limit: int, what: str) -> InputError:
     """Build the refusal of something too large."""
     return InputError(f"{place} is over the limit of {limit:,} {what}.")
+
+
+def too_many_cells(place: str) -> InputError:
+    """Build the refusal of a table or workbook that is too large."""
+    return over_limit(place, MAX_CELLS, f"cells, or {MAX_AREA:,} with the empty ones")
 
 
 def check_shape(shape: tuple[int, ...], place: str) -> None:

@@ -1,10 +1,11 @@
 """Finding the parts of a problem among the variables of a file."""
 
+import shlex
 from collections.abc import Collection, Mapping
 
 from ...model import InputError
 from .keys import KEYS, is_of_region, key_of, limit_of, misspelt_key
-from .variables import UNKNOWN, Contents, warn
+from .variables import UNKNOWN, FileContents, Variable, warn
 
 _OBJECT_ADVICE = "[A, B, C, D] = ssdata({}); save('plant.mat', 'A', 'B', 'C', 'D')"
 
@@ -25,7 +26,7 @@ def scope(name: str) -> str:
     return name.removesuffix(leaf(name))
 
 
-def find_named(contents: Contents, name: str) -> str | None:
+def find_named(contents: FileContents, name: str) -> str | None:
     """Find a variable that the user named, in any letter case if that leaves no doubt."""
     if name in contents.variables:
         return name
@@ -33,7 +34,7 @@ def find_named(contents: Contents, name: str) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def find_part(contents: Contents, key: str, state_matrix: str | None = None) -> str | None:
+def find_part(contents: FileContents, key: str, state_matrix: str | None = None) -> str | None:
     """Find the variable that holds a part. `state_matrix` is the variable that A came from, if it is of this file."""
     names = [name for name in contents.variables if key_of(leaf(name)) == key]
     if contents.is_workspace:
@@ -49,7 +50,7 @@ def find_part(contents: Contents, key: str, state_matrix: str | None = None) -> 
     return names[0] if names else None
 
 
-def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str | None) -> list[str]:
+def _likeliest(contents: FileContents, key: str, names: list[str], state_matrix: str | None) -> list[str]:
     """Narrow the choice in a workspace, where a, b, c and d are as often coefficients as matrices."""
     if len(key) == 1:
         names = [name for name in names if leaf(name) != key.lower() or _is_matrix(contents, name, state_matrix)]
@@ -63,7 +64,7 @@ def _likeliest(contents: Contents, key: str, names: list[str], state_matrix: str
     return [name for name in names if leaf(name) == spelling] or names
 
 
-def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
+def _is_matrix(contents: FileContents, name: str, state_matrix: str | None) -> bool:
     """Tell whether a lower-case a, b, c, d or e belongs to the plant."""
     if state_matrix and leaf(state_matrix) == "a":
         return True
@@ -71,19 +72,25 @@ def _is_matrix(contents: Contents, name: str, state_matrix: str | None) -> bool:
     if leaf(name) in "bc" and contents.variables[name].summary == UNKNOWN:
         return True
     if leaf(name) == "a":
-        return max(shape, default=1) > 1 or scope(name) + "b" in contents.variables
+        has_square_matrix = any(map(_is_square, contents.variables.values()))
+        return max(shape, default=1) > 1 or (scope(name) + "b" in contents.variables and not has_square_matrix)
     states = (contents.variables[state_matrix].shape or ())[:1] if state_matrix else ()
     return leaf(name) in "bc" and (max(shape, default=1) > 1 or states == (1,)) and (not states or states[0] in shape)
 
 
-def sibling(contents: Contents, name: str, key: str) -> str | None:
+def _is_square(variable: Variable) -> bool:
+    shape = variable.shape or ()
+    return len(shape) == 2 and shape[0] == shape[1] > 1
+
+
+def sibling(contents: FileContents, name: str, key: str) -> str | None:
     """Find the variable named like another matrix of the plant: for Cd and D, that is Dd."""
     stem, letter = leaf(name), key if leaf(name)[:1].isupper() else key.lower()
     similar = scope(name) + letter + stem[1:]
     return similar if stem[:1].upper() in ("A", "B", "C") and similar in contents.variables else None
 
 
-def missing_part(contents: Contents | None, key: str) -> InputError:
+def missing_part(contents: FileContents | None, key: str) -> InputError:
     """Explain that A or B was not found, with what the file offers instead."""
     if contents is None:
         return InputError(f"{key} must be given: name a problem file, or use --{key}.")
@@ -92,9 +99,13 @@ def missing_part(contents: Contents | None, key: str) -> InputError:
             f"{contents.place} holds one matrix without a name, and a problem needs A and B. Give each its own file "
             f"(--A {contents.place} --B ...), or put a line with its name above each matrix."
         )
+    plants = candidate_plants(contents)
+    if contents.why_no_plant and not plants:
+        return InputError(f"{contents.place} has no {key}: {contents.why_no_plant}")
     message = f"{contents.place} has no {key}. It holds {contents.listing()}."
-    if plants := _candidate_plants(contents):
-        choices = "; or ".join(" ".join(f"--{part} {name}" for part, name in plant.items()) for plant in plants[:5])
+    if plants:
+        options = [" ".join(f"--{part} {shlex.quote(name)}" for part, name in plant.items()) for plant in plants[:5]]
+        choices = "; or ".join(options)
         return InputError(f"{message} Name the plant's matrices: {choices} (in Python, A={plants[0]['A']!r}, ...).")
     for name, variable in contents.variables.items():
         if variable.summary in ("ss object", "tf object", "zpk object"):
@@ -102,18 +113,17 @@ def missing_part(contents: Contents | None, key: str) -> InputError:
     return InputError(f"{message} If one of these is {key}, name it: --{key} NAME (in Python, {key}='NAME').")
 
 
-def _candidate_plants(contents: Contents) -> list[dict[str, str]]:
+def candidate_plants(contents: FileContents) -> list[dict[str, str]]:
+    """List the groups of matrices that are named alike, such as Ad, Bd and Cd."""
     plants = []
     for name, variable in contents.variables.items():
-        shape = variable.shape or ()
-        is_square = len(shape) == 2 and shape[0] == shape[1] > 1
-        if leaf(name)[:1] in ("A", "a") and (is_square or not contents.is_workspace):
+        if leaf(name)[:1] in ("A", "a") and (_is_square(variable) or not contents.is_workspace):
             plant = {key: found for key in "ABC" if (found := sibling(contents, name, key))}
             plants += [plant] if "B" in plant else []
     return plants
 
 
-def report_unused(contents: Contents, used: Mapping[str, str], given: Collection[str]) -> None:
+def report_unused(contents: FileContents, used: Mapping[str, str], given: Collection[str]) -> None:
     """Refuse a name that looks like a slip for a part that was neither `used` nor `given`; warn of other names."""
     unknown, settled = [], {*used, *given}
     for name in contents.variables:

@@ -16,7 +16,8 @@ _WORD = re.compile(rf"{_QUOTED}|\([^()]{{0,200}}\)|\S+")
 _ASSIGNS_MATRIX = re.compile(r"(?:^|;)[ \t]*+[A-Za-z][\w.]{0,200}[ \t]*=[ \t]*\[", re.MULTILINE)
 _PLAIN_MATRIX = re.compile(r"\[[-+0-9.eE,;\s]*+\]'?")
 _DECIMAL_COMMAS = re.compile(r"[0-9],[0-9]++[ \t]++[-+]?[0-9]|[0-9][ \t]++[-+]?[0-9]++,[0-9]")
-_STAR_AS_ENTRY = re.compile(r"(?:[\[,;\n*]|(?<![0-9.])0)[ \t]*+\*|\*[ \t]*+(?:[],;\n]|0(?![0-9.]))")
+_STAR_AS_ENTRY = re.compile(r"[\[,;\n*][ \t]*+\*|\*[ \t]*+[],;\n]")
+_STAR_BETWEEN_ZEROS = re.compile(r"(?<![0-9.])0[ \t]*+\*(?=[ \t]*+0(?![0-9.]))")
 _INNER_LIST = re.compile(r"\[([^\[\]]*)\]")
 
 
@@ -94,8 +95,10 @@ def plain_table(text: str, place: str, key: str | None) -> Table | None:
     """
     if not (_PLAIN_MATRIX.fullmatch(text) or (key and "=" not in text and text[:1] not in "'\"")):
         return None
+    if text.startswith("{") and key not in (*NAME_KEYS, "poles", "pattern"):  # a cell array
+        return None
     if key and _DECIMAL_COMMAS.search(text) and not re.search(r"\.|,[ \t]|,[-+]?[0-9]*,", text):
-        parse_matrix(text, place)  # which explains the doubt
+        parse_matrix(text, place)  # which explains the two readings
     try:
         table = parse_matrix(text, place)
     except InputError:
@@ -107,9 +110,10 @@ def plain_table(text: str, place: str, key: str | None) -> Table | None:
         is_number(cell) or (is_marked and parse_mark(cell) is not None) or cell == FREE
         for cell in set(table.cells.flat)
     )
-    # In [2 * 3] the star multiplies. Where it cannot, or only by zero, or would leave rows uneven, stars are entries.
+    # In [2 * 3] the star multiplies. Where it cannot, or only zeros, or would leave rows uneven, stars are entries.
     stars = set((table.cells == FREE).sum(axis=0 if text.endswith("'") else 1).tolist())
-    has_operator = key != "pattern" and stars != {0} and len(stars) == 1 and not _STAR_AS_ENTRY.search(text)
+    can_multiply = len(stars) == 1 and not _STAR_AS_ENTRY.search(text)
+    has_operator = key != "pattern" and can_multiply and FREE in _STAR_BETWEEN_ZEROS.sub("", text)
     return table if is_plain and table.cells.size and not has_operator else None
 
 

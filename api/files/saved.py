@@ -9,7 +9,7 @@ from ...model.version import __version__
 from .documents import FORMAT, add_members
 from .limits import damage_reported
 from .values import matrix_of
-from .variables import Contents
+from .variables import FileContents
 
 if TYPE_CHECKING:
     from ..report import Report
@@ -42,7 +42,7 @@ def document_of(item: Any) -> dict[str, Any]:
     return header | (encode_problem(item) if kind == "problem" else item.to_dict())
 
 
-def unpacked(contents: Contents) -> Contents:
+def unpacked(contents: FileContents) -> FileContents:
     """Check the header of a saved file, and offer the parts of its problem, and its gain, as variables."""
     document, place = contents.saved, contents.place
     if document is None:
@@ -67,7 +67,7 @@ def unpacked(contents: Contents) -> Contents:
     return contents
 
 
-def restore(contents: Contents) -> Report | Solution:
+def restore(contents: FileContents) -> Report | Solution:
     """Rebuild a saved report or solution. The closed loop of each saved gain is computed anew."""
     from ..report import Report
 

@@ -24,7 +24,7 @@ def decode(data: bytes, place: str, encoding: str | None) -> str:
     if len(data) > MAX_TEXT_BYTES:
         raise over_limit(place, MAX_TEXT_BYTES // MEGABYTE, "MB of text")
     declared = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding or _wide_encoding(data))
-    doubt = None
+    warning = None
     try:
         text = data.decode(declared or "utf-8")
     except LookupError:
@@ -34,7 +34,7 @@ def decode(data: bytes, place: str, encoding: str | None) -> str:
         if declared:
             raise InputError(f"{place} (line {line}) is not valid {declared}. Save it as UTF-8.") from None
         text = data.decode("cp1252", errors="replace")
-        doubt = (
+        warning = (
             f"{place} (line {line}) is not UTF-8, and was read as Windows-1252. "
             "If names come out wrong, give its encoding (--encoding)."
         )
@@ -45,8 +45,8 @@ def decode(data: bytes, place: str, encoding: str | None) -> str:
             f"{place} is neither plain text (line {line} holds the control character {control[0]!r}) "
             "nor a .mat, .npz, .npy or .xlsx file."
         )
-    if doubt:
-        warn(doubt)
+    if warning:
+        warn(warning)
     return _FENCE.sub("", text)
 
 

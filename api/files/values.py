@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
@@ -10,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model import FREE, InputError, decode_entry, shape_text
+from ...model import FREE, ComplexArray, InputError, SparseplaceWarning, decode_entry, shape_text
 from .limits import check_shape, over_limit
 from .scalars import parse_complex, parse_mark, parse_real
-from .variables import Table, warn
+from .variables import Table, Variable, warn
 
 _MAX_TERMS = 2000  # of one symbolic entry, multiplied out
 _MAX_DEGREE = 128
@@ -68,6 +69,32 @@ def matrix_of(table: Table) -> NDArray[Any]:
     if all(type(value) is float or (type(value) is int and abs(value) < 2**53) for value in values.flat):
         return values.astype(float)
     return values
+
+
+def entries_of(variable: Variable | None) -> ComplexArray | None:
+    """Look at a variable's numbers without a warning, as it may not be used in the end; None if it has none."""
+    if variable is None:
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore", category=SparseplaceWarning):
+            cells = variable.read("matrix").cells
+        if cells.dtype != object:
+            return cells.astype(complex)
+        numbers = [parse_complex(cell) if isinstance(cell, str) else (cell,) for cell in cells.ravel().tolist()]
+        return np.array(numbers, complex).reshape(cells.shape) if None not in numbers else None
+    except (ValueError, TypeError, OverflowError):  # an InputError too
+        return None
+
+
+def have_equal_entries(first: Variable | None, second: Variable | None, any_order: bool = False) -> bool:
+    """Tell whether two variables are known to hold the same numbers."""
+    if first is None or second is None or not (any_order or first.shape == second.shape):
+        return False
+    left = entries_of(first)
+    right = entries_of(second)
+    if left is None or right is None:
+        return False
+    return np.array_equal(np.sort(left, None), np.sort(right, None)) if any_order else np.array_equal(left, right)
 
 
 def costs_of(table: Table) -> NDArray[Any]:

@@ -58,23 +58,52 @@ class Variable:
     shape : tuple of int, optional
         The shape of a numeric array, if that is known without reading it.
     made_from : frozenset of str
-        In a script, the variables that it was computed from.
-    context : str
-        In a script, the lines that mention it.
-    same_as : str, optional
-        In a script, the variable that a field of a struct was filled from.
+        In a script, the matrices and parts of a problem that it was computed from, and "expm" if that was used.
+    is_used : bool
+        In a script, whether a statement reads it.
+    before_feedback : Variable, optional
+        In a script, the value of A before a statement such as A = A - B*K.
     """
 
     summary: str
     read: Callable[[Role], Table]
     shape: tuple[int, ...] | None = None
     made_from: frozenset[str] = frozenset()
-    context: str = ""
-    same_as: str | None = None
+    is_used: bool = False
+    before_feedback: Variable | None = None
 
 
 @dataclass(frozen=True)
-class Contents:
+class ScriptCall:
+    """A call in a script that designs a gain or makes a state-space model.
+
+    Attributes
+    ----------
+    source : str
+        Its line and text, for messages.
+    purpose : {"feedback", "observer", "model"}
+        A call on the transposes of A and C is an observer, as is a Kalman filter.
+    names : dict
+        The name of each part that it gives: A, B, C, E, poles or dt. An observer's A and C are not transposed.
+    variables : dict
+        Those parts by name, and the variables that may be further parts, with their values at the time of the call.
+    is_sampled : bool, optional
+        The time base, if the call states it.
+    """
+
+    source: str
+    purpose: Literal["feedback", "observer", "model"]
+    names: dict[str, str]
+    variables: dict[str, Variable]
+    is_sampled: bool | None = None
+
+    def part(self, key: str) -> Variable | None:
+        """Return a part, if the call gives it."""
+        return self.variables[self.names[key]] if key in self.names else None
+
+
+@dataclass(frozen=True)
+class FileContents:
     """The variables of one file. Fields of structs have dotted names, and a bare matrix has the name "".
 
     Attributes
@@ -87,6 +116,10 @@ class Contents:
         The decimal mark that a text table was seen to use; "?" if its commas could also be decimal marks.
     is_script : bool
         Whether the workspace is that of a script, whose variables one author put together.
+    calls : tuple of ScriptCall
+        A script's design calls and models, in the order in which they are reached.
+    why_no_plant : str
+        Why a script may lack its plant, such as a file that it loads, and what to do then.
     """
 
     place: str
@@ -95,6 +128,8 @@ class Contents:
     saved: dict[str, Any] | None = None
     decimal: str | None = None
     is_script: bool = False
+    calls: tuple[ScriptCall, ...] = ()
+    why_no_plant: str = ""
 
     def add(self, name: str, variable: Variable) -> None:
         """Add a variable whose name must be new."""
@@ -102,11 +137,17 @@ class Contents:
             raise InputError(f"{self.place} holds {name:.60} twice; keep one.")
         self.variables[name] = variable
 
-    def listing(self, most: int = 40) -> str:
-        """List the variables for a message."""
-        items = [f"{name or 'an unnamed matrix':.60} ({item.summary})" for name, item in self.variables.items()]
-        rest = f" and {len(items) - most} more" if len(items) > most else ""
-        return ", ".join(items[:most]) + rest if items else "nothing"
+    def listing(self, most: int = 12) -> str:
+        """List the variables for a message, the likeliest matrices of a plant first."""
+
+        def is_unlikely(name: str) -> bool:
+            variable = self.variables[name]
+            return variable.summary in (UNKNOWN, "text") or variable.shape in ((), (1, 1))
+
+        names = sorted(self.variables, key=is_unlikely)
+        items = [f"{name or 'an unnamed matrix':.30} ({self.variables[name].summary})" for name in names[:most]]
+        rest = f" and {len(names) - most} more" if len(names) > most else ""
+        return ", ".join(items) + rest if items else "nothing"
 
 
 def array_variable(shape: tuple[int, ...], place: str, load: Callable[[], NDArray[Any]]) -> Variable:

@@ -113,6 +113,9 @@ def test_plot_writes_each_view(run, view, name, mark):
         (["check", "paper.json", "--pattern", "[1 1; 1 0; 0 1; 0 1]"], "transposed"),
         (["plot", "paper.json", "-o", "graph.docx"], "got .docx"),
         (["plot", "paper.json", "-o", "graph.dot", "--no-legend"], "does not apply"),
+        (["check", "paper.json", "--block-measurements", "2, x"], "whole numbers"),
+        (["check", "paper.json", "--block-measurements", "2, 2"], "must fit the pattern of subsystems"),
+        (["check", "paper.json", "--disc", "-4"], "two numbers"),
         (["chek", "paper.json"], "chek"),
     ],
 )
@@ -143,3 +146,37 @@ def test_as_a_program_on_an_ascii_console(run, monkeypatch):
     done = subprocess.run([sys.executable, "-m", "sparseplace", "solve", "named.toml"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Gain 2.0000" in done.stdout
+
+
+def test_a_repeated_option_gets_a_warning(run):
+    _, data, err = run("check", "--A", "1", "-A", "[0 1; 2 0]", "--B", "[0; 1]", "--json", "--json")
+    assert (data["states"], data["notices"]) == (2, ["--A was given more than once; the last was used."])
+    assert data["notices"][0] in err
+    assert (
+        "--state-feedback or --output-feedback"
+        in run("check", "paper.json", "--output-feedback", "--state-feedback")[2]
+    )
+    assert run("solve", "paper.json", "--starts", 1, "-o", "gain.csv", "-o", "gain.npz")[2] == ""
+
+
+def test_a_c_beside_a_state_feedback_design_names_the_option(run):
+    Path("spring.m").write_text("A = [0 1; -4 0]; B = [0; 1]; C = [1 0]; K = place(A, B, [-1 -2]);")
+    status, out, _ = run("check", "spring.m")
+    assert (status, "give --state-feedback" in out) == (1, True)
+    status, data, _ = run("solve", "spring.m", "--json")
+    assert (status, "give --state-feedback" in data["message"]) == (1, True)
+    status, data, err = run("solve", "spring.m", "--state-feedback", "--json")
+    assert (status, err, data["K"][0]) == (0, "", pytest.approx([-2, 3]))
+    assert "--state-feedback" not in "".join(run("check", "spring.m", "--output-feedback")[1:])
+
+
+@pytest.mark.parametrize(
+    ("options", "pattern"),
+    [
+        (["--pattern", "[1 0; 1 1]", "--block-measurements", "1, 3"], [[1, 0, 0, 0], [1, 1, 1, 1]]),
+        (["--pattern", "[0 1]", "--block-inputs", "2", "--block-measurements", "2"], [[0, 0, 1, 1], [0, 0, 1, 1]]),
+        (["--pattern", "none", "--block-measurements", "2"], [[1, 1, 0, 0], [0, 0, 1, 1]]),
+    ],
+)
+def test_a_pattern_of_subsystems(run, options, pattern):
+    assert np.array_equal(run("check", "paper.json", *options, "--json")[1]["problem"]["pattern"], pattern)

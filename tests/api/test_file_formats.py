@@ -179,8 +179,11 @@ def test_doubts_about_a_workspace_are_voiced(extra, message):
 
 
 def test_mat_arrays_agree_with_scipy_on_files_that_matlab_wrote():
+    paths = sorted((Path(scipy.io.__file__).parent / "matlab" / "tests" / "data").glob("test*_[4-8]*.mat"))
+    if not paths:
+        pytest.skip("this SciPy comes without its test files")
     compared = 0
-    for path in sorted((Path(scipy.io.__file__).parent / "matlab" / "tests" / "data").glob("test*_[4-8]*.mat")):
+    for path in paths:
         if "hdf5" in path.name:
             continue
         with warnings.catch_warnings():
@@ -195,8 +198,7 @@ def test_mat_arrays_agree_with_scipy_on_files_that_matlab_wrote():
                 value = value.toarray() if scipy.sparse.issparse(value) else value
                 assert np.array_equal(variable.read("matrix").cells, value), (path.name, name)
                 compared += 1
-    if not compared:
-        pytest.skip("this SciPy comes without its test files")
+    assert compared >= len(paths) / 4  # the others hold text, cells and objects
 
 
 def write_mat73(fill):
@@ -362,3 +364,19 @@ def test_repeated_names_in_a_file_are_told_apart(tmp_path):
     np.savez(tmp_path / "grid.npz", A=np.eye(3), B=np.ones((3, 1)), state_names=["angle", "speed", "angle"])
     with pytest.warns(spl.SparseplaceWarning, match="repeats names such as 'angle'"):
         assert spl.load(tmp_path / "grid.npz").state_names == ("angle (1)", "speed", "angle (3)")
+
+
+def test_a_matrix_just_past_the_limit_is_refused_before_the_workbook_is_parsed(monkeypatch):
+    for name, limit in (("MAX_SIDE", 30), ("_FEW_VALUES", 100)):
+        monkeypatch.setattr(f"sparseplace.api.files.sheets.workbook.{name}", limit)
+    for name, first_entries in (("indexed.xlsx", range(30)), ("large.xlsx", [0.5] * 31)):
+        book = openpyxl.Workbook()
+        book.active.title = "A"
+        book.active.append([None, *range(30)])
+        for entry in first_entries:
+            book.active.append([entry, *[0.5] * 30])
+        book.save(name)
+    assert spl.load("indexed.xlsx", B=np.ones(30)).A.shape == (30, 30)
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(spl.InputError, match="limit of 30 rows and columns"):
+        spl.load("large.xlsx")

@@ -69,6 +69,12 @@ VALUES = [
     ("s = 'b'; switch s\n case 'a'\n x = 1;\n case {'b', 'c'}\n x = 2;\n otherwise\n x = 3;\n end", [[2]]),
     ("x = 1; disp('50% done; x = 2'); fprintf(\"it's [\\n\"); % x = 3", [[1]]),
     ("x = 1;\n#{\n#{\n#}\nx = 2;\n#}\n", [[1]]),
+    ("x = [fix(-2.7) fix(a/3) rem(-7, 3) rem(7, -3) fliplr(v)]", [[-2, 0, -1, 1, 7, 6, 5]]),
+    ("c = {M, a; v, []}; x = [c{1}(2, :) c{1, 2} c{2} numel(c) size(c', 1)]", [[3, 4, 2, 5, 6, 7, 4, 2]]),
+    ("c = cell(1, 2); c{2} = a; c{end+1} = v; d = c; c{3}(2) = 0; x = [c{:} d{3}]", [[2, 5, 0, 7, 5, 6, 7]]),
+    ("for k = 1:2, c{k, 1} = k; end; x = [blkdiag(c{:}) cell2mat(c)]", [[1, 0, 1], [0, 2, 2]]),
+    ("p.c = {1, 2}; [p.c{1}, y] = deal(3, 4); [u, w] = p.c{:}; q = p.c(2); x = [u w y q{1}]", [[3, 2, 4, 2]]),
+    ("s = ss(M, eye(2), v(1:2), 0); s.a(1) = 0; [F, G, H, J] = ssdata(s); x = [F(1, :) s.c J]", [[0, 2, 5, 6, 0, 0]]),
     ("x = a/2; return; x = 2;", [[1]]),
 ]
 
@@ -93,7 +99,7 @@ def test_arithmetic_is_exact_so_a_fixed_mode_survives():
 @pytest.mark.parametrize(
     "rest",
     [
-        "K = place(A, B, [-1 -2]); sys = ss(A - B*K, B, eye(2), 0); step(sys), hold on\nplot(t, y(:, 1)', 'r--')",
+        "K = lqr(A, B, eye(2), 1); sys = ss(A - B*K, B, eye(2), 0); step(sys), hold on\nplot(t, y(:, 1)', 'r--')",
         "[K, S, E] = lqr(A, B, eye(2), 1); poles = eig(A); C = ctrb(A, B); [V, D] = eig(A);",
         "x = [1; 0]; for k = 1:1e6\n x = 0.5*x + B;\n if rand > 2, break, end\n end\nbig = zeros(1e9);",
         "[t, x] = ode45(@(t, x) A*x, [0 1], B); E = 0.5*x(:, 2).^2;",
@@ -119,7 +125,7 @@ def test_what_the_plant_does_not_depend_on_is_skipped(rest):
         (PLANT + "if (heavy) A(2, 1) = 5; end", "line 3"),
         (PLANT + "for k = 1:2\n if rand > 0.5, break, end\n A = 2*A;\nend", "line 4"),
         (PLANT + "if done, return, end\nA = 2*A;", "line 3"),
-        (PLANT + "[A, B] = c2d(A, B, 0.1);", "line 3"),
+        (PLANT + "[A, B] = balreal(A, B, 0.1);", "line 3"),
         (PLANT + "try\n B = 2*B;\nend", "line 3"),
         (PLANT + "for k = 1:2\n B = 2*B;", "line 3.*no end"),
         (PLANT + "A(1, 1)++;", "line 3"),
@@ -180,7 +186,8 @@ def test_a_long_simulation_does_not_starve_what_follows_it(monkeypatch):
         ("A = [0 1; 2 -3];", "set anew after line 1", {}),
         ("poles = 2*eig(A);", "poles was left out.*line 3", {}),
         ("c = [0.5 0.3];", "--C c", {}),
-        ("dt = 0.01; % simulation step", "--dt dt", {}),
+        ("dt = 0.01; steps = 500;", "--dt dt", {}),
+        ("Ts = 0.1;", "--dt 0", {"dt": 0.1}),
         ("dt = 0.01; t = 0:dt:5;", "--dt dt", {}),
         ("Ts = 0.1; % sampling time\nsysd = c2d(sys, Ts);", "--dt Ts", {}),
         ("Ts = 4; wn = 4/Ts;", "--dt Ts", {}),
@@ -197,8 +204,6 @@ def test_doubts_are_voiced(rest, message, parts):
 @pytest.mark.parametrize(
     ("rest", "parts"),
     [
-        ("Ts = 0.1;", {"dt": 0.1}),
-        ("dt = 0.1; % sampling period", {"dt": 0.1}),
         ("sys = ss(A, B, eye(2), 0, 0.1);", {"dt": 0.1}),
         ("Ts = 2; sys = ss(A, B, eye(2), 0);", {}),
         ("C = [1 0]; D = 2; [V, D] = eig(A);", {"C": [[1, 0]], "D": [[2]]}),
@@ -223,7 +228,7 @@ def test_the_other_parts(rest, parts):
         "A = [0 1.0D+00; 2 −3]; b = [0 1]’;",
         "function [A, B] = plant(unused)\n A = [0 1; 2 -3]; B = lift(); B = [0; 1];\nfunction B = lift()\n B = 5;",
         "sys = ss([0 1; 2 -3], [0; 1], [], []);",
-        "p.k = 2; p.K = lqr(1, 1, 1, 1); p.plant.A = [0 1; p.k -3]; p.plant.B = [[0], [1]];",
+        "p.k = 2; p.K = tune(1, 1, 1, 1); p.plant.A = [0 1; p.k -3]; p.plant.B = [[0], [1]];",
         "[A, B] = ssdata(ss([0 1; 2 -3], [0; 1], [1 0], 0));",
         "m = 2; b = 6; k = -4;\nA = [0 1; -k/m -b/m]; B = [0; 2/m];",
     ],
@@ -233,12 +238,14 @@ def test_ways_to_state_a_plant(text):
 
 
 def test_the_one_plant_of_a_script_has_all_its_parts():
-    problem = load("sys.A = 2; sys.b = 3; Ts = 0.1; input_names = force")
+    with pytest.warns(spl.SparseplaceWarning, match="--dt 0"):
+        problem = load("sys.A = 2; sys.b = 3; Ts = 0.1; input_names = force")
     assert problem == spl.Problem([[2]], [[3]], dt=0.1, input_names=["force"])
 
 
 @pytest.mark.parametrize(
-    ("row", "entries"), [("2 * 3", [6]), ("2 - 3", [-1]), ("2, *, 3", [2, np.nan, 3]), ("0 * 0", [0, np.nan, 0])]
+    ("row", "entries"),
+    [("2 * 3", [6]), ("2 - 3", [-1]), ("2, *, 3", [2, np.nan, 3]), ("0 * 0", [0, np.nan, 0]), ("0 * 2", [0])],
 )
 def test_a_star_is_a_product_or_an_unknown_entry(row, entries):
     assert np.array_equal(load(f"A = 1; B = [{row}];").B, [entries], equal_nan=True)
@@ -261,6 +268,7 @@ def random_expression(rng, depth):
 
 
 def test_random_expressions_agree_with_fractions():
+    warnings.filterwarnings("ignore", ".*taken to be in continuous time")
     rng = random.Random(0)
     for _ in range(40):
         text, value = random_expression(rng, 2)
@@ -269,6 +277,7 @@ def test_random_expressions_agree_with_fractions():
 
 WORDS = (
     "A B C x M v end if else for while break return function switch case clear load zeros eye diag inv kron size "
+    "place dlqr c2d cell c{1} c{:} "
     "sqrt ss struct deal reshape sum 0 1 2 -1 0.5 1e9 1e-320 2i Inf [] 'a' {} ( ) [ ] { } , ; : = == ' \" + - * / \\ "
     "^ .^ ~ && . .a ... % %{"
 )

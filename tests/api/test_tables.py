@@ -306,3 +306,19 @@ def test_a_row_of_dashes_in_a_pattern_is_no_row_of_units(load):
 def test_a_wide_table_keeps_every_digit(load):
     matrix = np.random.default_rng(0).standard_normal((3, 150)) * np.arange(150)
     assert np.array_equal(load("B", "\n".join(", ".join(f"{x:.18e}" for x in row) for row in matrix)).B, matrix)
+
+
+@pytest.mark.parametrize("label", ["2 kg, left", "2.5 kg (left)", "10 m mast"])
+def test_a_label_may_start_with_a_quantity(label):
+    (variable,) = read_delimited(f'A,"{label}",rate\n"{label}",0,1\nrate,3,0', "p.csv", None).variables.values()
+    table = variable.read("matrix")
+    assert (table.row_labels, matrix_of(table).tolist()) == ((label, "rate"), [[0, 1], [3, 0]])
+
+
+@pytest.mark.parametrize("padding", ["", "," * 15])
+def test_empty_cells_beside_a_narrow_block_do_not_count(padding, monkeypatch):
+    for module in ("grid", "delimited"):
+        monkeypatch.setattr(f"sparseplace.api.files.sheets.{module}.MAX_CELLS", 400)
+    text = f"A{padding}\n" + ("1," * 15 + "1\n") * 16 + f"\nB{padding}\n" + f"1{padding}\n" * 16
+    variables = read_delimited(text, "p.csv", None).variables
+    assert [variables[name].read("matrix").cells.shape for name in "AB"] == [(16, 16), (16, 1)]

@@ -1,19 +1,16 @@
 """What can be read in two ways: the choice that is made, and the warning that says so."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from ..keys import is_of_region, key_of
 from ..lookup import leaf, scope
 from ..sheets.grid import is_count
-from ..variables import UNKNOWN, Contents, Table, warn
+from ..values import entries_of
+from ..variables import UNKNOWN, FileContents, ScriptCall, Table, warn
 
-_BESIDE_A_GAIN = ("F", "K", "gain", "closed_loop_poles")
 _MEANINGS = {"C": "the output matrix C", "D": "the feedthrough D", "E": "the E of E x' = A x + B u"}
 
-Origins = Mapping[str, tuple[Contents, str]]
+Origins = Mapping[str, tuple[FileContents, str]]
 
 
 def without_numbered_header(table: Table, key: str, states: int) -> Table:
@@ -59,14 +56,14 @@ def warn_of_numbering(table: Table, key: str) -> None:
         warn(f"The first {side} of {table.place} counts {start}, ... and was read as part of {key}.")
 
 
-def is_of_plant(key: str, contents: Contents, name: str, origins: Origins, states: int) -> bool:
+def is_of_plant(key: str, contents: FileContents, name: str, origins: Origins, states: int) -> bool:
     """Tell whether a C, D or E that the user did not name is a matrix of the plant, and not some other variable."""
     variable = contents.variables[name]
     if key == "E":
         if not contents.is_workspace:
             shape = variable.read("matrix").cells.shape
             return (
-                len(shape) < 2 or not shape[0] == states != shape[1] or _set_aside(key, contents, name, "is not square")
+                len(shape) < 2 or not shape[0] == states != shape[1] or set_aside(key, contents, name, "is not square")
             )
         if variable.summary != UNKNOWN and ((1, 1) if variable.shape == () else variable.shape) != (states, states):
             return False
@@ -74,29 +71,36 @@ def is_of_plant(key: str, contents: Contents, name: str, origins: Origins, state
         return True
     own = {part: found for part, (source, found) in origins.items() if source is contents}
     if key == "C" and leaf(name) == "c" and leaf(own.get("B", "B")) != "b":
-        return _set_aside(key, contents, name, "is in lower case, unlike B")
+        return set_aside(key, contents, name, "is in lower case, unlike B")
     if key == "C" and variable.shape == (1, 1) and states > 1:  # a capacitance, say
         return False
+    if key != "E" and {own.get("A"), own.get("B")} <= variable.made_from:  # such as C = [B A*B]
+        return set_aside(key, contents, name, f"is computed from {own['A']} and {own['B']}")
+    if key == "E" and variable.made_from & {"expm", own.get("A")}:
+        return set_aside(key, contents, name, f"is computed from {own.get('A', 'A')} or by expm")
+    if key == "D" and (entries := entries_of(variable)) is not None and not entries.any():
+        return True  # a zero changes nothing, whatever it stands for
     if user := next(
         (own[part] for part in "AB" if part in own and name in contents.variables[own[part]].made_from), ""
     ):
         # Such as the damping matrix of M q'' + C q' + K q, or the E of A = E \\ A0.
         if key == "C":
             return variable.shape is None or variable.shape[-1] == states
-        return _set_aside(key, contents, name, f"went into {user}")
+        return set_aside(key, contents, name, f"went into {user}")
     if key == "E" and leaf(own.get("A", "A"))[1:] != leaf(name)[1:]:
-        return scope(name) + "A" not in contents.variables and _set_aside(key, contents, name, "is not named as A is")
-    if key != "C" and _may_be_a_parameter(key, contents, name, states) and np.any(variable.read("matrix").cells != 0):
+        return scope(name) + "A" not in contents.variables and set_aside(key, contents, name, "is not named as A is")
+    if key != "C" and _may_be_a_parameter(key, contents, name, states):
         warn(f"{name} in {contents.place} was taken for {_MEANINGS[key]}. If it is something else, give --{key} none.")
     return True
 
 
-def _set_aside(key: str, contents: Contents, name: str, reason: str) -> bool:
+def set_aside(key: str, contents: FileContents, name: str, reason: str) -> bool:
+    """Warn that a C, D or E is not taken for a part of the plant, and return False."""
     warn(f"{name} in {contents.place} {reason}, and was not used. If it is {_MEANINGS[key]}, give --{key} {name}.")
     return False
 
 
-def _may_be_a_parameter(key: str, workspace: Contents, name: str, states: int) -> bool:
+def _may_be_a_parameter(key: str, workspace: FileContents, name: str, states: int) -> bool:
     """Tell whether an E could be a modulus, or a D a damper or the damping beside a mass matrix."""
     if key == "E":
         return states == 1
@@ -105,46 +109,9 @@ def _may_be_a_parameter(key: str, workspace: Contents, name: str, states: int) -
     return is_lone or bool(mass and mass.shape == workspace.variables[name].shape)
 
 
-def stated_period(workspace: Contents, state_matrix: str) -> str | None:
-    """Find the period of a model that a script builds from the state matrix, as in ss(A, B, C, D, 0.1)."""
-    variables = workspace.variables
-    models = [scope(name) for name in variables if leaf(name) == "A" and scope(name) + "Ts" in variables]
-    models = [model for model in models if model and variables[f"{model}A"].same_as == state_matrix]
-    periods = {variables[f"{model}Ts"].read("dt").cells.flat[0]: f"{model}Ts" for model in models}
-    return next(iter(periods.values())) if len(periods) == 1 else None
-
-
-def is_own_period(workspace: Contents, state_matrix: str, period: str) -> bool:
-    """Tell whether a workspace's nonzero Ts or dt belongs to the plant, and not to a simulation or a sampled copy."""
-    if _looks_discrete(state_matrix):
-        return True
-    beside = [name for name in workspace.variables if scope(name) == scope(state_matrix)]
-    context = workspace.variables[period].context
-    is_called_so = bool(re.search("sampl|discret", context, re.IGNORECASE))
-    uses = re.findall(rf"\b{re.escape(period)}\b", re.sub("[%#].*", "", context))
-    has_other_use = len(uses) > 1 or re.search("simul|integrat|step|settl", context, re.IGNORECASE)
-    owner = next(filter(_looks_discrete, beside), None)
-    if period not in workspace.variables[state_matrix].made_from and (
-        "c2d" in context or (has_other_use and not is_called_so)
-    ):
-        owner = owner or "the rest of the script"
-    if owner:
-        warn(
-            f"{period} in {workspace.place} was taken to belong to {owner}, so {state_matrix} is in continuous time. "
-            f"If it is not, name the period: --dt {period}."
-        )
-        return False
-    is_crowded = any(not (key_of(leaf(name)) or is_of_region(name) or name in _BESIDE_A_GAIN) for name in beside)
-    if is_crowded or (workspace.is_script and leaf(period) != "Ts" and not is_called_so):
-        warn(f"{period} in {workspace.place} was taken for the sampling period. For continuous time, give --dt 0.")
-    return True
-
-
-def warn_of_missing_period(state_matrix: str) -> None:
-    """Warn that a matrix named as discrete ones are is taken to be in continuous time."""
-    if _looks_discrete(state_matrix):
-        warn(f"{state_matrix} was taken to be in continuous time. If it is discrete, give its period: --dt.")
-
-
-def _looks_discrete(name: str) -> bool:
-    return bool(re.fullmatch(r"a_?d(?:isc(?:rete)?)?", leaf(name), re.IGNORECASE))
+def state_feedback_sign(file: FileContents, calls: Sequence[ScriptCall], gain_shape: tuple[int, int]) -> str | None:
+    """Name what shows that a file's author fed back the state: a design call, or a K with a column for each state."""
+    if call := next((call for call in calls if call.purpose == "feedback"), None):
+        return f"{call.source} designs"
+    gain = file.variables.get("K")
+    return "its K has the size of" if gain and gain.shape == gain_shape else None

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ....model import InputError, Problem, shape_text
+from ....model import BoolArray, InputError, Problem, shape_text
 from ....model.matrix import as_array
+from ...calls.patterns import block_pattern
 from ..keys import NAME_KEYS, key_of
 from ..lookup import find_part, leaf, missing_part, report_unused, sibling
 from ..saved import restore
 from ..values import matrix_of, names_of, pattern_of, period_of, poles_of
-from ..variables import UNKNOWN, Contents, Role, Table, warn
+from ..variables import UNKNOWN, FileContents, Role, ScriptCall, Table, warn
 from .ambiguities import (
     is_of_plant,
-    is_own_period,
-    stated_period,
-    warn_of_missing_period,
+    set_aside,
+    state_feedback_sign,
     warn_of_numbering,
     warn_of_totals,
     without_numbered_header,
 )
+from .design_calls import design_of
 from .labels import signal_names
 from .regions import region_of
 from .sources import Sources
+from .time_base import sampling_period
 
 if TYPE_CHECKING:
     from ...report import Report
@@ -58,7 +60,7 @@ def load(
     ----------
     path : path-like, optional
         A JSON, TOML, .mat, .npz, .xlsx, CSV or text file, or a MATLAB script, with `A`, `B` and optionally `C`, `D`,
-        `E`, `pattern`, `poles`, `region`, `dt` and names.
+        `E`, `pattern`, `poles`, `region`, `dt` and names. In a script, a call such as ``place(Ap, Bp, p)`` names them.
     A, B, C, D, E, pattern, poles, dt : str, path-like or array_like, optional
         Replaces that part of the file. A string is a variable of the file (``"Ad"``, ``"sys.A"``), another file
         (``"A.csv"``, ``"plant.mat:Ad"``), a matrix in MATLAB's notation, or ``"none"`` to leave the part out.
@@ -96,30 +98,36 @@ def load(
 
 
 def assemble(
-    sources: Sources, given: Mapping[str, Any], feedback: str | None, limits: Mapping[str, Any] | None = None
+    sources: Sources,
+    given: Mapping[str, Any],
+    feedback: str | None,
+    limits: Mapping[str, Any] | None = None,
+    blocks: tuple[Any, Any] | None = None,
 ) -> Problem | Report | Solution:
-    """Build what `load` returns from opened sources, and the parts and limits of the region that the user gave."""
+    """Build what `load` returns from opened sources, and the parts and limits of the region that the user gave.
+
+    With `blocks`, the numbers of inputs and of measurements of each subsystem, the pattern is one of subsystems.
+    """
     if feedback not in (None, "state", "output"):
         raise InputError(f'feedback must be "state" or "output"; got {feedback!r:.40}.')
     given = {key: source for key, source in given.items() if source is not None}
     main = sources.main
-    if main and main.saved and main.saved["kind"] != "problem" and not (given or feedback or limits):
+    if main and main.saved and main.saved["kind"] != "problem" and not (given or feedback or limits or blocks):
         return restore(main)
-    parts = _Parts(sources, given)
-    values = {key: parts.get(key) for key in ("A", "B", "pattern", "poles", "dt")}
+    region = region_of(sources, given.get("region"), limits or {})
+    parts = _Parts(sources, given, has_region=region is not None)
+    values = {key: parts.get(key) for key in ("A", "B", "pattern", "poles")}
+    if blocks:
+        values["pattern"] = _expanded_pattern(values, *blocks)
+        parts.tables.pop("pattern", None)  # its labels name subsystems
+    values["dt"] = parts.period()
     values["C"] = _output_matrix(parts, values, feedback)
     values["D"] = parts.get("D") if values["C"] is not None or "D" in given else None
     values["E"] = parts.get("E")
-    values["region"] = region_of(sources, given.get("region"), limits or {})
+    values["region"] = region
     listed = {key: parts.get(key) for key in NAME_KEYS if key != "output_names" or "C" in sources.used}
-    if main and (not main.saved or main.saved["kind"] == "problem"):
-        report_unused(main, sources.used, given)
-    if main and main.is_workspace and (state_matrix := sources.used.get("A")):
-        if values["dt"] and "dt" not in given and not is_own_period(main, state_matrix, sources.used["dt"]):
-            values["dt"] = None
-            del sources.used["dt"]
-        elif values["dt"] is None and "dt" not in given:
-            warn_of_missing_period(state_matrix)
+    if sources.main and (not sources.main.saved or sources.main.saved["kind"] == "problem"):
+        report_unused(sources.main, sources.used, {*given, *parts.names})
     _check_decimal_marks(sources)
     names: dict[str, Any] = signal_names(parts.tables, listed)
     try:
@@ -138,6 +146,8 @@ def _advice(key: str, parts: _Parts) -> str:
         return f'{advice} If its commas are decimal marks, say so (--decimal ",").'
     if key == "C":
         return f"{advice} If it is not the output matrix, ask for state feedback (--state-feedback)."
+    if key == "poles" and "poles" in parts.names:
+        return f"{advice} To leave them out, give --poles none."
     if key == "D":
         return f"{advice} If it is not the feedthrough, leave it out (--D none)."
     if key == "pattern" and "" in table.cells.ravel().tolist():
@@ -146,12 +156,32 @@ def _advice(key: str, parts: _Parts) -> str:
 
 
 class _Parts:
-    """Reads each part from where the user says, or else from the problem file."""
+    """Reads each part from where the user says, or else where a script's design call says, or else by its name."""
 
-    def __init__(self, sources: Sources, given: dict[str, Any]) -> None:
-        self.sources, self.given = sources, given
+    def __init__(self, sources: Sources, given: dict[str, Any], has_region: bool) -> None:
+        self.sources = sources
+        self.given = given
         self.tables: dict[str, Table] = {}
         self.states = 0
+        self.names: dict[str, str | None] = {}
+        self.calls: Sequence[ScriptCall] = ()
+        if sources.main and sources.main.is_script:
+            design = design_of(sources.main, given, has_region)
+            sources.main = design.file
+            self.names = design.names
+            self.calls = design.calls
+
+    def period(self) -> Any:
+        """Read the sampling period, once A and B have been read."""
+        main = self.sources.main
+        used = self.sources.used
+        state_matrix = used.get("A") or self.names.get("A")
+        if main and main.is_workspace and state_matrix and "dt" not in self.given:
+            period = sampling_period(main, state_matrix, used.get("B"), self.calls)
+            if isinstance(period, bool):
+                return period
+            self.names["dt"] = period
+        return self.get("dt")
 
     def get(self, key: str) -> Any:
         value = self._read(key)
@@ -178,11 +208,19 @@ class _Parts:
         return _READERS[role](table)
 
     def _found(self, key: str, role: Role) -> Table | None:
-        contents, name = self._beside_its_partner(key) or (self.sources.main, self._in_main(key))
+        if key in self.names:
+            contents, name = self.sources.main, self.names[key]
+        else:
+            contents, name = self._beside_its_partner(key) or (self.sources.main, self._in_main(key))
         if contents is None or name is None:
             return None
-        if key in ("C", "D", "E") and not is_of_plant(key, contents, name, self.sources.origins, self.states):
-            return None
+        if key in ("C", "D", "E") and key not in self.names:
+            calls = self.calls if contents is self.sources.main else ()
+            if not is_of_plant(key, contents, name, self.sources.origins, self.states):
+                return None
+            if key == "E" and calls and contents.variables[name].shape:
+                set_aside(key, contents, name, f"is no part of {calls[0].source}")
+                return None
         try:
             table = contents.variables[name].read(role)
         except InputError as error:
@@ -196,7 +234,7 @@ class _Parts:
         self.sources.take(key, contents, name)
         return table
 
-    def _beside_its_partner(self, key: str) -> tuple[Contents, str] | None:
+    def _beside_its_partner(self, key: str) -> tuple[FileContents, str] | None:
         """Find D in the file that C came from, and E in that of A, since neither may be lost in silence."""
         if (partner := {"D": "C", "E": "A"}.get(key)) not in self.sources.origins:
             return None
@@ -210,10 +248,9 @@ class _Parts:
         main, state_matrix = self.sources.main, self.sources.used.get("A")
         if main is None:
             return None
-        if key == "dt" and state_matrix and (period := stated_period(main, state_matrix)):
-            self.given[key] = period
-            return period
-        is_named_alike = state_matrix and key in ("B", "C") and "A" in self.given
+        if key == "D" and self.calls and key_of(leaf(self.sources.used.get("C", "C"))) != "C":
+            return None  # a plain D belongs to the plain C
+        is_named_alike = state_matrix and key in ("B", "C") and ("A" in self.given or "A" in self.names)
         return (is_named_alike and sibling(main, state_matrix or "", key)) or find_part(main, key, state_matrix)
 
 
@@ -230,7 +267,40 @@ def _output_matrix(parts: _Parts, values: Mapping[str, Any], feedback: str | Non
     if feedback is None and not named and values["pattern"] is not None and _spans_states(parts, values, C):
         del parts.tables["C"], parts.sources.used["C"]
         return None
+    if feedback is None and not named and values["pattern"] is None:
+        _note_unasked_output_feedback(parts, values, C)
     return C
+
+
+def _note_unasked_output_feedback(parts: _Parts, values: Mapping[str, Any], C: Any) -> None:
+    """Note that the mere presence of C made it output feedback, and warn if the file's author fed back the state."""
+    file, name = parts.sources.origins["C"]
+    if np.array_equal(C, np.eye(parts.states)):
+        return
+    parts.sources.feedback_note = (
+        f"{name} in {file.place} makes this output feedback. If every state is measured, give --state-feedback."
+    )
+    inputs = np.size(values["B"]) // parts.states
+    if sign := state_feedback_sign(file, parts.calls, (inputs, parts.states)):
+        parts.sources.looks_like_state_feedback = True
+        warn(
+            f"{name} in {file.place} was taken for the output matrix C, so this is output feedback, although {sign} a "
+            'state feedback. For that, give --state-feedback (in Python, feedback="state").'
+        )
+
+
+def _expanded_pattern(values: Mapping[str, Any], inputs: Any, measurements: Any) -> BoolArray:
+    """Expand a pattern of subsystems. Without one, each subsystem sees only itself."""
+    links = values["pattern"]
+    if links is None and not np.iterable(inputs) and not np.iterable(measurements):
+        plant_inputs = np.size(values["B"]) // len(np.atleast_1d(values["A"]))
+        inputs = [inputs] * max(plant_inputs // max(inputs, 1), 1)
+    try:
+        return block_pattern(inputs, measurements, links=links)
+    except InputError as error:
+        raise InputError(
+            f"--block-inputs and --block-measurements must fit the pattern of subsystems: {error}"
+        ) from None
 
 
 def _spans_states(parts: _Parts, values: Mapping[str, Any], C: Any) -> bool:

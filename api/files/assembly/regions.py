@@ -14,7 +14,7 @@ from ....model.region import Region
 from ..keys import LIMITS, is_of_region, limit_of
 from ..lookup import leaf
 from ..values import costs_of, pattern_of
-from ..variables import Contents, Table
+from ..variables import FileContents, Table
 from .sources import Sources
 
 _FORM = f"The keys of region are {', '.join(LIMITS)}; disc lists a centre and a radius."
@@ -69,7 +69,7 @@ def _as_float(number: Any) -> float:
     return float(number) if abs(number) < 1e300 else math.inf if number > 0 else -math.inf
 
 
-def _limits_in(file: Contents) -> dict[str, Any] | None:
+def _limits_in(file: FileContents) -> dict[str, Any] | None:
     names = list(filter(is_of_region, file.variables))
     if file.is_workspace:  # where a region may be anything else
         names = [name for name in names if "." in name]

@@ -12,7 +12,7 @@ from ..lookup import find_named, find_part
 from ..notation import parse_matrix
 from ..saved import unpacked
 from ..scalars import is_number, parse_mark
-from ..variables import Contents, Role, Table, Variable
+from ..variables import FileContents, Role, Table, Variable
 from ..writing import as_path, protect
 
 _NAME = re.compile(r"[^\W\d][\w.]*")
@@ -23,12 +23,16 @@ class Sources:
 
     Attributes
     ----------
-    main : Contents or None
+    main : FileContents or None
         The problem file.
     files : dict
         Every file read so far, by its path.
     used : dict
         For each part that came from the problem file, the name of its variable.
+    feedback_note : str
+        If only the presence of C made the problem one of output feedback, a sentence that says so.
+    looks_like_state_feedback : bool
+        Whether that C stands beside a design of state feedback.
     """
 
     def __init__(self, path: Any, decimal: str | None = None, encoding: str | None = None) -> None:
@@ -37,19 +41,21 @@ class Sources:
         if not isinstance(encoding, str | None):
             raise InputError(f"encoding must name a text encoding, such as cp1251; got {encoding!r:.40}.")
         self._options = decimal, encoding
-        self.files: dict[Path, Contents] = {}
+        self.files: dict[Path, FileContents] = {}
         self.used: dict[str, str] = {}
-        self.origins: dict[str, tuple[Contents, str]] = {}
+        self.origins: dict[str, tuple[FileContents, str]] = {}
+        self.feedback_note = ""
+        self.looks_like_state_feedback = False
         self.main = None if path is None else self.open(path)
 
-    def open(self, path: Any) -> Contents:
+    def open(self, path: Any) -> FileContents:
         """Return the variables of a file."""
         if (path := as_path(path)) not in self.files:
             self.files[path] = contents = unpacked(read_file(path, *self._options))
             protect(path, contents.saved["kind"] if contents.saved else None)
         return self.files[path]
 
-    def take(self, key: str, contents: Contents, name: str) -> Variable:
+    def take(self, key: str, contents: FileContents, name: str) -> Variable:
         """Return a variable, and note that it serves as the part `key`."""
         self.origins[key] = contents, name
         if contents is self.main:
@@ -92,7 +98,7 @@ def _names_something(text: str) -> bool:
     return any(os.path.exists(stem) or _has_suffix(stem) for stem in stems) or bool(_NAME.fullmatch(text))
 
 
-def _only_choice(contents: Contents, key: str) -> str:
+def _only_choice(contents: FileContents, key: str) -> str:
     """Choose the variable of a file that was given for one part: the one of that name, or the only one."""
     names = list(contents.variables)
     found = (

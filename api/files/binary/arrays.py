@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ....model import InputError, shape_text
 from ..limits import check_shape, damage_reported
-from ..variables import Contents, Variable, array_variable, unreadable_variable
+from ..variables import FileContents, Variable, array_variable, unreadable_variable
 
 _SPARSE_MEMBERS = {"format", "shape", "data"}
 
@@ -43,9 +43,9 @@ def npy_variable(data: bytes, place: str) -> Variable:
     return _variable(io.BytesIO(data), len(data), place)
 
 
-def read_npz(archive: zipfile.ZipFile, place: str) -> Contents:
+def read_npz(archive: zipfile.ZipFile, place: str) -> FileContents:
     """List the arrays of an archive that has been checked against the limits."""
-    contents = Contents(place, is_workspace=True)
+    contents = FileContents(place, is_workspace=True)
     for member in archive.infolist():
         if not member.filename.endswith(".npy"):
             raise InputError(f"{place} must be an .xlsx or .npz file; got an archive with {member.filename!r:.60}.")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ....model import InputError
 from ..limits import MAX_SIDE, MAX_VARIABLES, check_shape, damage_reported, over_limit
-from ..variables import Contents, Role, Table, Variable, array_variable
+from ..variables import FileContents, Role, Table, Variable, array_variable
 from .arrays import joined_parts, scattered
 
 _HEAD_BYTES = 20
@@ -32,9 +32,9 @@ def is_mat4(data: bytes) -> bool:
     return _head(data, 0) is not None
 
 
-def read_mat4(data: bytes, place: str) -> Contents:
+def read_mat4(data: bytes, place: str) -> FileContents:
     """List the variables of a file."""
-    contents, position = Contents(place, is_workspace=True), 0
+    contents, position = FileContents(place, is_workspace=True), 0
     with damage_reported(place, "a MATLAB file"):
         while position < len(data):
             if not (head := _head(data, position)):
@@ -68,7 +68,7 @@ def _strings(codes: NDArray[Any], place: str, role: Role) -> Table:
         return Table(np.array(["".join(map(chr, map(int, row))).rstrip(" \0") for row in codes], object), place)
 
 
-def with_parts_of_abcd(contents: Contents) -> Contents:
+def with_parts_of_abcd(contents: FileContents) -> FileContents:
     """Offer the parts of a linearisation that is saved as Dymola does: ABCD = [A B; C D], with nx states."""
     variables = contents.variables
     if not {"ABCD", "nx"} <= variables.keys() or {"A", "B", "C", "D"} & variables.keys():

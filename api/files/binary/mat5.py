@@ -27,7 +27,7 @@ from ..limits import (
     over_limit,
 )
 from ..lookup import object_message
-from ..variables import Contents, Role, Table, Variable, array_variable, unreadable_variable
+from ..variables import FileContents, Role, Table, Variable, array_variable, unreadable_variable
 from .arrays import dense
 
 _HEADER_BYTES = 128
@@ -59,7 +59,7 @@ class _Array:
 class _Reader:
     def __init__(self, order: str, place: str) -> None:
         self.order = order
-        self.contents = Contents(place, is_workspace=True)
+        self.contents = FileContents(place, is_workspace=True)
         self.room = MAX_UNPACKED_BYTES
         self.arrays_seen = 0
 
@@ -191,7 +191,7 @@ def _text(element: Element) -> str:
     return bytes(element[1][:_PEEK_BYTES]).partition(b"\0")[0].decode(errors="replace")
 
 
-def read_mat5(data: bytes, place: str) -> Contents:
+def read_mat5(data: bytes, place: str) -> FileContents:
     """List the variables of a file, and the fields of its structs."""
     reader = _Reader("<" if data[126:_HEADER_BYTES] == b"IM" else ">", place)
     with damage_reported(place, "a MATLAB file"):

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from ....model import InputError
 from ..limits import MAX_NESTING, MAX_SIDE, MAX_UNPACKED_BYTES, MAX_VARIABLES, damage_reported
 from ..lookup import object_message
-from ..variables import Contents, Table, Variable, array_variable, unreadable_variable
+from ..variables import FileContents, Table, Variable, array_variable, unreadable_variable
 from .arrays import dense
 
 _SECONDS = 30
 
 
-def read_mat73(data: bytes, place: str) -> Contents:
+def read_mat73(data: bytes, place: str) -> FileContents:
     """List the variables of a file, and the fields of its structs."""
     limits = map(str, (MAX_SIDE, MAX_UNPACKED_BYTES, MAX_VARIABLES, MAX_NESTING))
     command = [sys.executable, "-P", str(Path(__file__).with_name("hdf5_worker.py")), *limits]
@@ -40,7 +40,7 @@ def read_mat73(data: bytes, place: str) -> Contents:
             f"{place} is HDF5 but no MATLAB file, so it does not say whether its matrices are stored by rows or by "
             "columns. Save them as .npz or .mat."
         )
-    contents = Contents(place, is_workspace=True)
+    contents = FileContents(place, is_workspace=True)
     listing, _, payload = worker.stdout.partition(b"\n")
     for item in json.loads(listing):
         contents.add(item["name"], _variable(item, memoryview(payload), place))

@@ -93,7 +93,7 @@ class Arithmetic:
     def numeric(self, value: Any) -> Array:
         """Return a value as a matrix of numbers."""
         if not isinstance(value, np.ndarray):
-            raise Unsupported("it computes with text, a struct or a system")
+            raise Unsupported("it computes with text, a cell array, a struct or a system")
         if value.dtype != bool:
             return value
         self.pay(value.size)

@@ -11,16 +11,20 @@ from ..limits import MAX_CELLS, MAX_LINES, MAX_NESTING, MAX_VARIABLES, over_limi
 from ..lookup import scope
 from ..notation import split_words
 from ..scalars import is_number, parse_complex, plain
-from ..variables import UNKNOWN, Contents, Labels, Role, Table, Variable, unreadable_variable, warn
+from ..variables import UNKNOWN, FileContents, Labels, Role, Table, Variable, unreadable_variable, warn
 
 _PROMPT = r"[ \t]*+(?:[A-Z]{0,5}>>|octave(?::\d+)?>)"
-_FACTOR = r"[ \t]*+(?:1\.0+e([-+]\d{1,3})[ \t]*\*|Common scale factor is 1(?:\.0+)?e([-+]\d{1,3}))[ \t]*"
+_FACTOR = (
+    r"[ \t]*+(?:1\.0+e([-+]\d{1,3})[ \t]*\*|Common scale factor is 1(?:\.0+)?e([-+]\d{1,3})|10\^?(-?\d{1,3}) ×)[ \t]*"
+)
 _GROUP = r"[ \t]*+Columns? (\d+)(?: (?:through|and) (\d+))?:?[ \t]*"
 _NOTE = r"[ \t]*+(?:(\d+)[x×](\d+) (?:\w+ ){0,3}(?:array|matrix|vector)|Diagonal Matrix)[ \t]*"
+_SIZE = r"(\d++[x×]\d++)(?: [a-z]\w*+){0,4}"  # a live script puts it beside the name: A = 3×3
 _END_OF_MODEL = r"[ \t]*+(?:Continuous|Discrete)-time (?:[\w-]+ ){0,3}model\.?[ \t]*"
 _PERIOD = r"[ \t]*+Sampl(?:e|ing) time: (\S+)(?: seconds?| s)?[ \t]*"
 _SIGN_OF_CONSOLE = re.compile(
-    rf"^{_PROMPT}|^(?:{_FACTOR}|{_GROUP}|{_NOTE}|{_END_OF_MODEL}|\w++ =\s++(?:[Aa] = *|scalar structure .*))$",
+    rf"^{_PROMPT}|^[ \t]*+[\w.]++ = {_SIZE}[ \t]*$"
+    rf"|^(?:{_FACTOR}|{_GROUP}|{_NOTE}|{_END_OF_MODEL}|\w++ =\s++(?:[Aa] = *|scalar structure .*))$",
     re.MULTILINE,
 )
 _HEADING = re.compile(r"([ \t]*+)([^\W\d][\w.]{0,100}) =[ \t]*(.*)")
@@ -37,7 +41,7 @@ def is_console(text: str) -> bool:
     return bool(_SIGN_OF_CONSOLE.search(text))
 
 
-def read_console(text: str, place: str) -> Contents:
+def read_console(text: str, place: str) -> FileContents:
     """Read the last display of each variable, unless the commands tell its value later or with more digits."""
     from .reading import read_script  # its parser takes longer to import than most files take to read
 
@@ -62,7 +66,8 @@ def _commands_and_displays(lines: list[str], place: str) -> tuple[list[str], dic
     depth, is_new = 0, True
     for number, line in enumerate(map(str.rstrip, lines), 1):
         prompt, heading = re.match(_PROMPT, line), _HEADING.fullmatch(line)
-        if prompt or depth > 0 or (heading and heading[3] and not is_number(heading[3])):
+        size = heading and re.fullmatch(_SIZE, heading[3])
+        if prompt or depth > 0 or (heading and heading[3] and not size and not is_number(heading[3])):
             commands[number - 1] = command = line[prompt.end() if prompt else 0 :]
             code = command.partition("%")[0]
             depth = (0 if prompt else depth) + code.count("[") - code.count("]")
@@ -72,7 +77,7 @@ def _commands_and_displays(lines: list[str], place: str) -> tuple[list[str], dic
             owners += [(len(heading[1]), f"{name}.")] if name and is_new else []
             owners = [owner for owner in owners[:MAX_NESTING] if owner[0] <= len(heading[1])]
             name, is_new = (owners[-1][1] if owners else "") + heading[2], not heading[3]
-            displays |= {name: [(number, heading[3])]} if heading[3] else {}
+            displays |= {name: [(number, f"{size[1]} matrix" if size else heading[3])]} if heading[3] else {}
         elif period := re.fullmatch(_PERIOD, line):
             displays[f"{scope(name or '')}Ts"] = [(number, period[1].replace("unspecified", "-1"))]
         elif re.fullmatch(_END_OF_MODEL, line):
@@ -119,7 +124,7 @@ def _table(lines: Lines, place: str) -> Table:
     for number, line in lines:
         where = f"{place} (line {number})"
         if factor := re.fullmatch(_FACTOR, line):
-            exponent = int(factor[1] or factor[2])
+            exponent = int(factor[1] or factor[2] or factor[3])
         elif note := re.fullmatch(_NOTE, line):
             shape = (int(note[1]), int(note[2])) if note[1] else shape
         elif columns := re.fullmatch(_GROUP, line):

@@ -1,7 +1,7 @@
 """Evaluating the expressions of a MATLAB script, and assigning to parts of its variables.
 
-A value is a matrix, a string, a tuple of strings, a dict for a struct, a `Table` of plain entries that no computation
-has needed yet, or an `Unknown`.
+A value is a matrix, a string, a `CellArray`, a dict for a struct or a `System`, a `Table` of plain entries that no
+computation has needed yet, or an `Unknown`.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from ..limits import MAX_NESTING
 from ..scalars import parse_complex, parse_real
 from ..variables import Table
 from .arithmetic import Arithmetic, Array, Unsupported, rational, scalar, size_text
+from .containers import CellArray, CommaList, field_name, with_field
 from .functions import FUNCTIONS
 from .grammar import Node, parse_expression
 from .statements import Statement
@@ -31,7 +32,7 @@ class Unknown:
     reason: str
 
 
-class Blocked(Unsupported):
+class DependsOnUnknown(Unsupported):
     """An expression uses an `Unknown`."""
 
     def __init__(self, unknown: Unknown) -> None:
@@ -61,8 +62,9 @@ class Evaluator:
 
     def values(self, node: Node, count: int) -> list[Any]:
         """Evaluate an expression that must give at least `count` results."""
-        self.do.pay(_NODE_PRICE * max(len(node.children) // 2, 1))
-        result = getattr(self, f"_{node.data}")(*node.children)
+        result = self._evaluate(node)
+        if isinstance(result, CommaList) and len(result) != count:
+            raise Unsupported(f"it takes {len(result)} cells where {count} can stand")
         name = node.children[0] if node.data == "reference" and node.children[0] not in self.variables else None
         if name == "size" and count == 2:
             result = list(result.reshape(2, 1, 1))
@@ -71,6 +73,18 @@ class Evaluator:
         if len(results) < count:
             raise Unsupported("it assigns more results than there are")
         return results
+
+    def _evaluate(self, node: Node) -> Any:
+        self.do.pay(_NODE_PRICE * max(len(node.children) // 2, 1))
+        return getattr(self, f"_{node.data}")(*node.children)
+
+    def _listed(self, nodes: Sequence[Node]) -> list[Any]:
+        """Evaluate arguments or the entries of a row, among which c{:} stands for all its cells."""
+        values: list[Any] = []
+        for node in nodes:
+            is_cells = node.data == "reference" and getattr(node.children[-1], "data", None) == "braces"
+            values += self._evaluate(node) if is_cells else [self.value(node)]
+        return values
 
     def holds(self, node: Node) -> bool:
         """Evaluate a condition."""
@@ -115,7 +129,9 @@ class Evaluator:
         for sign in parts:
             if not sign.endswith("'"):
                 result = self.do.binary(str(sign), result, self.value(next(parts)))
-            elif not isinstance(result, tuple):
+            elif isinstance(result, CellArray):
+                result = CellArray(result.cells.T)
+            else:
                 result = self.do.transposed(result, conjugate=sign == "'")
         return result
 
@@ -126,15 +142,16 @@ class Evaluator:
         return self.do.sequence(first, step[0] if step else scalar(1), last)
 
     def _matrix(self, *rows: Node) -> Array:
-        return self.do.joined(
-            [self.do.joined(list(map(self.value, row.children)), 1) for row in rows if row.children], 0
-        )
+        return self.do.joined([self.do.joined(self._listed(row.children), 1) for row in rows if row.children], 0)
 
-    def _cell(self, *rows: Node) -> tuple[str, ...]:
-        items = tuple(self.value(item) for row in rows for item in row.children)
-        if not all(isinstance(item, str) for item in items):
-            raise Unsupported("only cell arrays of names are read")
-        return items
+    def _cell(self, *rows: Node) -> CellArray:
+        values = [self._listed(row.children) for row in rows if row.children]
+        if len(set(map(len, values))) > 1:
+            raise Unsupported("the rows of a cell array in it differ in length")
+        for row in values:
+            for value in row:
+                self._check_nesting(value)
+        return CellArray.of(values)
 
     def _everything(self) -> None:
         raise Unsupported("it has a colon outside an index")
@@ -147,21 +164,38 @@ class Evaluator:
         elif name == "end" and self._ends:
             value = scalar(self._ends[-1])
         elif name in FUNCTIONS:
-            is_called = bool(steps) and not isinstance(steps[0], str)
+            is_called = bool(steps) and getattr(steps[0], "data", None) == "arguments"
             value, steps = self._call(name, steps[0].children if is_called else []), steps[is_called:]
         else:
-            raise Unsupported(f"{name:.40} is neither a variable set above nor a function of the subset")
+            raise Unsupported(self.why_undefined(name))
         for step in steps:
-            if not isinstance(step, str):
-                value = self._part(value, step.children)
-            elif isinstance(value, dict) and step[1:] in value:
-                value = self._known(value[step[1:]])
-            else:
-                raise Unsupported(f"{name:.40} has no field {step[1:]:.40}")
+            value = self._step(name, value, step)
         return value
 
+    def why_undefined(self, name: str) -> str:
+        """Explain that a name has no value."""
+        return f"{name:.40} is neither a variable set above nor a function of the subset"
+
+    def _step(self, name: str, value: Any, step: Any) -> Any:
+        """Take a field, some entries or some cells."""
+        if isinstance(value, CommaList):
+            if len(value) != 1:
+                raise Unsupported(f"it indexes {len(value)} cells at once")
+            value = value[0]
+        if isinstance(step, str):
+            field = field_name(value, step[1:])
+            if not isinstance(value, dict) or field not in value:
+                raise Unsupported(f"{name:.40} has no field {field:.40}")
+            return self._known(value[field])
+        if isinstance(value, CellArray):
+            selected = CellArray(self._part(value.cells, step.children))
+            return CommaList(selected.values()) if step.data == "braces" else selected
+        if step.data == "braces":
+            raise Unsupported(f"it indexes {name:.40} with braces, where there is no cell array")
+        return self._part(value, step.children)
+
     def _call(self, name: str, arguments: Sequence[Node]) -> Any:
-        values = list(map(self.value, arguments))
+        values = self._listed(arguments)
         self.do.pay(3 * _NODE_PRICE)
         try:
             return FUNCTIONS[name](self.do, *values)
@@ -170,7 +204,7 @@ class Evaluator:
 
     def _known(self, value: Any) -> Any:
         if isinstance(value, Unknown):
-            raise Blocked(value)
+            raise DependsOnUnknown(value)
         if not isinstance(value, Table):
             return value
         texts = set(value.cells.flat)
@@ -230,9 +264,17 @@ class Evaluator:
         if target.data != "reference" or len(target.children) > MAX_NESTING:
             raise Unsupported("it assigns to something that is no variable")
         name, steps = str(target.children[0]), target.children[1:]
-        if steps and isinstance(value, dict) and any(isinstance(member, dict) for member in value.values()):
-            raise Unsupported("it nests one struct of structs in another")
+        if steps:
+            self._check_nesting(value)
         self.variables[name] = self._changed(name, self.variables.get(name), steps, value, deletes)
+
+    def _check_nesting(self, value: Any) -> None:
+        """Refuse to store a struct or cell array that holds others, so that a loop cannot nest them without end."""
+        members = value.values() if isinstance(value, dict | CellArray) else []
+        self.do.pay(len(members))
+        for member in members:
+            if isinstance(member, dict) or (isinstance(member, CellArray) and not member.holds_names):
+                raise Unsupported("it nests structs or cell arrays more than twice")
 
     def assign_whole(self, name: str, fields: Sequence[str], value: Any) -> None:
         """Assign to a variable or a field, which needs no parser."""
@@ -244,9 +286,12 @@ class Evaluator:
             return value
         old = self._known(old)
         if isinstance(steps[0], str) and isinstance(old, dict | None):
-            members, field = old or {}, steps[0][1:]
+            members = old or {}
+            field = field_name(members, steps[0][1:])
             self.do.pay(len(members))
-            return members | {field: self._changed("", members.get(field), steps[1:], value, deletes)}
+            return with_field(members, field, self._changed("", members.get(field), steps[1:], value, deletes))
+        if getattr(steps[0], "data", None) == "braces":
+            return self._changed_cell(old, steps, value, deletes)
         if len(steps) > 1 or isinstance(steps[0], str):
             raise Unsupported("it assigns to a field of something that is no single struct")
         old = self.do.filled(0, 0, False) if old is None else old
@@ -265,6 +310,20 @@ class Evaluator:
         self._unshared |= {name: matrix} if name else {}
         return matrix
 
+    def _changed_cell(self, old: Any, steps: Sequence[Any], value: Any, deletes: bool) -> CellArray:
+        """Assign to one cell, or to a part of what it holds."""
+        if old is None or (isinstance(old, np.ndarray) and not old.size):
+            old = CellArray.of([])
+        if not isinstance(old, CellArray):
+            raise Unsupported("it assigns with braces to something that is no cell array")
+        indices = self._indices(old.cells, steps[0].children)
+        if any(index is None or index.size != 1 for index in indices):
+            raise Unsupported("it assigns to several cells at once")
+        held = self._part(old.cells, steps[0].children).item() if steps[1:] else None
+        cell = CellArray.of([[self._changed("", held, steps[1:], value, deletes)]])
+        self.do.allot(*old.cells.shape)
+        return CellArray(self._written(old.cells.copy(), indices, cell.cells, are_cells=True))
+
     def _without(self, matrix: Array, indices: Sequence[Array | None]) -> Array:
         self.do.allot(*matrix.shape)
         axes = [int(len(matrix) == 1)] if len(indices) == 1 and 1 in matrix.shape else [0, 1]
@@ -273,7 +332,7 @@ class Evaluator:
             raise Unsupported("it deletes something other than rows or columns that exist")
         return np.delete(matrix, chosen[0][1].ravel(), chosen[0][0])
 
-    def _written(self, matrix: Array, indices: Sequence[Array | None], value: Array) -> Array:
+    def _written(self, matrix: Array, indices: Sequence[Array | None], value: Array, are_cells: bool = False) -> Array:
         """Write entries in place, or into a larger matrix if they lie outside."""
         if len(indices) == 2:
             sides: Sequence[int] = matrix.shape
@@ -294,7 +353,8 @@ class Evaluator:
             raise Unsupported(f"it assigns a {size_text(value)} matrix to a part of another size")
         needed = max(len(matrix), int(rows.max(initial=-1)) + 1), max(matrix.shape[1], int(columns.max(initial=-1)) + 1)
         if needed != matrix.shape:
-            larger = self.do.alike([self.do.filled(*needed, False), matrix])[0]
+            zeros = self.do.filled(*needed, None if are_cells else False)
+            larger = zeros if are_cells else self.do.alike([zeros, matrix])[0]
             larger[: len(matrix), : matrix.shape[1]] = matrix
             matrix = larger
         matrix[rows, columns] = value.reshape(shape, order="F") if fits else value.item()

@@ -9,6 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from .arithmetic import ONE, ZERO, Arithmetic, Array, Unsupported, scalar
+from .containers import CellArray, System
 
 Function = Callable[..., Any]
 
@@ -78,8 +79,12 @@ def _triangle(select: Function) -> Function:
     return triangle
 
 
+def _shape_of(do: Arithmetic, value: Any) -> tuple[int, ...]:
+    return (value.cells if isinstance(value, CellArray) else do.numeric(value)).shape
+
+
 def _size(do: Arithmetic, value: Any, axis: Any = None) -> Array:
-    sides = dict(enumerate(do.numeric(value).shape, 1))
+    sides = dict(enumerate(_shape_of(do, value), 1))
     return np.array([[fmpq(sides[one]) for one in (sides if axis is None else do.integers(axis))]], object)
 
 
@@ -154,9 +159,9 @@ def _struct(do: Arithmetic, *pairs: Any) -> dict[str, Any]:
     return members
 
 
-def _system(parts: str, do: Arithmetic, *values: Any) -> dict[str, Any]:
-    """Hold a state-space model as a struct."""
-    system = {part: do.numeric(value) for part, value in zip(parts, values[: len(parts)], strict=True)}
+def _system(parts: str, do: Arithmetic, *values: Any) -> System:
+    """Make a state-space model."""
+    system = System({part: do.numeric(value) for part, value in zip(parts, values[: len(parts)], strict=True)})
     options = values[len(parts) :]
     system["Ts"] = do.numeric(options[0]) if len(options) % 2 else scalar(0)
     for name, value in zip(options[len(options) % 2 :: 2], options[len(options) % 2 + 1 :: 2], strict=True):
@@ -169,7 +174,56 @@ def _system(parts: str, do: Arithmetic, *values: Any) -> dict[str, Any]:
 def _ssdata(do: Arithmetic, system: Any) -> list[Any]:
     if not isinstance(system, dict) or "E" in system:
         raise Unsupported("ssdata is applied to something that ss did not make")
-    return [system[part] for part in ("A", "B", "C", "D", "Ts")]
+    A, B, C, D = (do.numeric(system[part]) for part in "ABCD")
+    if D.size <= 1 and not do.truth(D).any():  # ss takes a lone 0 for a zero matrix
+        D = do.filled(len(C), B.shape[1])
+    return [A, B, C, D, system["Ts"]]
+
+
+def _c2d(do: Arithmetic, plant: Any, *rest: Any) -> System | list[Array]:
+    """Sample a model, as in c2d(sys, Ts), or a pair of matrices, as in c2d(A, B, Ts)."""
+    if not isinstance(plant, System):
+        return _zero_order_hold(do, plant, *rest)
+    period, *method = rest
+    if method and not (len(method) == 1 and isinstance(method[0], str) and method[0].lower() in ("zoh", "z")):
+        raise Unsupported("c2d is evaluated only for the method 'zoh'")
+    if "E" in plant or do.truth(plant["Ts"]).any():
+        raise Unsupported("c2d is evaluated only for a continuous model without E")
+    A, B = _zero_order_hold(do, plant["A"], plant["B"], period)
+    return System(plant | {"A": A, "B": B, "Ts": period})
+
+
+def _zero_order_hold(do: Arithmetic, A: Any, B: Any, period: Any) -> list[Array]:
+    """Return Ad and Bd from the identity expm([A B; 0 0] T) = [Ad Bd; 0 I]."""
+    if do.exact(period).item() <= 0:
+        raise Unsupported("c2d needs a positive period")
+    states, inputs = do.exact(B).shape
+    block = do.joined([do.joined([A, B], 1), do.filled(inputs, states + inputs)], 0)
+    exponential = _expm(do, do.binary("*", block, period))
+    return [exponential[:states, :states], exponential[:states, states:]]
+
+
+def _cell2mat(do: Arithmetic, array: Any) -> Array:
+    if not isinstance(array, CellArray):
+        raise Unsupported("cell2mat is applied to something that is no cell array")
+    do.pay(20 * array.cells.size)
+    return do.joined([do.joined([cell for cell in row if cell is not None], 1) for row in array.cells], 0)
+
+
+def _fliplr(do: Arithmetic, value: Any) -> Array:
+    (matrix,) = do.alike([value])
+    do.allot(*matrix.shape)
+    return matrix[:, ::-1].copy()
+
+
+def _remainder(rounding: str) -> Function:
+    """Make x - y * rounding(x / y), which is mod with floor and rem with fix."""
+
+    def remainder(do: Arithmetic, x: Any, y: Any) -> Array:
+        quotient = FUNCTIONS[rounding](do, do.binary("./", x, y))
+        return do.binary("-", x, do.binary(".*", y, quotient))
+
+    return remainder
 
 
 def _number(value: complex) -> Function:
@@ -212,14 +266,15 @@ FUNCTIONS: dict[str, Function] = {
     "horzcat": lambda do, *values: do.joined(values, 1),
     "vertcat": lambda do, *values: do.joined(values, 0),
     "transpose": lambda do, value: do.transposed(value),
+    "fliplr": _fliplr,
     "linspace": _linspace,
     "inv": Arithmetic.inverse,
     "expm": _expm,
     "roots": _roots,
     "sum": _sum,
     "size": _size,
-    "numel": lambda do, value: scalar(do.numeric(value).size),
-    "length": lambda do, value: scalar(max(do.numeric(value).shape) if value.size else 0),
+    "numel": lambda do, value: scalar(math.prod(_shape_of(do, value))),
+    "length": lambda do, value: scalar(max(shape) if all(shape := _shape_of(do, value)) else 0),
     "sqrt": _sqrt,
     "asin": lambda do, value: do.exact(do.approximate(np.arcsin, value)),
     "acos": lambda do, value: do.exact(do.approximate(np.arccos, value)),
@@ -238,10 +293,15 @@ FUNCTIONS: dict[str, Function] = {
     "floor": _exactly(fmpq.floor),
     "ceil": _exactly(fmpq.ceil),
     "round": _exactly(lambda entry: (abs(entry) + fmpq(1, 2)).floor() * (1 if entry > 0 else -1)),
-    "mod": lambda do, x, y: do.binary("-", x, do.binary(".*", y, FUNCTIONS["floor"](do, do.binary("./", x, y)))),
+    "fix": _exactly(lambda entry: entry.floor() if entry > 0 else entry.ceil()),
+    "mod": _remainder("floor"),
+    "rem": _remainder("fix"),
+    "cell": lambda do, *sizes: CellArray(do.filled(*_shape(do, *sizes), None)),
+    "cell2mat": _cell2mat,
     "struct": _struct,
     "ss": functools.partial(_system, "ABCD"),
     "dss": functools.partial(_system, "ABCDE"),
     "ssdata": _ssdata,
+    "c2d": _c2d,
     "deal": lambda do, *values: list(values),
 }

@@ -26,8 +26,9 @@ _GRAMMAR = r"""
 ?power: atom (TRANSPOSE | POWER exponent)*
 ?exponent: (PLUS | MINUS | NOT)* atom
 ?atom: NUMBER -> number | STRING -> string | reference | "(" either ")" | matrix | cell
-reference: NAME (FIELD | arguments)*
+reference: NAME (FIELD | arguments | braces)*
 arguments: "(" (argument ("," argument)*)? ")"
+braces: "{" argument ("," argument)* "}"
 ?argument: either | ":" -> everything
 matrix: "[" row (";" row)* "]"
 cell: "{" row (";" row)* "}"
@@ -53,6 +54,7 @@ STRING: /'([^'\n]|'')*'|"([^"\n]|"")*"/
 _PIECE = re.compile(rf"{STRING}|[ \t]+|[^][(){{}}'\" \t\n]+|.", re.DOTALL)
 _ENDS_OPERAND = re.compile(r"[\w)\]}'\".]")
 _STARTS_OPERAND = re.compile(r"[\w(\[{'\"@]|\.[0-9]|[~!](?!=)|[-+](?![ \t])")
+_OTHER_CONSTRUCTS = {"@": "a function handle (@)", ".(": "a computed field name, as in s.(name),"}
 
 
 @functools.cache
@@ -65,7 +67,8 @@ def parse_expression(text: str) -> Node:
     try:
         return _parser().parse(_with_separators(text))
     except lark.LarkError:
-        raise Unsupported("its syntax is outside the subset") from None
+        construct = next((name for sign, name in _OTHER_CONSTRUCTS.items() if sign in text), "its syntax")
+        raise Unsupported(f"{construct} is outside the subset") from None
 
 
 def _with_separators(text: str) -> str:
@@ -77,7 +80,8 @@ def _with_separators(text: str) -> str:
             piece = "'"
         position += len(piece)
         if piece in ("(", "[", "{"):
-            in_list.append(piece != "(")
+            is_index = piece == "(" or (piece == "{" and bool(_ENDS_OPERAND.match(pieces[-1][-1])))
+            in_list.append(not is_index)
         elif piece in (")", "]", "}") and len(in_list) > 1:
             in_list.pop()
         elif piece == "\n":

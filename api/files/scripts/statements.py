@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 from ....model import InputError
 from ..limits import MAX_LINES, MAX_NESTING, MAX_STATEMENTS, over_limit
@@ -18,6 +19,7 @@ NAME = r"[^\W\d]\w*+"
 STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
 _MASK = "\x01"  # decoded text has no control characters
 _MARK = re.compile(r"""\.\.\..*\n?(?:[ \t]*[%#].*\n)*|[%#].*|[][(){}'";\n]|,(?![ \t]*[-+.0-9])""")
+_BRACKET_OR_COMMA = re.compile(r"""[][(){},'"]""")
 _STRING = re.compile(STRING)
 _COMMENT_FENCE = re.compile(r"[ \t]*[%#]([{}])[ \t]*")
 _TARGET = re.compile(
@@ -47,6 +49,12 @@ class Statement:
         """The name or keyword that it starts with."""
         return match[0] if (match := re.match(NAME, self.text)) else ""
 
+    @property
+    def cited(self) -> str:
+        """Its line and the start of its text, for messages."""
+        text = " ".join(self.text[:200].split())
+        return f"line {self.line} ({text if len(text) <= 50 else text[:47] + '...'})"
+
     @cached_property
     def names(self) -> frozenset[str]:
         """Every name in it."""
@@ -61,7 +69,7 @@ class Statement:
             return tuple(self.names)
         names: list[str] = []
         for match in _TARGET.finditer(self.outline):
-            listed = re.sub(r"\([^()]*\)", "", self.text[match.start() : match.end()])
+            listed = re.sub(r"\([^()]*\)|\{[^{}]*\}", "", self.text[match.start() : match.end()])
             names += [match[1]] if match[1] else re.findall(rf"(?<![\w.]){NAME}", listed)
         return tuple(names)
 
@@ -103,6 +111,28 @@ class Block:
 def statements_of(item: Statement | Block) -> list[Statement]:
     """List the statements of a block, or the one statement."""
     return item.statements if isinstance(item, Block) else [item]
+
+
+def calls_in(statement: Statement, opening: re.Pattern[str]) -> Iterator[tuple[str, list[str]]]:
+    """Yield the name and the arguments of each call that starts as `opening` does, inner calls first."""
+    text = statement.text
+    if not opening.search(text):
+        return
+    openings = {match.end() - 1: match[1] for match in opening.finditer(text)}
+    open_brackets: list[list[int]] = []  # for each, its position and those of the commas directly inside
+    position = 0
+    while match := _BRACKET_OR_COMMA.search(text, position):
+        mark = match[0]
+        position = match.end()
+        if mark in "'\"":
+            string = _string_at(text, match.start(), [text[marks[0]] for marks in open_brackets[-1:]])
+            position = match.start() + len(string or mark)
+        elif mark in "([{":
+            open_brackets.append([match.start()])
+        elif open_brackets:
+            open_brackets[-1].append(match.start())
+            if mark != "," and (marks := open_brackets.pop())[0] in openings:
+                yield openings[marks[0]], [text[start + 1 : end].strip() for start, end in pairwise(marks)]
 
 
 def is_transpose(text: str, position: int, in_list: bool) -> bool:

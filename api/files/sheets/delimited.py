@@ -10,9 +10,9 @@ from typing import Any
 
 from ....model import InputError
 from ..keys import key_of
-from ..limits import MAX_CELLS, MAX_LINES, over_limit
+from ..limits import MAX_AREA, MAX_CELLS, MAX_LINES, over_limit, too_many_cells
 from ..notation import split_words
-from ..variables import Contents, warn
+from ..variables import FileContents, warn
 from .blocks import block_variables
 from .grid import grid_of, is_entry, is_label, settle_decimals, with_point
 
@@ -24,7 +24,7 @@ _PLAIN_DECIMAL = re.compile(r"[-+]?[0-9]++\.[0-9]++(?:[eE][-+]?[0-9]++)?")
 _TWO_INTEGERS = re.compile(r"\s*[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*")
 
 
-def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
+def read_delimited(text: str, place: str, decimal: str | None) -> FileContents:
     """Read one matrix, or several named blocks, from text with any common separator."""
     if text.count("\n") > MAX_LINES:
         raise over_limit(place, MAX_LINES, "lines")
@@ -34,8 +34,8 @@ def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
     separator = declared[1] if declared else _separator(text if re.search("[0-9]", text) else whole, decimal)
     if len(text) < len(whole):
         text = _with_marked_labels(text, whole, separator, place)
-    if text.count(separator) > MAX_CELLS and separator != _SPACE:
-        raise over_limit(place, MAX_CELLS, "cells")
+    if separator != _SPACE:
+        _check_size(text, separator, place)
     rows: Iterator[tuple[int, list[Any]]] = _rows(text, separator, place)
     if decimal != "," and separator != ";" and not re.search(r'"[-+0-9.]*+,' if separator == "," else ",", text):
         rows = ((number, list(map(_number, row)) if len(row) > _WIDE_ROW else row) for number, row in rows)
@@ -45,10 +45,19 @@ def read_delimited(text: str, place: str, decimal: str | None) -> Contents:
     if separator == "," and not decimal and lines and all(map(_TWO_INTEGERS.fullmatch, lines)):
         _refuse_decimal_commas(lines, text[: text.index(lines[0])], place)
         mark = "?"
-    contents = Contents(place, decimal="," if separator == ";" and mark is None else mark)
+    contents = FileContents(place, decimal="," if separator == ";" and mark is None else mark)
     for name, variable in block_variables(grid, place, ""):
         contents.add(name, variable)
     return contents
+
+
+def _check_size(text: str, separator: str, place: str) -> None:
+    """Refuse too many cells. A spreadsheet pads narrow blocks with empty ones, which have a wider limit."""
+    separators = text.count(separator)
+    if separators > MAX_AREA:
+        raise too_many_cells(place)
+    if separators > MAX_CELLS and re.sub(f"{re.escape(separator)}{{2,}}", separator, text).count(separator) > MAX_CELLS:
+        raise too_many_cells(place)
 
 
 def _number(cell: str) -> str | float:
@@ -150,7 +159,7 @@ def _spaced_rows(lines: list[str], place: str) -> list[list[str]]:
     rows, room = [], MAX_CELLS
     for number, line in enumerate(lines, 1):
         if (room := room - len(line.split(maxsplit=room))) < 0:
-            raise over_limit(place, MAX_CELLS, "cells")
+            raise too_many_cells(place)
         rows.append(_words(line, f"{place} (line {number})"))
     first = next((index for index, row in enumerate(rows) if row and _is_data(row)), 0)
     for index, row in enumerate(rows[:first]):

@@ -12,13 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....model import FREE, BoolArray, InputError
-from ..limits import MAX_CELLS, over_limit
+from ..limits import MAX_AREA, MAX_CELLS, over_limit, too_many_cells
 from ..scalars import is_number, parse_mark, plain
 from ..variables import Role
 
+_LEAST_SHARE = 0.1  # of a large grid that blocks fill; with less, a stray cell has made it large
+# "2nd", "24V rail" and "2 kg, left" go on with a word, where "2 kg" and "2 rad per s" are numbers with a unit.
+_LABEL_WITH_NUMBER = r"[0-9]++(?:st|nd|rd|th)\b|[0-9.]++ ?[^\W\d]+(?:[,:]? \(?|_)(?!per\b)[^\W\d]{2}"
 # What is meant as a number, or stands for a missing one, must never pass for a label.
 _NUMBER_LIKE = re.compile(
-    r"^(?:[-+±.,(\[=$€?]|#(?:#|$|N/?A|NV\b|.*[!?]$)|[0-9](?![0-9]*(?:(?:st|nd|rd|th)\b|[^\W\d]+[ _][^\W\d]{2}))"
+    rf"^(?:[-+±.,(\[=$€?]|#(?:#|$|N/?A|NV\b|.*[!?]$)|(?!{_LABEL_WITH_NUMBER})[0-9]"
     r"|(?:nan|inf|infinity|n/?a|null|none|pi)$)"
     r"|[\s=:][-+±]\.?[0-9]|^[^=]{1,3}=\s*\.?[0-9]",
     re.IGNORECASE,
@@ -77,8 +80,11 @@ def grid_of(
 ) -> Grid:
     """Build a grid from numbered rows of any length."""
     width = max((len(row) for _, row in lines), default=0)
-    if len(lines) * width > MAX_CELLS:
-        raise over_limit(place, MAX_CELLS, "cells")
+    area = len(lines) * width
+    if area > MAX_AREA:
+        raise too_many_cells(place)
+    if area > MAX_CELLS and sum(len(row) for _, row in lines) < _LEAST_SHARE * area:
+        raise over_limit(place, MAX_CELLS, "cells, the empty ones included")
     cells = np.full((len(lines), width), padding, dtype=object)
     for index, (_, row) in enumerate(lines):
         cells[index, : len(row)] = row
@@ -139,11 +145,11 @@ def settle_decimals(grid: Grid, place: str, given: str | None, usual: str | None
         elif mark in forms and (given or len(forms) == 1 or mark in cell):
             grid.cells[row, column] = forms[mark]
         elif "," in cell or mark is not None or len(shown) < 2:
-            raise _doubt(cell, forms, f"{place} ({grid.locate(row, column)})", given)
+            raise _decimal_mark_error(cell, forms, f"{place} ({grid.locate(row, column)})", given)
     return mark
 
 
-def _doubt(cell: str, forms: dict[str, str], place: str, given: str | None) -> InputError:
+def _decimal_mark_error(cell: str, forms: dict[str, str], place: str, given: str | None) -> InputError:
     if len(forms) == 2:
         return InputError(
             f"{place} holds {cell!r}, which may be {forms['.']} or {forms[',']}. "

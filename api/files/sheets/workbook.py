@@ -7,24 +7,28 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import openpyxl
-from openpyxl.utils import get_column_letter, range_boundaries
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 from ..keys import is_descriptive, key_of
-from ..limits import MAX_CELLS, over_limit
+from ..limits import MAX_AREA, MAX_CELLS, MAX_SIDE, over_limit, too_many_cells
 from ..scalars import parse_mark
-from ..variables import Contents, Variable, warn
+from ..variables import FileContents, Variable, warn
 from .blocks import block_variables
 from .grid import Grid, grid_of, is_entry, settle_decimals
 
 _LAST_ROW = 2**20  # of an Excel sheet
 _FEW_VALUES = 100_000  # read in about a second, so that a sheet's declared size need not be believed
+_SAMPLED_ROWS = 20
 _NOT_CALCULATED = "a formula with no stored result"
 # openpyxl's streaming mode, which alone has bounded memory, reports none of these.
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})"')
+_ROW = re.compile(rb"<row [^<>]*+>(?:[^<]++|<(?!/?row))*+")
+_NUMBER = re.compile(rb'<c r="([A-Z]{1,3})[0-9]++"(?: s="[0-9]++"| t="n")*+><v>([^<]*+)')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?(?:row|col) [^<>]*\bhidden="(?:1|true)"')
 _AWAITS_CALCULATION = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -40,7 +44,7 @@ class _Sheet:
     rows: Rows
 
 
-def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: str | None) -> Contents:
+def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: str | None) -> FileContents:
     """Read every sheet. The archive has been checked against the limits, and defusedxml guards openpyxl's parser."""
     _check_size(archive, place)
     sheets = _sheets(data, place, stored_results=False)
@@ -60,7 +64,7 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: st
     # Where sheets repeat a name, as with a plant on each, their blocks are named after them too.
     uses = Counter(key_of(name) or name for _, name, _ in found)
     repeating = {sheet.title for sheet, name, _ in found if uses[key_of(name) or name] > 1}
-    contents = Contents(place)
+    contents = FileContents(place)
     for sheet, name, variable in found:
         title = sheet.title.strip()
         contents.add(f"{title}.{name}" if sheet.title in repeating and name != title else name, variable)
@@ -77,10 +81,33 @@ def _check_size(archive: zipfile.ZipFile, place: str) -> None:
     for markup in (archive.read(name) for name in archive.namelist() if re.search(r"worksheets/[^/]*\.xml$", name)):
         own = markup.count(b"v>") // 2 + markup.count(b"is>") // 2
         cells, values = cells + markup.count(b"<c "), values + own
-        declared = _DIMENSION.search(markup, 0, 10_000)
-        area = math.prod(range_boundaries(declared[1].decode())[2:]) if declared and own > _FEW_VALUES else 0  # type: ignore[arg-type]
-        if max(values, area, cells / 2) > MAX_CELLS:
-            raise over_limit(place, MAX_CELLS, "cells")
+        if max(values, cells / 2) > MAX_CELLS:
+            raise too_many_cells(place)
+        if own > _FEW_VALUES:
+            _check_large_sheet(markup, own, place)
+
+
+def _check_large_sheet(markup: bytes, values: int, place: str) -> None:
+    """Refuse a sheet by its first rows, since openpyxl takes half a minute to parse one near the limits."""
+    rows = [_NUMBER.findall(row[0]) for row in islice(_ROW.finditer(markup), _SAMPLED_ROWS)]
+    area = markup.count(b"</row>") * max(map(len, rows), default=0)
+    if declared := _DIMENSION.search(markup, 0, 10_000):
+        area = max(area, math.prod(range_boundaries(declared[1].decode())[2:]))  # type: ignore[arg-type]
+    if area > MAX_AREA:
+        raise too_many_cells(place)
+    rows = [row for row in rows[_SAMPLED_ROWS // 2 :] if row]  # below any title and labels
+    if values > MAX_SIDE**2 and rows:
+        first_column = [int(row[0][1]) for row in rows if row[0][1].isdigit()]
+        has_index = len(first_column) == len(rows) and bool((np.diff(first_column) == 1).all())
+        if min(map(_longest_run, rows)) - has_index > MAX_SIDE:
+            raise over_limit(f"A matrix in {place}", MAX_SIDE, "rows and columns")
+
+
+def _longest_run(numbers: list[tuple[bytes, bytes]]) -> int:
+    """Count the most numbers of a row that stand side by side, and so belong to one matrix."""
+    columns = [column_index_from_string(letters.decode()) for letters, _ in numbers]
+    ends = np.flatnonzero(np.diff(columns) != 1)
+    return int(np.diff([-1, *ends, len(columns) - 1]).max())
 
 
 def _needed(blocks: list[tuple[str, Variable]], present: set[str | None], place: str) -> list[tuple[str, Variable]]:
@@ -100,7 +127,7 @@ def _mark_merged(grid: Grid, ranges: list[bytes], place: str) -> None:
         area = slice(first, end), slice(left - 1, right)
         covered = grid.cells[area]
         if (room := room - covered.size - 100) < 0:
-            raise over_limit(place, MAX_CELLS, "cells")
+            raise too_many_cells(place)
         if covered.size and grid.rows[first] == top and is_entry(entry := covered[0, 0], "pattern"):
             is_free = entry == 1 or str(entry) == "1" or parse_mark(str(entry))
             covered[(used if is_free else filled)[area]] = f"= merged with {_cell_name(top, left)}; unmerge them"
@@ -142,7 +169,7 @@ def _sheets(data: bytes, place: str, stored_results: bool) -> list[_Sheet]:
             rows: Rows = []
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                 if (room := room - max(len(values), 1)) < 0 or number > _LAST_ROW:
-                    raise over_limit(place, MAX_CELLS, "cells")
+                    raise too_many_cells(place)
                 row = ["" if value is None else _cell(value) for value in values]
                 while row and row[-1] == "":
                     row.pop()
