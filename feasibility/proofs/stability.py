@@ -100,7 +100,10 @@ def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
     # An ill-conditioned E spoils either P or its rate of decay, so ask for a rate that spares each in turn.
     inverse = np.linalg.inv(E)
     rates = [np.eye(n)] if plant.e is None else [inverse.T @ inverse, np.eye(n)]
-    return any(_decays(plant, M, size, E, _lyapunov_solution(M @ inverse, rate, bool(plant.dt))) for rate in rates)
+    try:
+        return any(_decays(plant, M, size, E, _lyapunov_solution(M @ inverse, rate, bool(plant.dt))) for rate in rates)
+    except np.linalg.LinAlgError:  # a pole on the boundary can make Lyapunov's equation exactly singular
+        return False
 
 
 def _decays(plant: Plant, M: FloatArray, size: FloatArray, E: FloatArray, P: FloatArray) -> bool:

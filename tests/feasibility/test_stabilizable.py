@@ -112,6 +112,10 @@ def test_a_pole_on_the_boundary_is_never_proved_stable(seed):
         assert stabilizes(problem, np.zeros((1, 6))) == stable
 
 
+def test_a_singular_lyapunov_equation_proves_nothing():
+    assert not stabilizes(spl.Problem(np.diag([1, 0.5]), np.ones(2), dt=1), np.zeros((1, 2)))
+
+
 def test_a_large_stable_plant_is_proved_so():
     A = -2 * np.eye(70) + np.eye(70, k=1) + np.eye(70, k=-1)
     assert spl.analyze(A, np.eye(70)[0], C=np.eye(70)[:1], E=np.eye(70) + np.eye(70, k=1) / 9).stabilizable
