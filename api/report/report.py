@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from ...feasibility import Analysis
 from ...feasibility.proofs.prove import faulty_evidence
 from ...feasibility.proofs.stabilization import stabilization_of
-from ...feasibility.symbolic import coefficients
+from ...feasibility.symbolic import coefficients, formula
 from ...graphs.families import Family, cycle_families
 from ...graphs.graph import build_graph
-from ...model import ComplexArray, describe
+from ...model import ComplexArray, InputError, SparseplaceWarning, describe
 from .encoding import decode_report, encode_report
+from .exceptions import Exceptions, exceptions_of
 from .reasons import explain
 from .text import as_html, as_text
 from .views import ReportViews
@@ -154,6 +156,8 @@ class Report(ReportViews):
     def coefficient_map(self) -> list[Any]:
         """Write c_1, ..., c_n as sympy expressions in f11, f12, ... and the plant's parameters.
 
+        Under a `Structure`, its parameters take the place of the entries.
+
         Returns
         -------
         list of sympy.Expr
@@ -177,7 +181,8 @@ class Report(ReportViews):
         Returns
         -------
         sympy.Matrix
-            A row for each coefficient and a column for each free entry, row by row of the gain.
+            A row for each coefficient and a column for each free entry, row by row of the gain; under a
+            `Structure`, a column for each parameter that its bounds leave room to vary.
 
         Raises
         ------
@@ -191,6 +196,64 @@ class Report(ReportViews):
         [[0, -2], [-2, 0]]
         """
         return coefficients.symbolic_jacobian(self.problem, self.structural)
+
+    @property
+    def exceptions(self) -> Exceptions | None:
+        """The irreducible polynomials in the plant's parameters at whose zeros the pattern loses rank.
+
+        A tuple of sympy expressions, with a method ``to_latex``. It is None past 16 states or 60 parameters, or if the
+        work would take more than a few seconds. It leaves out what the symbols' assumptions keep from zero, and
+        conditions that need two equations at once.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> import sympy
+        >>> a1, a2 = sympy.symbols("a1 a2", positive=True)
+        >>> spl.analyze([[-a1, 0], [0, -a2]], [1, 1]).exceptions
+        (a1 - a2,)
+        """
+        return exceptions_of(self, asked=True)
+
+    def gain_formula(self, poles: Any = None) -> Any:
+        """Write the gain F that places these poles, in the plant's parameters. It is checked at a random point.
+
+        Parameters
+        ----------
+        poles : array_like, optional
+            At most n numbers or sympy expressions, closed under conjugation. By default those of the problem.
+
+        Returns
+        -------
+        sympy.Matrix
+            F, for u = F y; it holds wherever its denominators are not zero. Entries that the poles leave free stay
+            symbols, such as f12 or a structure's own names; but most are zero if the formula would be too long.
+
+        Raises
+        ------
+        InputError
+            If no linear equations give the gain, if the pattern cannot place the poles, or past 16 states or a few
+            seconds of work. The message says which.
+
+        Warns
+        -----
+        SparseplaceWarning
+            If a structure has bounds, which a formula ignores.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> import sympy
+        >>> m, k, w = sympy.symbols("m k w", positive=True)
+        >>> spl.analyze([[0, 1], [-k / m, 0]], [0, 1 / m]).gain_formula([-w, -w])
+        Matrix([[k - m*w**2, -2*m*w]])
+        """
+        if poles is None and self.problem.poles is None:
+            raise InputError("poles must be given for a formula, as numbers or symbols; got none.")
+        gain = formula.gain_formula(self, self.problem.poles if poles is None else poles)
+        if self.problem.structure is not None and self.problem.structure.is_bounded:
+            warnings.warn("The formula ignores the bounds of the structure.", SparseplaceWarning, stacklevel=2)
+        return gain
 
     def to_dict(self) -> dict[str, Any]:
         """Write the report and its problem as strict JSON values.

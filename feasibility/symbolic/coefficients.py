@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable
-from itertools import starmap
 from typing import Any
 
 import numpy as np
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from ...graphs.loops import has_algebraic_loop
-from ...model import Entry, FloatArray, InputError, Problem, subscript
+from ...model import FloatArray, InputError, Problem, subscript
+from ...model.affine import CONSTANT
+from ...model.augmented_gain import unused_name
+from ...model.substitution import symbols_of
 from ..arithmetic.parameters import entry_value, exact_entries, named_matrices, plant_size
 from ..arithmetic.rational import rational
+from .ratios import polynomial_in_sympy
 
 MAX_TERMS = 100_000
 _MAX_WORK = 2e8  # in products of two short terms; a few seconds
@@ -24,39 +27,49 @@ Rows = list[dict[int, fmpq_mpoly]]
 
 
 def symbolic_map(problem: Problem, structural: bool) -> list[Any]:
-    """Return the coefficients as sympy expressions."""
-    expansion = Expansion(problem, structural)
+    """Return the coefficients as sympy expressions, in the free entries or in a structure's parameters."""
+    expansion = Expansion(problem, structural, in_parameters=True)
     return expansion.in_sympy(expansion.coefficients)
 
 
 def symbolic_jacobian(problem: Problem, structural: bool) -> Any:
-    """Return the Jacobian as a sympy matrix, with a column for each free entry."""
+    """Return the Jacobian as a sympy matrix, with a column for each free entry or parameter."""
     import sympy
 
-    expansion, k = Expansion(problem, structural), len(problem.entries)
-    derivatives = [coefficient.derivative(index) for coefficient in expansion.coefficients for index in range(k)]
+    expansion = Expansion(problem, structural, in_parameters=True)
+    columns = len(expansion.unknowns)
+    derivatives = [coefficient.derivative(index) for coefficient in expansion.coefficients for index in range(columns)]
     expansion.check_terms(derivatives, "The Jacobian")
-    return sympy.Matrix(problem.plant.n, k, expansion.in_sympy(derivatives))
+    return sympy.Matrix(problem.plant.n, columns, expansion.in_sympy(derivatives))
 
 
 class Expansion:
     """The Faddeev-LeVerrier recurrence over FLINT's polynomials, which estimates its work before each step.
 
-    The coefficients are `coefficients` over `denominator`, which is 1 unless E has parameters.
+    The coefficients are `coefficients` over `denominator`, which is 1 unless E has parameters. The first variables are
+    the `unknowns`: the entries of the pattern or, with `in_parameters`, the parameters of a structure if there is one.
     """
 
-    def __init__(self, problem: Problem, structural: bool, max_work: float = _MAX_WORK) -> None:
-        plant, self.max_work, self.work = problem.plant, max_work, 0.0
-        self.problem, self.structural, self.n = problem, structural, plant.n
+    def __init__(
+        self, problem: Problem, structural: bool, max_work: float = _MAX_WORK, in_parameters: bool = False
+    ) -> None:
         if has_algebraic_loop(problem):
             raise InputError(
                 "The coefficient map is polynomial only if no loop passes through D and F alone; got a pattern that "
                 "closes such a loop. The verdict, the rank and the fixed modes do not need it."
             )
+        plant = problem.plant
+        self.problem = problem
+        self.structure = problem.structure if in_parameters else None
+        self.structural = structural
+        self.n = plant.n
+        self.max_work = max_work
+        self.work = 0.0
         self.bits = 0 if structural else plant_size(plant)[1] // 4
+        self.unknowns = self.structure.unknowns if self.structure else [("f", entry) for entry in problem.entries]
+        self.variables: list[Any] = list(self.unknowns)
         terms = plant.a.support + plant.b.support.astype(float) @ problem.pattern @ plant.c.support
-        self.variables: list[Any] = [("f", entry) for entry in problem.entries]
-        self._check_work(terms, terms, 2)
+        self._check_work(terms, terms, 2)  # also before listing the plant's variables, which is slow for a large one
         self.variables += self._parameters()
         self._check_work(terms, terms, 2)
         self.ring = fmpq_mpoly_ctx.get(tuple(f"v{index}" for index in range(len(self.variables) or 1)), "lex")
@@ -74,16 +87,17 @@ class Expansion:
         """Convert polynomials, naming the variables as the paper does."""
         import sympy
 
-        own = [variable for variable in self.variables if not isinstance(variable, tuple)]
-        taken = {symbol.name for expression in own for symbol in expression.free_symbols}
-        symbols = [sympy.Symbol(_name(key, taken)) if isinstance(key, tuple) else key for key in self.variables]
-
-        def term(exponents: tuple[Any, ...], value: Any) -> Any:
-            factors = (symbols[index] ** int(power) for index, power in enumerate(exponents) if power)
-            return sympy.Mul(sympy.Rational(int(value.p), int(value.q)), *factors)
-
-        *above, below = (sympy.Add(*starmap(term, part.terms())) for part in (*polynomials, self.denominator))
-        return [expression / below for expression in above]
+        taken = {symbol.name for symbol in symbols_of(self.problem.plant)}
+        symbols = []
+        for variable in self.variables:
+            if isinstance(variable, str | tuple):
+                name = variable if isinstance(variable, str) else variable[0] + subscript(*variable[1])
+                symbols.append(sympy.Symbol(unused_name(name, taken)))
+                taken.add(symbols[-1].name)
+            else:
+                symbols.append(variable)
+        denominator = polynomial_in_sympy(self.denominator, symbols)
+        return [polynomial_in_sympy(polynomial, symbols) / denominator for polynomial in polynomials]
 
     def _parameters(self) -> list[Hashable]:
         """List the plant's variables: its free entries, its symbols, and the reciprocal of each denominator."""
@@ -103,7 +117,11 @@ class Expansion:
             matrices[letter] = rows
         F: Rows = [{} for _ in self.problem.pattern]
         for i, j in self.problem.entries:
-            F[i][j] = generators["f", (i, j)]
+            affine = self.structure.entries[i, j] if self.structure else {("f", (i, j)): 1}
+            terms = (
+                self._constant(value) * (1 if key == CONSTANT else generators[key]) for key, value in affine.items()
+            )
+            F[i][j] = sum(terms, self.ring.constant(0))
         return matrices | {"f": F}
 
     def _pencil(self, E: Rows, closed: Rows) -> list[fmpq_mpoly]:
@@ -121,9 +139,11 @@ class Expansion:
 
     def _characteristic(self, closed: Rows) -> tuple[list[fmpq_mpoly], Rows]:
         """Return c_1, ..., c_n of a matrix, and its adjugate up to sign."""
-        zero, coefficients = self.ring.constant(0), list[fmpq_mpoly]()
+        zero = self.ring.constant(0)
+        coefficients: list[fmpq_mpoly] = []
         adjugate: Rows = [{0: zero + 1}]
-        power, lengths = [dict(row) for row in closed], self._lengths(closed)
+        power = [dict(row) for row in closed]
+        lengths = self._lengths(closed)
         for step in range(1, self.n + 1):
             coefficients.append(sum((row.get(i, zero) for i, row in enumerate(power)), zero) / -step)
             self.check_terms(coefficients, "The coefficient map")
@@ -131,7 +151,8 @@ class Expansion:
                 for i, row in enumerate(power):
                     row[i] = row.get(i, zero) + coefficients[-1]
                 self.work += self._check_work(lengths, self._lengths(power), step + 1)
-                adjugate, power = power, _product(closed, power, diagonal_only=step + 1 == self.n)
+                adjugate = power
+                power = _product(closed, power, diagonal_only=step + 1 == self.n)
         return coefficients, adjugate
 
     def _lengths(self, rows: Rows) -> FloatArray:
@@ -177,12 +198,3 @@ def _product(left: Rows, right: Rows, diagonal_only: bool = False) -> Rows:
                     row[j] = row[j] + factor * value if j in row else factor * value
         rows.append({j: value for j, value in row.items() if not value.is_zero()})
     return rows
-
-
-def _name(place: tuple[str, Entry], taken: set[str]) -> str:
-    """Name an entry as the paper does, but not as one of the user's symbols."""
-    letter, entry = place
-    name = letter + subscript(*entry)
-    while name in taken:
-        name += "_"
-    return name
