@@ -48,6 +48,8 @@ for name, drawing in {
     "platoon": (platoon := example("platoon")).plot(labels="symbols", width="page"),
     "platoon_incidence": platoon.plot_incidence(),
     "chain": example("chain").plot(annotate=False, width="page"),
+    "quadrotor": (quadrotor := example("quadrotor")).plot(**script("quadrotor")["OPTIONS"]),
+    "quadrotor_pattern": quadrotor.plot_pattern(annotate=False),
     "solve": overview,
     "region": spl.solve(generators["plant"], pattern=generators["own_speed"]).plot(),
     "curve": spl.tradeoff(dense.problem.A, dense.problem.B, dense.problem.poles).plot(),

@@ -68,8 +68,8 @@ class ReportViews(Analysis):
             "auto" is "symbols" for up to 40 edges if they all find room, and otherwise "feedback". Between
             subsystems, only "none" makes a difference. With a `Structure`, a feedback edge carries its entry of F.
         names : bool
-            Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁. Known formulas between dollar signs,
-            such as ``"$x_1$"``, are typeset.
+            Whether vertices carry the problem's names, if it has any, or x₁, u₁, y₁. Known formulas between dollar
+            signs, such as ``"$x_1$"``, are typeset.
         annotate : bool or collection of str
             All findings, none, or some of "widths", "witness", "no_effect", "fixed_modes", "repair" and "damping".
             Subsystems show "fixed_modes" and "damping"; the graph shows all but "damping".

@@ -58,7 +58,7 @@ def _formula_of(match: re.Match[str]) -> str | None:
     if match["formula"]:
         return known_formula(re.sub(f"[{_SUBSCRIPTS}]+|[{_SUPERSCRIPTS}]+", _script_source, match["formula"]))
     if match["accented"]:
-        letter, *accents = unicodedata.normalize("NFD", match[0])
+        letter, *accents = list(unicodedata.normalize("NFD", match[0]))
         return known_formula(rf"\{_MATH_ACCENTS[accents[0]]} {letter}") if len(accents) == 1 else None
     return known_formula(_script_source(match))
 

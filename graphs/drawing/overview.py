@@ -174,14 +174,15 @@ def _edge(flow: _Flow, label: str, weight: float = 1.0) -> Edge:
 def _counted_links(parts: Subsystems) -> _Links:
     """Label each link with its number of free entries."""
     counts = parts.link_sums(parts.problem.pattern.astype(float))
+    entries = "free entries" if parts.problem.structure is None else "entries"  # a structure may fix or tie them
     bundled = _bundled(counts)
     edges = [_edge(flow, f"{flow.amount:.0f}") for flow in _flows(counts, bundled)]
     values = {"local": set(counts.diagonal()) - {0}, "remote": set(_remote(counts).flat) - {0}}
     if len(counts) > _MANY and not bundled.any() and max(map(len, values.values())) == 1:
         each = ", ".join(f"{value:.0f} {place}" for place, found in values.items() for value in found)
-        return _Links(_unlabelled(edges), Text(f"feedback (free entries of each line: {each})"))
-    remark = _bundle_remark(bundled, f"{bundled.sum():,.0f} free entries")
-    return _Links(edges, Text("feedback, with its number of free entries"), remark)
+        return _Links(_unlabelled(edges), Text(f"feedback ({entries} of each line: {each})"))
+    remark = _bundle_remark(bundled, f"{bundled.sum():,.0f} {entries}")
+    return _Links(edges, Text(f"feedback, with its number of {entries}"), remark)
 
 
 def _gain_links(parts: Subsystems, F: FloatArray) -> _Links:

@@ -18,7 +18,7 @@ from ..diagram import Annotations, affine_label, rounding_note, written_entry
 from ..fonts import FAMILIES, warn_of_missing
 from ..formulas import index_pair, number
 from ..style import COLUMN, GREY, INK, NOTE_TYPE, PAGE, PAGE_HEIGHT, as_width
-from ..text import Text, drawn_extent, extent, font, math, paragraph, words
+from ..text import Text, drawn_extent, extent, math, paragraph, words
 from .frame import chart, legend_above, script_fonts, tick_label
 
 # Lengths are in points, and were chosen by eye.
@@ -30,6 +30,7 @@ _MARGINS = 45 + 52j  # beside and around the cells, for the ticks, the labels an
 _NOTE_HEIGHT = 8.0
 _CELL_PADDING = 2.0
 _CELL_TYPES = (NOTE_TYPE, 7.0, 6.0)
+_SANS_WIDENING = 1.25  # of matplotlib's default font, against STIX
 _MAX_RULED = 80  # rows or columns that can have lines between them, and text in them
 
 _LINEAR_COLOR_RANGE = 10.0  # on a linear scale, an entry under a tenth of the largest looks like zero
@@ -139,13 +140,13 @@ def _write_cells(ax: Axes, shape: tuple[int, ...], texts: Mapping[Entry, Text], 
         engine.execute(ax.figure)  # gives the cells their final size
     cell = _cell_size(ax, shape)
     for angle, points in product((0, 90), _CELL_TYPES) if texts else ():
-        box = _text_box(texts, points)
+        box = _text_box(texts, points) * _type_widening(ax)
         across, down = (box.imag, box.real) if angle else (box.real, box.imag)
         if across <= cell.real and down <= cell.imag:
             for (row, column), text in texts.items():
-                look = {"color": "white" if (row, column) in dark else INK, "rotation": angle, "usetex": False}
+                look: Any = {"color": "white" if (row, column) in dark else INK, "rotation": angle, "fontsize": points}
                 label = ax.text(column, row, tick_label(text), ha="center", va="center", **look)
-                label.set(fontproperties=font(points, text.content), in_layout=False)
+                label.set(in_layout=False, **script_fonts(label, text.content))
             return True
     return False
 
@@ -219,13 +220,16 @@ def _rule(ax: Axes, shape: tuple[int, ...]) -> None:
         ax.vlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, color="#bbbbbb", linewidth=0.4)
 
 
+def _type_widening(ax: Axes) -> float:
+    """Return by how much the type of these axes may be wider than ours: a user's axes have their own."""
+    return 1.0 if list(ax.xaxis.label.get_fontfamily()) == FAMILIES else _SANS_WIDENING
+
+
 def _ticks(ax: Axes, columns: Sequence[Text], rows: Sequence[Text]) -> None:
     """Label as many rows and columns as there is room for, upright if they fit so."""
     label = ax.xaxis.get_major_ticks(1)[0].label1
-    families = list(label.get_fontfamily())
     warn_of_missing(text.content for text in (*columns, *rows))
-    # A user's axes have their own type, and matplotlib's default is wider than ours.
-    points = float(label.get_fontsize()) * (1 if families == FAMILIES else 1.25)
+    points = float(label.get_fontsize()) * _type_widening(ax)
     cell = _cell_size(ax, (len(rows), len(columns)))
     line = 1.25 * points
     for axis, labels, room in ((ax.xaxis, columns, cell.real), (ax.yaxis, rows, cell.imag)):

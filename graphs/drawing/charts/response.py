@@ -176,7 +176,7 @@ def _draw_signals(
 ) -> None:
     for name, signal in zip(names, values.T, strict=True):
         is_named = colors[name] != _MANY_COLOR
-        own_look = {"color": colors[name], "lw": 1 if is_named else 0.5, "zorder": 3 if is_named else 2} | look
+        own_look: Any = {"color": colors[name], "lw": 1 if is_named else 0.5, "zorder": 3 if is_named else 2} | look
         axes.plot(times, signal, drawstyle="steps-post" if sampled else "default", **own_look)
     axes.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
 
