@@ -283,6 +283,8 @@ class ReportViews(Analysis):
     def to_latex(self, *, coefficients: bool = True) -> str:
         r"""Write the coefficient map and the sets F_k as an ``align*`` display of amsmath.
 
+        The coefficients are c₁, c₂, ..., or χ₁, χ₂, ... if a parameter has one of those names.
+
         Parameters
         ----------
         coefficients : bool

@@ -76,7 +76,9 @@ def to_graphml(problem: Problem, marks: Annotations) -> str:
 
 def to_latex(coefficients: Sequence[Any], feedback_edges: Mapping[int, Iterable[Entry]]) -> str:
     """Write the coefficients c_k and the sets F_k as an amsmath display."""
-    rows = [f"c_{{{k}}} &= {_wrapped(_terms(value))}" for k, value in enumerate(coefficients, 1)]
+    taken = {symbol.name.replace("_", "") for value in coefficients for symbol in value.free_symbols}
+    letter = r"\chi" if any(f"c{k}" in taken for k in range(1, len(coefficients) + 1)) else "c"
+    rows = [f"{letter}_{{{k}}} &= {_wrapped(_terms(value))}" for k, value in enumerate(coefficients, 1)]
     for k, entries in sorted(feedback_edges.items()):
         members = _wrapped([f"f_{{{index_pair(*entry)}}}," for entry in sorted(entries)]).removesuffix(",")
         rows.append(f"F_{{{k}}} &= " + (rf"\{{{members}\}}" if members else r"\emptyset"))

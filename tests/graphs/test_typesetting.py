@@ -134,3 +134,8 @@ def test_the_pattern_shows_a_structure_as_it_was_given():
     problem = spl.Problem([[0, 1], [0, 0]], [0, 1], spl.Structure(K=[["k_p", 1.5]]))
     texts = shown(plot_pattern(problem, Annotations(), None, None))
     assert {"$k_{p}$", "$1.5$", "entry of $K$ with parameters", "fixed"} <= texts
+
+
+def test_the_coefficients_take_another_letter_than_a_parameter():
+    latex = spl.analyze([[0, 1], [-k, -sympy.Symbol("c1")]], [0, 1]).to_latex()
+    assert r"\chi_{1} &= c_{1} - f_{12}" in latex

@@ -27,7 +27,7 @@ _ROW_HEIGHTS = (9.0, 22.0)  # the least and the largest
 _LEAST_HEIGHT = 25.0
 _MAX_HEIGHT = 0.55  # of the width
 _MARGINS = 45 + 52j  # beside and around the cells, for the ticks, the labels and the legend
-_NOTE_HEIGHT = 8.0
+_SLACK = 8.0  # since the margins are an estimate
 _CELL_PADDING = 2.0
 _CELL_TYPES = (NOTE_TYPE, 7.0, 6.0)
 _SANS_WIDENING = 1.25  # of matplotlib's default font, against STIX
@@ -35,6 +35,7 @@ _MAX_RULED = 80  # rows or columns that can have lines between them, and text in
 
 _LINEAR_COLOR_RANGE = 10.0  # on a linear scale, an entry under a tenth of the largest looks like zero
 _MAX_COLOR_RANGE = 1e6  # smaller entries than this allows are shown as zero
+_OUTLYING_SHARE = 0.1  # of the entries: the smallest, which would take most of the scale for themselves
 _DARK_FROM = 0.3  # this far from the middle of the colour scale, white type reads better than black
 # Each differs from the others in lightness too.
 _SHADES = {
@@ -101,7 +102,11 @@ def plot_gain(
     """
     values = {entry: math(number(F[entry])) for entry in problem.entries} if max(F.shape) <= _MAX_RULED else {}
     scale = _gain_scale(F)
-    with chart(ax, _size(F.shape, width, _name_room(problem), values)) as axes:
+    size = _size(F.shape, width, _name_room(problem), values)
+    note = rounding_note(F, holds) if values else ""
+    if note:
+        size += 1j * extent(paragraph(note, NOTE_TYPE, size.real - _MARGINS.real), NOTE_TYPE).imag
+    with chart(ax, size) as axes:
         shown = np.ma.masked_array(F, ~problem.pattern)
         image = axes.imshow(shown, cmap="RdBu_r", norm=scale, aspect="auto", interpolation="none")
         axes.set_facecolor("white")
@@ -109,7 +114,7 @@ def plot_gain(
         _name_sides(axes, problem)
         dark = {entry for entry in values if abs(scale(F[entry]) - 0.5) > _DARK_FROM}
         if _write_cells(axes, F.shape, values, dark):
-            if note := rounding_note(F, holds):
+            if note:
                 axes.set_title(paragraph(note, NOTE_TYPE, axes_size(axes).real).content, fontsize=NOTE_TYPE)
         else:
             axes.figure.colorbar(image, ax=axes, label="Entry of $F$", fraction=0.05, pad=0.02)
@@ -122,7 +127,8 @@ def plot_gain(
 def _gain_scale(F: FloatArray) -> Normalize:
     """Return a colour scale that is even about zero, and logarithmic if the entries differ much in size."""
     largest = float(abs(F).max()) or 1.0
-    smallest = float(abs(F[abs(F) > largest / _MAX_COLOR_RANGE]).min(initial=largest))
+    sizes = np.r_[abs(F[abs(F) > largest / _MAX_COLOR_RANGE]), largest]
+    smallest = float(np.quantile(sizes, _OUTLYING_SHARE, method="lower"))
     if largest < _LINEAR_COLOR_RANGE * smallest:
         return Normalize(-largest, largest)
     return SymLogNorm(10 ** np.floor(np.log10(smallest)), linscale=0.5, vmin=-largest, vmax=largest)
@@ -162,7 +168,7 @@ def _size(shape: tuple[int, ...], width: Any, names: complex, texts: Mapping[Ent
     height = np.clip(rows * np.clip(cell_width, *_ROW_HEIGHTS), _LEAST_HEIGHT, _MAX_HEIGHT * points + 40)
     if texts and _text_box(texts, _CELL_TYPES[-1]).imag <= cell_width:
         is_level = _text_box(texts, _CELL_TYPES[-1]).real <= cell_width
-        needed = rows * (box.imag if is_level else box.real) + _NOTE_HEIGHT
+        needed = rows * (box.imag if is_level else box.real) + _SLACK
         if needed + margins.imag <= PAGE_HEIGHT:
             height = max(height, needed)
     return complex(points, height + margins.imag)
