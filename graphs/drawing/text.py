@@ -9,6 +9,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from .fonts import FAMILIES, drawable, extra_families, in_first_family, upright
+from .formulas import number as number  # offered beside `math`, whose formulas it fills
 from .names import name_to_latex, pieces, whole_formula
 from .style import LINE_SPACING
 
