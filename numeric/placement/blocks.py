@@ -1,93 +1,140 @@
-"""Gains put together block by block, where the pattern or a part of it makes the closed loop block triangular.
+"""The diagonal blocks of a block triangular closed loop, and the ways to share the targets among them.
 
-A string of identical vehicles has each pole many times over. That is very ill conditioned as one problem, and trivial
-vehicle by vehicle.
+The poles of such a loop are those of its blocks, and each entry of the gain acts within one block at most. So once each
+block has its share of the targets, the blocks can be solved one by one, and the entries between them left at zero. A
+string of equal vehicles has each pole many times over: very ill conditioned as one problem, and easy vehicle by
+vehicle. A pattern that closes loops between the blocks still has sub-patterns that do not.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from ...model import BoolArray, ComplexArray, FloatArray, Problem, match_poles, targets_of
+from ...feasibility.gate.contradictions import may_serve, pair_up
+from ...model import BoolArray, ComplexArray, Plant, Problem, match_poles, targets_of
 from ..batched import Indices
-
-BlockSolver = Callable[[Problem, FloatArray], FloatArray | None]  # from a block and its weights to its gain
-
-
-def block_gains(problem: Problem, weights: FloatArray | None, solve: BlockSolver) -> Iterator[FloatArray]:
-    """Yield a gain for each way of splitting the plant and the targets in which every block was solved."""
-    plant, targets = problem.plant, targets_of(problem)
-    if len(targets) < plant.n or plant.D is not None or plant.A.all() or problem.pattern.any(axis=1).sum() < 2:
-        return
-    weights, seen = np.ones(problem.pattern.shape) if weights is None else weights, set()
-    for pattern in _sub_patterns(problem):
-        blocks = _blocks(problem, pattern)
-        moved = [(states, entries) for states, entries in blocks if entries.any()]
-        if len(moved) < 2 or (key := b"".join(entries.tobytes() for _, entries in moved)) in seen:
-            continue
-        seen.add(key)
-        fixed = [np.linalg.eigvals(plant.A[np.ix_(states, states)]) for states, entries in blocks if not entries.any()]
-        left = np.delete(targets, match_poles(targets, np.concatenate(fixed))) if fixed else targets
-        for shares in _shares(left, [len(states) for states, _ in moved]):
-            if (F := _assembled(problem, weights, moved, shares, solve)) is not None:
-                yield F
+from ..gain_space import GainSpace
+from ..spectrum import diagonal_blocks
 
 
-def _sub_patterns(problem: Problem) -> Iterator[BoolArray]:
-    """Yield the pattern, and then its parts in which each measurement feeds only the input that reaches it first."""
-    plant, pattern = problem.plant, problem.pattern
-    yield pattern
-    hops = csgraph.shortest_path(csr_array(plant.A.T != 0), method="D", unweighted=True)
-    to_states = np.array([hops[column != 0].min(axis=0, initial=np.inf) for column in plant.B.T])
-    distances = np.array([to_states[:, row != 0].min(axis=1, initial=np.inf) for row in plant.C]).T
-    distances[~pattern] = np.inf
-    inputs = np.arange(plant.m)[:, None]
-    for nearest in (distances.argmin(axis=0), plant.m - 1 - distances[::-1].argmin(axis=0)):  # ties go either way
-        yield pattern & (inputs == nearest)
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One diagonal block of the closed loop."""
+
+    states: Indices
+    entries: Indices  # of the gain space: those that act within the block
+    unknowns: Indices  # that those entries depend on
 
 
-def _blocks(problem: Problem, pattern: BoolArray) -> list[tuple[Indices, BoolArray]]:
-    """Return the states of each diagonal block of the closed loop, and the free entries that act within it."""
+@dataclass(frozen=True, eq=False)
+class Splitting:
+    """The blocks of the closed loop under a pattern."""
+
+    movable: list[Block]
+    fixed: list[Block]  # without unknowns
+    is_exact: bool  # whether the pattern is the problem's own, so that every allowed gain has these blocks
+
+
+def splittings_of(problem: Problem, space: GainSpace) -> list[Splitting]:
+    """Return the different splittings into several movable blocks, by the pattern or by its local sub-patterns."""
     plant = problem.plant
-    driven, measured = plant.B != 0, plant.C != 0
-    links = (plant.A != 0) | (driven.astype(float) @ pattern @ measured > 0)
-    count, labels = csgraph.connected_components(links, connection="strong")
-    blocks = sorted((np.flatnonzero(labels == label) for label in range(count)), key=min)
-    return [(own, pattern & np.outer(driven[own].any(axis=0), measured[:, own].any(axis=1))) for own in blocks]
+    if plant.A.all() or min(space.support.any(axis=1).sum(), space.support.any(axis=0).sum()) < 2:
+        return []
+    own = _split(plant, space, space.support, is_exact=True)
+    splittings = [own]
+    # A sub-pattern may break a structure's ties, and it cannot split further a block that has one input.
+    has_shared_block = any(len(set(space.rows[block.entries])) > 1 for block in own.movable)
+    if problem.structure is None and has_shared_block:
+        splittings += [
+            _split(plant, space, pattern, is_exact=False) for pattern in local_patterns(plant, space.support)
+        ]
+
+    different: dict[tuple[bytes, ...], Splitting] = {}
+    for splitting in splittings:
+        if len(splitting.movable) > 1:
+            different.setdefault(tuple(block.entries.tobytes() for block in splitting.movable), splitting)
+    return list(different.values())
 
 
-def _shares(targets: ComplexArray, sizes: list[int]) -> Iterator[list[ComplexArray]]:
-    """Yield ways to share the targets out: dealt like cards, so that copies part; and in the order given."""
-    hands: list[list[complex]] = [[] for _ in sizes]
-    for pole in sorted(targets[targets.imag >= 0].tolist(), key=lambda pole: (not pole.imag, pole.real, pole.imag)):
-        cards = [pole, pole.conjugate()] if pole.imag else [pole]
-        roomy = [(hand, size) for hand, size in zip(hands, sizes, strict=True) if len(hand) + len(cards) <= size]
-        if roomy:
-            min(roomy, key=lambda pair: (pair[0].count(pole), len(pair[0]) / pair[1]))[0].extend(cards)
-    dealt = [np.sort(np.array(hand, complex)) for hand in hands]
-    if list(map(len, dealt)) == sizes:
-        yield dealt
-    ordered = [np.sort_complex(part) for part in np.split(targets, np.cumsum(sizes)[:-1])]
-    is_real = all(np.array_equal(part, np.sort_complex(part.conj())) for part in ordered)
-    if is_real and not all(map(np.array_equal, ordered, dealt)):
-        yield ordered
+def local_patterns(plant: Plant, pattern: BoolArray) -> list[BoolArray]:
+    """Return the sub-patterns in which each measurement feeds only the input with the shortest path to it.
+
+    There are two, since ties may go to the first input or to the last.
+    """
+    between_states = csgraph.shortest_path(csr_array(plant.A.T != 0), method="D", unweighted=True)  # (from, to)
+    to_states = np.array([between_states[column != 0].min(axis=0, initial=np.inf) for column in plant.B.T])
+    lengths = np.array([to_states[:, row != 0].min(axis=1, initial=np.inf) for row in plant.C]).T  # as the gain
+    lengths[~pattern] = np.inf
+    first_nearest = lengths.argmin(axis=0)
+    last_nearest = plant.m - 1 - lengths[::-1].argmin(axis=0)
+    inputs = np.arange(plant.m)[:, None]
+    return [pattern & (inputs == first_nearest), pattern & (inputs == last_nearest)]
 
 
-def _assembled(
-    problem: Problem,
-    weights: FloatArray,
-    blocks: list[tuple[Indices, BoolArray]],
-    shares: list[ComplexArray],
-    solve: BlockSolver,
-) -> FloatArray | None:
-    plant, F = problem.plant, np.zeros(problem.pattern.shape)
-    for (states, entries), poles in zip(blocks, shares, strict=True):
-        inputs, outputs = np.flatnonzero(entries.any(axis=1)), np.flatnonzero(entries.any(axis=0))
-        own = np.ix_(inputs, outputs)
-        A, B, C = plant.A[np.ix_(states, states)], plant.B[np.ix_(states, inputs)], plant.C[np.ix_(outputs, states)]
-        gain = solve(Problem(A, B, entries[own], poles, C=C, dt=plant.dt), weights[own])
-        if gain is None:
-            return None
-        F[own] += gain
-    return F
+def _split(plant: Plant, space: GainSpace, pattern: BoolArray, is_exact: bool) -> Splitting:
+    is_allowed = pattern[space.rows, space.columns]
+    blocks = []
+    for states in diagonal_blocks(plant, pattern):
+        drives = plant.b.support[states].any(axis=0)
+        measures = plant.c.support[:, states].any(axis=1)
+        entries = np.flatnonzero(is_allowed & drives[space.rows] & measures[space.columns])
+        unknowns = entries if space.basis is None else np.flatnonzero(space.basis[entries].any(axis=0))
+        blocks.append(Block(states, entries, unknowns))
+    movable = [block for block in blocks if len(block.unknowns)]
+    fixed = [block for block in blocks if not len(block.unknowns)]
+    return Splitting(movable, fixed, is_exact)
+
+
+def targets_left(problem: Problem, fixed_poles: ComplexArray, tol: float) -> ComplexArray:
+    """Return the targets that the poles of the fixed blocks leave to the movable ones."""
+    targets = targets_of(problem)
+    if not len(fixed_poles):
+        return targets
+    if len(targets) == problem.plant.n:
+        return np.delete(targets, match_poles(targets, fixed_poles))
+    return np.delete(targets, pair_up(may_serve(fixed_poles, targets, tol), fixed_poles, targets)[1])
+
+
+def shares_of(targets: ComplexArray, sizes: list[int], poles: ComplexArray | None) -> Iterator[list[ComplexArray]]:
+    """Yield different ways to share the targets among blocks of these sizes, with complex pairs kept together.
+
+    They are shared evenly; in the order given; and, given the blocks' present `poles`, each to the nearest.
+    """
+    candidates = [_even_shares(targets, sizes)]
+    if len(targets) == sum(sizes):
+        ends = np.cumsum(sizes)[:-1]
+        candidates.append(np.split(targets, ends))
+        if poles is not None:
+            candidates.append(np.split(targets[match_poles(targets, poles)], ends))
+
+    tried = set()
+    for candidate in candidates:
+        shares = [np.sort_complex(share) for share in candidate]
+        key = tuple(share.tobytes() for share in shares)
+        is_complete = sum(map(len, shares)) == len(targets)
+        is_real = all(np.array_equal(share, np.sort_complex(share.conj())) for share in shares)
+        if is_complete and is_real and key not in tried:
+            tried.add(key)
+            yield shares
+
+
+def _even_shares(targets: ComplexArray, sizes: list[int]) -> list[ComplexArray]:
+    """Give each target to the emptiest block among those with the fewest copies of it. Complex pairs go first."""
+    capacity = np.array(sizes)
+    used = np.zeros(len(sizes))
+    shares: list[list[complex]] = [[] for _ in sizes]
+    values, counts = np.unique(targets[targets.imag >= 0], return_counts=True)
+    for index in np.argsort(values.imag == 0, kind="stable"):
+        pole = complex(values[index])
+        members = [pole, pole.conjugate()] if pole.imag else [pole]
+        copies = np.zeros(len(sizes))
+        for _ in range(counts[index]):
+            rank = np.where(used + len(members) <= capacity, copies + used / capacity, np.inf)
+            block = rank.argmin()
+            if np.isfinite(rank[block]):
+                shares[block] += members
+                used[block] += len(members)
+                copies[block] += 1
+    return [np.array(share, complex) for share in shares]

@@ -1,197 +1,253 @@
-"""From a gain that places the poles to a local minimum: trust-region Newton along the constraint.
+"""From a gain that places the poles to a local minimum: a trust-region Newton method along the constraint.
 
-The constraint is softened to w(x) + ε s = 0 and the cost is ‖x‖² + ‖s‖². Where the gain really moves a pole, s stays
-at rounding level. Where it does not (a fixed mode, a dependent equation), s takes up the noise, so the same code serves
-every rank.
+With slack variables s, the problem is
+
+    minimise (‖x‖² + ‖s‖²) / 2   subject to   r(x) + ε s = 0,
+
+for a tiny ε. Where the gain really moves a pole, s stays at rounding level. Where it does not (a fixed mode, a
+dependent equation), s takes up the noise. So the Jacobian has full rank, and the same code serves every problem.
+
+Each step minimises the quadratic model of the Lagrangian on the tangent space, with the exact Hessian and least-squares
+multipliers. Newton corrections then bring the trial point back to the constraint, and the objective there decides
+whether the step is accepted.
 """
+
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from ...model import BoolArray, FloatArray
 from ..batched import Indices, RowSpace, dots, norms
 from ..clock import Clock
-from .constraint import Constraint, Linearization, Product
-from .loop import LEAST_MARGIN
-from .trail import Trail
+from ..float_plant import LEAST_RETURN
+from .constraint import HessianProduct, Linearizable, Linearization
+from .iterates import IterateLog
+from .trust_region import truncated_conjugate_gradients
 
-_ITERATIONS, _PULLS, _INNER_ITERATIONS = 400, 8, 60
-_SETTLING_STEPS, _HURRIED_STEPS = 6, 2
-_FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.7  # relative to the gain
-_SHRINKING = 0.35
+# The constants are heuristic, and tuned on benchmarks/solvers.py and rivals.py.
+_ITERATIONS = 400
+
+# The trust region. Its radius is relative to the size of the point, and a ratio is actual over predicted decrease.
+_FIRST_RADIUS = 0.3
+_LARGEST_RADIUS = 0.7
+_ACCEPTED_RATIO = 0.05
+_FAIR_RATIO = 0.25  # below it the radius shrinks
+_GOOD_RATIO = 0.6  # above it the radius grows
+_BACKTRACKING = 0.35  # the factor on a rejected step
+
+# The corrections. A trial is back on the constraint once they are small beside the step and the predicted decrease.
+_MOST_CORRECTIONS = 8
+_FEW_CORRECTIONS = 6  # a step that needed more does not enlarge the radius
+_LEAST_CONTRACTION = 0.8  # each correction must be shorter than the last by this factor
+_SHARE_OF_STEP = 0.005
+_SHARE_OF_DECREASE = 0.3
+_NOMINAL_FIRST_STEP = 0.1  # relative; the start itself is the first trial, and is judged as if after such a step
+
+# Stopping. A slope is the length of the projected gradient, relative to that of the point.
+_FORCING_RANGE = (1e-4, 0.1)  # within it, the subproblem is solved to the slope, for quadratic convergence
+_NEGLIGIBLE_DECREASE = 1e-10  # relative to the objective; rounding in the constraint hides less
+_NEGLIGIBLE_SLOPE = 1e-12
+_NEGLIGIBLE_STEP = 1e-3  # relative; a last step this short is taken without corrections
+_MINIMUM_SLOPE = 1e-3  # a point counts as a minimum below this slope
+_MINIMUM_DECREASE = 1e-7  # and this predicted decrease
+
+# Giving up. A start's pace over the last _WINDOW iterations is assumed to last _HORIZON times as long.
+_WINDOW = 8
+_HORIZON = 2.0
 _NEAR_LEADER = 1.005
-_WINDOW, _HORIZON = 8, 2.0  # a start's pace over so many iterations is assumed to last this many times as long
-_LANDED = 0.005  # a pull this short, relative to its step, has brought the trial back to the constraint
-_CONVERGED = 1e-10  # the predicted fall of the cost, relative to it
+
+# With D. The steps keep I - F D further from singular than a result must be, and a start that presses on that ends.
+_KEPT_RETURN = 2 * LEAST_RETURN
+_PRESSED_RETURN = 4 * LEAST_RETURN
+_NO_WORSE = 0.999
 
 
-def _steihaug(
-    product: Product, gradient: FloatArray, radius: FloatArray, forcing: FloatArray, clock: Clock
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Minimise each quadratic model in its ball by conjugate gradients; return the step p, -g·p and p·Hp."""
-    step, residual = np.zeros_like(gradient), -gradient
-    direction, size = residual.copy(), dots(residual, residual)
-    enough, live = size * forcing**2, size > 0
-    # The recurrences for |d|², p·d and radius² - |p|² save three inner products an iteration.
-    square, along, room = size, np.zeros(len(size)), radius**2
-    for _ in range(_INNER_ITERATIONS):
-        bent = product(direction)
-        curvature = dots(direction, bent)
-        edge = (np.sqrt(along * along + square * room) - along) / square
-        inside = curvature * edge > size
-        length = np.where(live, np.where(inside, size / curvature, edge), 0)
-        step += length[:, None] * direction
-        residual -= length[:, None] * bent
-        remaining = dots(residual, residual)
-        live &= inside & (remaining > enough)
-        if not live.any() or clock.stopped:
-            break
-        turn = np.where(live, remaining / size, 0)
-        direction = residual + turn[:, None] * direction
-        room = room - length * (2 * along + length * square)
-        along, square, size = turn * (along + length * square), remaining + turn * turn * square, remaining
-    return step, -dots(gradient, step), -dots(residual + gradient, step)
+class Equations(Linearizable, Protocol):
+    """A constraint that knows its size."""
 
-
-def _may_win(costs: list[FloatArray], to_beat: float) -> BoolArray:
-    """Tell which starts would come near the leader if they kept up their recent pace for a while."""
-    leader, pace = min(to_beat, costs[-1].min()), costs[-1 - _WINDOW] / costs[-1]
-    return ~(costs[-1] / pace**_HORIZON > _NEAR_LEADER * leader)
+    equations: int
 
 
 class Descent:
     """Moves a batch of starts in lockstep, with one linearization an iteration.
 
-    Each start has an `anchor` on the constraint and a `trial`, which is a step away and is being pulled back by
-    Newton's method. A trial that lands lower becomes the anchor; one that does not is tried again with a shorter step.
+    Each start has a `point` (x, s) on the constraint, and a `trial` that is a step away and is being corrected. So in
+    one iteration some starts take a new step while others make a correction.
     """
 
-    def __init__(self, constraint: Constraint, x: FloatArray, slack: float) -> None:
-        count, self.k = x.shape
-        self.constraint, self.slack = constraint, slack
-        self.trial = np.hstack([x, np.zeros((count, len(constraint.nodes.extract)))])
-        self.anchor, self.step = self.trial.copy(), np.zeros_like(self.trial)
-        self.softness = slack / norms(x)
-        self.level, self.radius = np.full(count, np.inf), np.full(count, _FIRST_RADIUS)
-        # The model's fall along the step is linear - quadratic / 2.
-        self.linear, self.quadratic = np.full(count, np.inf), np.zeros(count)
-        self.length, self.last_pull = 0.1 * norms(x), np.full(count, np.inf)
-        self.pulls, self.shortened = np.zeros(count, int), np.zeros(count, bool)
-        self.clock = Clock()
-        self.converged, self.running = np.zeros(count, bool), np.ones(count, bool)
+    def __init__(
+        self,
+        constraint: Equations,
+        x: FloatArray,
+        slack: float,
+        clock: Clock,
+        return_differences: Callable[[FloatArray], FloatArray] | None = None,
+    ) -> None:
+        """Begin at x (starts, unknowns). Residuals of `slack` cost as much as x; `return_differences` is for D."""
+        count, self.unknowns = x.shape
+        self.constraint = constraint
+        self.clock = clock
+        self.return_differences = return_differences
+        self.epsilon = slack / norms(x)
 
-    def run(self, clock: Clock, trail: Trail, names: Indices, to_beat: float | None) -> tuple[FloatArray, BoolArray]:
+        self.point = np.hstack([x, np.zeros((count, constraint.equations))])  # (starts, unknowns + equations)
+        self.objective = np.full(count, np.inf)  # infinite until the first trial is accepted
+        self.radius = np.full(count, _FIRST_RADIUS)
+        self.is_running = np.ones(count, bool)
+        self.is_minimum = np.zeros(count, bool)
+
+        self.step = np.zeros_like(self.point)
+        self.step_norm = _NOMINAL_FIRST_STEP * norms(x)
+        self.linear = np.full(count, np.inf)  # the predicted decrease is linear - quadratic / 2
+        self.quadratic = np.zeros(count)
+        self.was_shortened = np.zeros(count, bool)
+
+        self.trial = self.point.copy()
+        self.corrections = np.zeros(count, int)
+        self.last_correction = np.full(count, np.inf)  # its length
+
+    def run(self, log: IterateLog, labels: Indices, to_beat: float | None = None) -> tuple[FloatArray, BoolArray]:
         """Return where each start ended, and whether that is a minimum.
 
-        `names` are the starts' numbers in `trail`. Given a cost `to_beat`, starts that fall behind are given up.
+        `labels` are the starts' numbers in `log`. Given a length of x `to_beat`, starts that fall behind are given up.
         """
-        self.clock, costs = clock, []
-        with clock.catching_interrupt():
+        sizes = []
+        with self.clock.catching_interrupt():
             for _ in range(_ITERATIONS):
-                if clock.stopped or not self.running.any():
+                if self.clock.stopped or not self.is_running.any():
                     break
-                moved, errors = self._advance(np.flatnonzero(self.running))
-                trail.add(names[moved], self.anchor[moved, : self.k], errors)
-                costs.append(np.sqrt(2 * self.level))
-                if to_beat is not None and len(costs) > _WINDOW:
-                    self.running &= _may_win(costs, to_beat)
-        return self.anchor[:, : self.k], self.converged
+                moved, errors = self._advance(np.flatnonzero(self.is_running))
+                log.add(labels[moved], self.point[moved, : self.unknowns], errors)
+                sizes.append(np.sqrt(2 * self.objective))
+                if to_beat is not None and len(sizes) > _WINDOW:
+                    self.is_running &= _may_win(sizes[-1], sizes[-1 - _WINDOW], to_beat)
+        return self.point[:, : self.unknowns], self.is_minimum
 
     def _advance(self, active: Indices) -> tuple[Indices, FloatArray]:
-        k, trial, softness = self.k, self.trial[active], self.softness[active]
-        point = self.constraint.linearize(trial[:, :k])
-        space = RowSpace.of(point.jacobians, softness)
-        pull = space.correction(point.residuals + softness[:, None] * trial[:, k:])
-        trial += pull
+        """Correct each trial once, and accept or reject those that are decided.
+
+        Return the starts that moved, and their largest residuals before that correction.
+        """
+        trial = self.trial[active]
+        epsilon = self.epsilon[active]
+        at_trial = self.constraint.linearize(trial[:, : self.unknowns])
+        row_space = RowSpace.of(at_trial.jacobians, epsilon)
+        correction = row_space.correction(at_trial.residuals + epsilon[:, None] * trial[:, self.unknowns :])
+        trial += correction
         self.trial[active] = trial
-        distance, last_pull = norms(pull), self.last_pull[active]
-        level, predicted = dots(trial, trial) / 2, self.linear[active] - self.quadratic[active] / 2
-        # Newton's method converges quadratically, so the next pull would be about this long.
-        left = distance * np.minimum(distance / last_pull, 1)
-        landed = (distance < _LANDED * self.length[active]) & (left * np.sqrt(2 * level) < 0.3 * predicted)
-        ratio = np.where(np.isinf(predicted), 0.5, (self.level[active] - level) / predicted)
-        accepted = landed & (ratio > 0.05)
-        accepted &= self._keeps_margin(active) | np.isinf(predicted)
-        self.last_pull[active] = distance
-        self.pulls[active] += 1
-        failed = ~accepted & (landed | ~(distance < 0.8 * last_pull) | (self.pulls[active] >= _PULLS))
-        if failed.any():
-            self._shorten(active[failed])
-        which = np.flatnonzero(accepted)
-        if len(which):
-            self._resize(active[which], ratio[which], level[which])
-            self._plan(active[which], point, which, space[which])
-        return active[which], abs(point.residuals[which]).max(axis=1)
+        self.corrections[active] += 1
 
-    def _keeps_margin(self, starts: Indices) -> BoolArray | bool:
+        objective = dots(trial, trial) / 2
+        predicted = self.linear[active] - self.quadratic[active] / 2
+        is_first = np.isinf(predicted)
+        ratio = np.where(is_first, _GOOD_RATIO, (self.objective[active] - objective) / predicted)
+        is_back, is_hopeless = self._judge_corrections(active, norms(correction), objective, predicted)
+        accepted = is_back & (ratio > _ACCEPTED_RATIO)
+        if self.return_differences is not None:
+            accepted &= self._keeps_loop_well_posed(active, self.return_differences) | is_first
+        rejected = ~accepted & (is_back | is_hopeless)
+
+        if rejected.any():
+            self._backtrack(active[rejected])
+        chosen = np.flatnonzero(accepted)
+        moved = active[chosen]
+        if len(moved):
+            self._update_radius(moved, ratio[chosen])
+            self.point[moved] = trial[chosen]
+            self.objective[moved] = objective[chosen]
+            self._choose_step(moved, row_space[chosen], at_trial, chosen)
+        return moved, at_trial.errors[chosen]
+
+    def _judge_corrections(
+        self, starts: Indices, lengths: FloatArray, objective: FloatArray, predicted: FloatArray
+    ) -> tuple[BoolArray, BoolArray]:
+        """Tell which trials are back on the constraint, and which will not get there."""
+        contraction = lengths / self.last_correction[starts]
+        self.last_correction[starts] = lengths
+        next_length = lengths * np.minimum(contraction, 1)  # an estimate, and on the safe side for Newton's method
+        uncertainty = next_length * np.sqrt(2 * objective)
+        is_back = (lengths < _SHARE_OF_STEP * self.step_norm[starts]) & (uncertainty < _SHARE_OF_DECREASE * predicted)
+        is_hopeless = ~(contraction < _LEAST_CONTRACTION) | (self.corrections[starts] >= _MOST_CORRECTIONS)
+        return is_back, is_hopeless
+
+    def _keeps_loop_well_posed(self, starts: Indices, measure: Callable[[FloatArray], FloatArray]) -> BoolArray:
         """Tell which trials keep I - F D clear of singular, and end the starts that are pressing against that limit."""
-        if (loop := self.constraint.loop).D is None:
-            return True
-        before, after = (loop.margins(points[starts, : self.k]) for points in (self.anchor, self.trial))
-        clear = after >= np.minimum(2 * LEAST_MARGIN, 0.999 * before)
-        self.running[starts[~clear & (before < 4 * LEAST_MARGIN) & np.isfinite(self.level[starts])]] = False
-        return clear
+        before = measure(self.point[starts, : self.unknowns])
+        after = measure(self.trial[starts, : self.unknowns])
+        is_clear = after >= np.minimum(_KEPT_RETURN, _NO_WORSE * before)
+        is_pressing = ~is_clear & (before < _PRESSED_RETURN) & np.isfinite(self.objective[starts])
+        self.is_running[starts[is_pressing]] = False
+        return is_clear
 
-    def _shorten(self, starts: Indices) -> None:
-        self.step[starts] *= _SHRINKING
-        self.length[starts] *= _SHRINKING
-        self.linear[starts] *= _SHRINKING
-        self.quadratic[starts] *= _SHRINKING**2
-        self._launch(starts, shortened=True)
-        level = self.level[starts]
-        # Rounding in the constraint hides a fall this small, so the anchor is as good a minimum as can be had.
-        self.running[starts] &= (self.linear[starts] > _CONVERGED * level) & np.isfinite(level)
+    def _backtrack(self, starts: Indices) -> None:
+        """Try the same steps again, shorter."""
+        self.step[starts] *= _BACKTRACKING
+        self.step_norm[starts] *= _BACKTRACKING
+        self.linear[starts] *= _BACKTRACKING
+        self.quadratic[starts] *= _BACKTRACKING**2
+        self._begin_trial(starts, was_shortened=True)
+        objective = self.objective[starts]
+        self.is_running[starts] &= (self.linear[starts] > _NEGLIGIBLE_DECREASE * objective) & np.isfinite(objective)
 
-    def _launch(self, starts: Indices, shortened: bool) -> None:
-        self.trial[starts] = self.anchor[starts] + self.step[starts]
-        self.last_pull[starts] = self.length[starts]
-        self.pulls[starts], self.shortened[starts] = 0, shortened
+    def _begin_trial(self, starts: Indices, was_shortened: bool) -> None:
+        self.trial[starts] = self.point[starts] + self.step[starts]
+        self.last_correction[starts] = self.step_norm[starts]
+        self.corrections[starts] = 0
+        self.was_shortened[starts] = was_shortened
 
-    def _resize(self, starts: Indices, ratio: FloatArray, level: FloatArray) -> None:
-        """Move the anchors to their trials, and fit the trust region to how well the step went."""
-        taken, radius = self.length[starts] / np.sqrt(2 * self.level[starts]), self.radius[starts]
-        easy = (ratio > 0.6) & (self.pulls[starts] <= _PULLS - 2) & ~self.shortened[starts]
-        fair = np.where(self.shortened[starts], taken, np.maximum(radius, taken))
-        resized = np.where(easy, np.maximum(radius, 2 * taken), np.where(ratio > 0.25, fair, taken / 2))
+    def _update_radius(self, starts: Indices, ratio: FloatArray) -> None:
+        """Fit the trust region to how well the accepted step went."""
+        radius = self.radius[starts]
+        taken = self.step_norm[starts] / np.sqrt(2 * self.objective[starts])
+        was_shortened = self.was_shortened[starts]
+        was_easy = (ratio > _GOOD_RATIO) & (self.corrections[starts] <= _FEW_CORRECTIONS) & ~was_shortened
+        if_fair = np.where(was_shortened, taken, np.maximum(radius, taken))
+        if_not_easy = np.where(ratio > _FAIR_RATIO, if_fair, taken / 2)
+        resized = np.where(was_easy, np.maximum(radius, 2 * taken), if_not_easy)
         self.radius[starts] = np.minimum(resized, _LARGEST_RADIUS)
-        self.anchor[starts], self.level[starts] = self.trial[starts], level
 
-    def _plan(self, starts: Indices, point: Linearization, which: Indices, space: RowSpace) -> None:
-        """Choose the next step from each new anchor."""
-        k, anchor, size = self.k, self.anchor[starts], np.sqrt(2 * self.level[starts])
-        gradient, bend = space.tangent(anchor), point.curvature(which, space.multipliers(anchor))
+    def _choose_step(self, starts: Indices, row_space: RowSpace, linearization: Linearization, rows: Indices) -> None:
+        """Solve the subproblem at the new points, which are these `rows` of the linearization."""
+        point = self.point[starts]
+        objective = self.objective[starts]
+        size = np.sqrt(2 * objective)
+        gradient = row_space.tangent(point)
+        slope = norms(gradient) / size
+        is_flat = ~(slope > _NEGLIGIBLE_SLOPE)
+        forcing = np.where(is_flat, np.inf, np.clip(slope, *_FORCING_RANGE))
+        hessian = self._projected_hessian(row_space, linearization.curvature(rows, row_space.multipliers(point)))
+        model = truncated_conjugate_gradients(hessian, gradient, self.radius[starts] * size, forcing, self.clock)
+        model.step[is_flat] = 0
+
+        self.step[starts] = model.step
+        self.step_norm[starts] = norms(model.step)
+        self.linear[starts] = model.linear
+        self.quadratic[starts] = model.quadratic
+        self._begin_trial(starts, was_shortened=False)
+
+        has_ended = is_flat | ~(model.linear > _NEGLIGIBLE_DECREASE * objective)
+        takes_last_step = starts[has_ended & (self.step_norm[starts] < _NEGLIGIBLE_STEP * size)]
+        self.point[takes_last_step] = self.trial[takes_last_step]
+        self.is_minimum[starts] = (slope < _MINIMUM_SLOPE) & ~(model.linear > _MINIMUM_DECREASE * objective)
+        self.is_running[starts[has_ended]] = False
+
+    def _projected_hessian(self, row_space: RowSpace, constraint_curvature: HessianProduct) -> HessianProduct:
+        """Return the product with the Lagrangian's Hessian on the tangent space.
+
+        Rounding leaks out of that space. The curvature there is 1, so the leak is not taken for a flat direction.
+        """
 
         def product(vectors: FloatArray) -> FloatArray:
-            # Rounding leaks out of the tangent space; with curvature 1 there, it is not taken for a flat direction.
-            bent = np.zeros_like(vectors)
-            bent[:, :k] = bend(vectors[:, :k])
-            return vectors + space.tangent(bent)
+            curved = np.zeros_like(vectors)
+            curved[:, : self.unknowns] = constraint_curvature(vectors[:, : self.unknowns])
+            return vectors + row_space.tangent(curved)
 
-        slope = norms(gradient) / size
-        forcing = np.where(slope > 1e-12, np.clip(slope, 1e-4, 0.1), np.inf)
-        step, linear, quadratic = _steihaug(product, gradient, self.radius[starts] * size, forcing, self.clock)
-        step[~(slope > 1e-12)] = 0
-        self.step[starts], self.length[starts] = step, norms(step)
-        self.linear[starts], self.quadratic[starts] = linear, quadratic
-        self._launch(starts, shortened=False)
-        ended = ~(linear > _CONVERGED * self.level[starts]) | ~(slope > 1e-12)
-        last = starts[ended & (self.length[starts] < 1e-3 * size)]
-        self.anchor[last] = self.trial[last]
-        self.converged[starts] = (slope < 1e-3) & ~(linear > 1e3 * _CONVERGED * self.level[starts])
-        self.running[starts[ended]] = False
+        return product
 
 
-def settle_on(constraint: Constraint, x: FloatArray, slack: float, clock: Clock) -> FloatArray:
-    """Take Newton steps onto the constraint while they help; once the clock has stopped, only those that are needed."""
-    closest, errors, active = x.copy(), np.full(len(x), np.inf), np.arange(len(x))
-    for step in range(_SETTLING_STEPS):
-        point = constraint.linearize(x)
-        error = abs(point.residuals).max(axis=1)
-        better = error < errors[active]
-        going = (error < 0.5 * errors[active]) & (error > (slack if clock.stopped else 1e-13))
-        closest[active[better]], errors[active[better]] = x[better], error[better]
-        if not going.any() or (clock.stopped and step >= _HURRIED_STEPS):
-            break
-        active, x = active[going], x[going]
-        space = RowSpace.of(point.jacobians[going], slack / norms(x))
-        x = x + space.correction(point.residuals[going])[:, : x.shape[1]]
-    return closest
+def _may_win(sizes: FloatArray, earlier_sizes: FloatArray, to_beat: float) -> BoolArray:
+    """Tell which starts would come near the leader if they kept up their recent pace for a while."""
+    leader = min(to_beat, sizes.min())
+    hoped_for = sizes * (sizes / earlier_sizes) ** _HORIZON
+    return ~(hoped_for > _NEAR_LEADER * leader)

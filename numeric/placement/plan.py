@@ -1,49 +1,76 @@
-"""How many starts a problem is worth. The times here are estimates from sizes, never readings of a clock."""
+"""How many starts a problem is worth. That follows from a count of operations, and never from the clock.
+
+One iteration of one start evaluates the constraint and factors its Jacobian. The work of both is counted in
+multiplications, up to a constant factor, and a table gives the numbers of starts for each amount of work.
+"""
 
 import math
+from dataclasses import replace
 
 from ...model import ComplexArray, pole_clusters
 from ..method import Plan
-from .loop import Loop
+from .balanced_loop import BalancedLoop
 from .nodes import Nodes
 
-_LONGEST_STEP = 1e6
-_MANY_EQUATIONS, _MANY_SPARE = 30, 90
+_EIGENVECTOR_WORK = 4  # times n³: an eigendecomposition, in the same measure as the small solves at the nodes
+_FEWEST_STATES_FOR_MODES = 10  # below it both ways are quick, and the transfer matrix is more accurate
+_MOST_STATES_TO_BE_CAREFUL = 60  # beyond it, poles without a target are taken to be simple
+_UNBEARABLE_WORK = 4e8  # beyond it, so are repeated targets: a less accurate slope is better than a search that crawls
+
+# The first row whose limit on the work of an iteration is not exceeded applies. Heuristic: `least` starts should take
+# about a second at most, and `give_up` about twenty. Larger batches save Python's overhead, but leave the cache.
+_PLANS = (
+    (600, Plan(batch=64, least=128, most=512, give_up=2048)),
+    (20_000, Plan(batch=32, least=64, most=256, give_up=2048)),
+    (150_000, Plan(batch=16, least=64, most=128, give_up=1024)),
+    (500_000, Plan(batch=4, least=16, most=64, give_up=256)),
+    (2_000_000, Plan(batch=2, least=8, most=32, give_up=128)),
+    (16_000_000, Plan(batch=1, least=2, most=8, give_up=32)),
+    (math.inf, Plan(batch=1, least=2, most=3, give_up=8)),
+)
+_BATCH_FOR_ANY_GAIN = 4  # without minimising, the first start that arrives ends the search
+_SINGLE_INPUT_PLAN = Plan(batch=8, least=8, most=16, give_up=64)
+_FIRST_ROUND_IF_UNCONSTRAINED = 24
+_AGREEING_SHARE = 4  # one in so many of that round
 
 
-def linearization_times(loop: Loop, nodes: Nodes, targets: ComplexArray) -> tuple[float, float]:
-    """Return rough microseconds for one linearization of one start, by the transfer matrix and by eigenvectors."""
-    (n, m), p = loop.B.shape, len(loop.C)
-    by_transfer = len(nodes.points) * (2 + m * m * (0.05 + (m + p) / 400))
-    by_modes = 10 + n * n * (0.35 + n / 400)
-    # Eigenvectors need simple poles, which nothing promises of those without a target.
-    suited = by_modes < by_transfer and loop.D is None and (len(targets) == n or n > 60)
-    if suited and by_transfer < _LONGEST_STEP:  # beyond it, a less accurate slope is better than a search that crawls
-        suited = len(pole_clusters(targets)) == len(targets)
-    return by_transfer, by_modes if suited else math.inf
+def transfer_work(loop: BalancedLoop, nodes: Nodes) -> float:
+    """Return the work of forming and inverting I - F G at every node."""
+    return len(nodes.points) * loop.inputs**2 * (loop.inputs + loop.measurements)
 
 
-def plan_for(loop: Loop, nodes: Nodes, linearization_time: float, minimize: bool) -> Plan:
-    """Share out about a second among the starts that are always made, and some more when they disagree or fail."""
-    rows, k = len(nodes.extract), len(loop.rows)
-    in_a_second = 1e6 / (70 * (10 + linearization_time + rows * (k + rows) * (0.03 + rows / 3000)))
+def modal_work(loop: BalancedLoop) -> float:
+    """Return the work of the closed loop's eigendecomposition."""
+    return _EIGENVECTOR_WORK * loop.states**3
 
-    def starts(seconds: float, least: int, most: int) -> int:
-        return int(min(max(2 ** math.floor(math.log2(seconds * in_a_second)), least), most))
 
-    batch = max(starts(0.3, 1, 32), starts(0.1, 1, 64)) if minimize else starts(0.1, 1, 4)
-    least = max(starts(1.5, 2, 64), starts(0.2, 2, 256))  # on a tiny plant, a rare minimum is worth more starts
-    give_up = starts(20, 8, 2048)
-    if loop.B.shape[1] == 1:  # the constraint is affine and the minimum unique, so starts differ only in their rounding
-        return Plan(min(batch, 8), min(least, 8), 16, min(give_up, 64))
-    # Under full state feedback the solutions hang together and good minima are common, unless weights mimic a pattern.
-    if k == loop.B.size and loop.weights.min() == loop.weights.max():
-        first = min(least, 24)
-        return Plan(batch, first, starts(3, 3, 256), give_up, first=first, agreeing=max(first // 4, 2))
-    if rows >= _MANY_EQUATIONS:  # the few starts that are affordable seldom agree
-        return Plan(batch, least, starts(6, 3, 512), give_up)
-    if len(loop.A) < _MANY_EQUATIONS and k - rows > _MANY_SPARE:  # there are hundreds of minima, within a few percent
-        return Plan(batch, starts(4, least, 128), starts(8, 3, 512), give_up, recurrences=0)
-    if k >= 2 * len(loop.A):  # the best of so many minima seldom recurs, and waiting for that finds no better one
-        return Plan(batch, least, starts(3, 3, 512), give_up, recurrences=0)
-    return Plan(batch, least, starts(3, 3, 512), give_up)
+def prefers_modes(loop: BalancedLoop, nodes: Nodes, targets: ComplexArray) -> bool:
+    """Tell whether the constraint is to be evaluated from eigenvectors, which needs simple poles and no D."""
+    work = transfer_work(loop, nodes)
+    if work <= modal_work(loop) or loop.states < _FEWEST_STATES_FOR_MODES or loop.plant.D is not None:
+        return False
+    if len(targets) < loop.states <= _MOST_STATES_TO_BE_CAREFUL:
+        return False
+    return work > _UNBEARABLE_WORK or len(pole_clusters(targets)) == len(targets)
+
+
+def plan_for_size(constraint_work: float, equations: int, unknowns: int) -> Plan:
+    """Look up the plan for a constraint that takes so much work to evaluate."""
+    work = constraint_work + equations**2 * (unknowns + equations)
+    return next(plan for limit, plan in _PLANS if work <= limit)
+
+
+def plan_for(loop: BalancedLoop, constraint_work: float, equations: int, minimize: bool) -> Plan:
+    """Adapt the plan for a loop's size to what is known of its minima."""
+    plan = plan_for_size(constraint_work, equations, loop.space.size)
+    if not minimize:
+        plan = replace(plan, batch=min(plan.batch, _BATCH_FOR_ANY_GAIN))
+    if loop.inputs == 1:  # the constraint is affine and the minimum unique, so starts differ only in their rounding
+        few = _SINGLE_INPUT_PLAN
+        return Plan(min(plan.batch, few.batch), min(plan.least, few.least), few.most, min(plan.give_up, few.give_up))
+    if loop.is_unconstrained and loop.measurements >= loop.states:  # under full state feedback good minima are common
+        first = min(plan.least, _FIRST_ROUND_IF_UNCONSTRAINED)
+        return replace(plan, first=first, agreeing=max(first // _AGREEING_SHARE, 2))
+    if loop.space.size >= 2 * loop.states and plan.least >= 64:
+        return replace(plan, recurrences=0)
+    return plan

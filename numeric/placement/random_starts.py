@@ -1,52 +1,106 @@
-"""Where searches begin. Everything here follows from the transfer matrix, so it is the same in any units."""
+"""Random starts. Which minimum a start finds depends above all on its size, so the sizes span orders of magnitude."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
 from ...model import BoolArray, FloatArray
-from .loop import Loop
+from ..gain_space import GainSpace
 
-# Powers of ten of the natural sizes. Many entries act together in a large plant, and large starts are lost there.
-_SMALL_PLANT_SIZES, _LARGE_PLANT_SIZES = (-3.0, 1.3), (-4.5, -1.5)
-_SMALL_PLANT_DISTANCES, _LARGE_PLANT_DISTANCES = (-0.7, 0.7), (-1.5, -0.2)  # powers of ten, relative to a good gain
-_EVEN_STARTS = 64
+# The sizes of the starts, as powers of ten of the natural sizes; heuristic, and tuned on benchmarks/solvers.py.
+_SMALL_PLANT_SIZES = (-3.0, 1.3)
+_LARGE_PLANT_SIZES = (-4.5, -1.5)  # many entries act together in a large plant, and large starts are lost there
+_EVENLY_SPREAD_STARTS = 64  # small starts soon repeat each other, so those after these lean to the large sizes
 _STRONG_PER_EQUATION = 4
+
+# Multiples of the golden ratio, modulo 1, cover a range evenly however many are taken.
 _GOLDEN = (np.sqrt(5) - 1) / 2
+_FIRST_SHARE = 0.4
 
 
-def among_strongest(natural: FloatArray, equations: int) -> FloatArray:
-    """Cap the sizes for partial assignment: a few entries can do its work, and the others may be far weaker."""
-    return np.minimum(natural, np.sort(natural)[: _STRONG_PER_EQUATION * equations][-1])
+class SubPattern(Enum):
+    """The unknowns that a start may use until it has reached the poles. Its descent then uses all."""
+
+    WHOLE = auto()
+    ONE_INPUT = auto()  # in these the constraint is affine
+    RANDOM = auto()
 
 
-def fresh_starts(
-    natural: FloatArray, numbers: range, rng: np.random.Generator, large: bool
-) -> tuple[FloatArray, FloatArray]:
-    """Return starts spread over orders of magnitude, and the units in which each is to be moved.
+@dataclass(frozen=True)
+class StartStrategy:
+    """One kind of start."""
 
-    They take turns between units that treat all unknowns alike, as the cost does, and the unknowns' natural sizes.
-    """
-    index = np.array(numbers)[:, None]
-    blend = index % 3 / 2
-    scales = natural**blend * np.median(natural) ** (1 - blend)
-    smallest, largest = _LARGE_PLANT_SIZES if large else _SMALL_PLANT_SIZES
-    shares = (0.4 + _GOLDEN * index) % 1
-    if not large:  # small starts soon repeat each other, so the later ones lean to the large sizes
-        shares = np.where(index < _EVEN_STARTS, shares, 1 - (1 - shares) ** 2)
-    exponents = smallest + (largest - smallest) * shares
-    return scales * 10**exponents * rng.standard_normal(scales.shape), scales
+    natural_share: float  # 0 gives all unknowns one scale, as the cost does; 1 gives each its natural size
+    sub_pattern: SubPattern = SubPattern.WHOLE
 
 
-def thinned(loop: Loop, equations: int, numbers: range, rng: np.random.Generator) -> BoolArray:
-    """Return, for each start, the entries that it may use to reach the poles: for every other start, a sub-pattern.
+_EQUAL_SCALES = StartStrategy(0.0)
+_MIXED_SCALES = StartStrategy(0.5)
+_NATURAL_SCALES = StartStrategy(1.0)
 
-    Those take turns between the entries of one input, in which the constraint is affine, and a random choice.
-    """
-    k = len(loop.rows)
-    kept = np.ones((len(numbers), k), bool)
-    rich = np.flatnonzero(np.bincount(loop.rows) >= equations)
-    for row, number in zip(kept, numbers, strict=True):
-        if number % 8 == 1 and len(rich):
-            row &= loop.rows == rng.choice(rich)
-        elif number % 2 and k > equations:
-            row &= rng.permutation(k) < rng.integers(equations, k)
-    return kept
+# Starts take the strategies of a table in turn. The second table is for a search that has found nothing so far.
+USUAL_STRATEGIES = (_EQUAL_SCALES, _MIXED_SCALES, _NATURAL_SCALES)
+FALLBACK_STRATEGIES = (
+    _EQUAL_SCALES,
+    StartStrategy(0.5, SubPattern.ONE_INPUT),
+    _NATURAL_SCALES,
+    StartStrategy(0.0, SubPattern.RANDOM),
+    _MIXED_SCALES,
+    StartStrategy(1.0, SubPattern.RANDOM),
+    _NATURAL_SCALES,
+    StartStrategy(0.5, SubPattern.RANDOM),
+)
+
+
+@dataclass(frozen=True)
+class RandomStarts:
+    """The source of one problem's fresh starts."""
+
+    natural_sizes: FloatArray  # (unknowns,)
+    equations: int
+    is_large: bool
+    space: GainSpace | None = None  # needed for the sub-pattern of one input
+
+    def draw(
+        self, numbers: range, rng: np.random.Generator, table: tuple[StartStrategy, ...] = USUAL_STRATEGIES
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the starts with these numbers, and the scale of each unknown there: both (starts, unknowns)."""
+        strategies = [table[number % len(table)] for number in numbers]
+        shares = np.array([[strategy.natural_share] for strategy in strategies])
+        scales = self.natural_sizes**shares * np.median(self.natural_sizes) ** (1 - shares)
+        x = scales * self._sizes(np.array(numbers))[:, None] * rng.standard_normal(scales.shape)
+        for start, strategy in enumerate(strategies):
+            if strategy.sub_pattern is not SubPattern.WHOLE:
+                is_unused = ~self._unknowns_of(strategy.sub_pattern, rng)
+                x[start, is_unused] = 0
+                scales[start, is_unused] = 0
+        return x, scales
+
+    def _sizes(self, numbers: np.ndarray) -> FloatArray:
+        smallest, largest = _LARGE_PLANT_SIZES if self.is_large else _SMALL_PLANT_SIZES
+        shares = (_FIRST_SHARE + _GOLDEN * numbers) % 1
+        if not self.is_large:
+            shares = np.where(numbers < _EVENLY_SPREAD_STARTS, shares, 1 - (1 - shares) ** 2)
+        return 10 ** (smallest + (largest - smallest) * shares)
+
+    def _unknowns_of(self, sub_pattern: SubPattern, rng: np.random.Generator) -> BoolArray:
+        """Choose at least as many unknowns as there are equations: of one input if one has enough, else at random."""
+        unknowns = len(self.natural_sizes)
+        if sub_pattern is SubPattern.ONE_INPUT and self.space is not None:
+            rich_inputs = np.flatnonzero(self.space.support.sum(axis=1) >= self.equations)
+            if len(rich_inputs):
+                other_inputs = np.ones(self.space.shape)
+                other_inputs[rng.choice(rich_inputs)] = 0
+                is_confined = self.space.strengths(other_inputs) == 0
+                if is_confined.sum() >= self.equations:  # ties may leave fewer
+                    return is_confined
+        if unknowns <= self.equations:
+            return np.ones(unknowns, bool)
+        return rng.permutation(unknowns) < rng.integers(self.equations, unknowns)
+
+
+def capped_at_strongest(natural_sizes: FloatArray, equations: int) -> FloatArray:
+    """Cap the sizes for partial assignment: a few unknowns can do its work, and the others may be far weaker."""
+    strongest = np.sort(natural_sizes)[: _STRONG_PER_EQUATION * equations]
+    return np.minimum(natural_sizes, strongest[-1])

@@ -5,9 +5,11 @@ import pytest
 from cases import planted
 
 import sparseplace as spl
+from sparseplace.numeric.float_plant import FloatPlant
+from sparseplace.numeric.gain_space import GainSpace
 from sparseplace.numeric.placement import constraint as forms
-from sparseplace.numeric.placement.groups import moving_groups
-from sparseplace.numeric.placement.loop import Loop
+from sparseplace.numeric.placement.balanced_loop import BalancedLoop
+from sparseplace.numeric.placement.clusters import clusters_to_place
 from sparseplace.numeric.placement.nodes import place_nodes
 
 STEP = 1e-6
@@ -17,9 +19,10 @@ def build(form, poles=None, outputs=None, D=None):
     A, B, C, pattern, own, F = planted(0, 5, 3, 6, outputs)
     weights = np.random.default_rng(1).uniform(0.5, 2, F.shape)
     problem = spl.Problem(A, B, pattern, own if poles is None else poles, C=C, D=D)
-    loop = Loop.of(problem, weights)
+    loop = BalancedLoop.of(FloatPlant.of(problem.plant), GainSpace.of(problem, weights))
     none = np.empty(0, complex)
-    nodes = place_nodes(moving_groups(problem.poles, none, 0, 1e-6), none, np.linalg.eigvals(A))
+    open_loop = np.linalg.eigvals(A)
+    nodes = place_nodes(clusters_to_place(problem.poles, none, 0, 1e-6), none, open_loop, open_loop)
     return form(loop, nodes), (F * weights)[pattern][None], own
 
 

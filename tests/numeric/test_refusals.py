@@ -49,12 +49,12 @@ def test_poles_too_sensitive_for_double_precision():
 
 @pytest.mark.filterwarnings("ignore:The gain holds the poles")
 def test_higher_precision_rescues_a_gain_that_the_search_missed(monkeypatch):
-    run = newton.Newton.run
+    run = newton.PlacementMethod.run
 
     def sloppy(self, batch, clock):
         return [dataclasses.replace(found, F=1.001 * found.F, error=1e-3) for found in run(self, batch, clock)]
 
-    monkeypatch.setattr(newton.Newton, "run", sloppy)
+    monkeypatch.setattr(newton.PlacementMethod, "run", sloppy)
     assert_places(spl.solve(PAPER_A, PAPER_B, PAPER_POLES, starts=2).F, PAPER_A, PAPER_B, PAPER_POLES)
 
 

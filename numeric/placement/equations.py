@@ -1,0 +1,74 @@
+"""The pole constraint of one plant, set up from its targets: the nodes, the cheaper evaluation, and the scales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import ComplexArray, FloatArray
+from ..batched import inverse
+from ..clock import Clock
+from ..float_plant import FloatPlant
+from ..gain_space import GainSpace
+from ..starts import natural_sizes
+from .balanced_loop import BalancedLoop
+from .clusters import clusters_to_place, origin_of
+from .constraint import Constraint, ModalConstraint, TransferConstraint
+from .nodes import place_nodes
+from .plan import modal_work, prefers_modes, transfer_work
+from .random_starts import capped_at_strongest
+
+_SIZING_WORK = 3e8  # nodes times n³, at most, for a transfer matrix that only serves the sizes of the starts
+
+
+@dataclass(frozen=True)
+class PoleEquations:
+    """A constraint, with what a search needs to know of it. Poles are measured from the loop's origin."""
+
+    constraint: Constraint
+    targets: ComplexArray
+    moving_targets: ComplexArray  # those that no fixed mode serves
+    natural_sizes: FloatArray  # (unknowns,)
+    work: float  # of one evaluation, in multiplications
+
+
+def pole_equations(
+    plant: FloatPlant,
+    space: GainSpace,
+    targets: ComplexArray,
+    fixed_modes: ComplexArray,
+    dt: float,
+    tol: float,
+    clock: Clock,
+) -> PoleEquations | None:
+    """Set up the constraint; None if fixed modes serve every target. Raise OutOfTimeError if the clock stops."""
+    clusters = clusters_to_place(targets, fixed_modes, dt, tol)
+    if not clusters:
+        return None
+    clock.check()
+    origin = origin_of(targets, dt)
+    loop = BalancedLoop.of(plant, space, origin)
+    open_loop = np.linalg.eigvals(loop.plant.A).astype(complex)
+    if space.offset is None:
+        nodes = place_nodes(clusters, fixed_modes - origin, open_loop, avoided=open_loop)
+    else:
+        initial_poles = loop.poles(np.zeros((1, space.size)))[0]
+        nodes = place_nodes(clusters, fixed_modes - origin, initial_poles, np.concatenate([open_loop, initial_poles]))
+
+    constraint: Constraint
+    if prefers_modes(loop, nodes, targets - origin):
+        constraint = ModalConstraint(loop, nodes)
+        work = modal_work(loop)
+        stride = 1 + int(len(nodes.points) * loop.states**3 / _SIZING_WORK)
+        transfer = loop.plant.transfer(nodes.points[::stride], clock)
+    else:
+        constraint = TransferConstraint(loop, nodes, clock)
+        work = transfer_work(loop, nodes)
+        transfer = constraint.transfer
+
+    if space.offset is not None:  # the unknowns act on the loop that the fixed part of the gain has closed
+        transfer = transfer @ inverse(np.eye(loop.inputs) - loop.least_gain @ transfer)
+    sizes = natural_sizes(loop.space, transfer)
+    if len(targets) + len(fixed_modes) < loop.states:
+        sizes = capped_at_strongest(sizes, constraint.equations)
+    moving_targets = np.concatenate([cluster.roots for cluster in clusters])
+    return PoleEquations(constraint, targets - origin, moving_targets, sizes, work)

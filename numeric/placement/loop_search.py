@@ -1,0 +1,186 @@
+"""The search on one closed loop as a whole: reach the poles from a batch of starts, descend, and check the results."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...model import BoolArray, ComplexArray, FloatArray, Problem, targets_of
+from ..batched import Indices, norms
+from ..clock import Clock
+from ..float_plant import FloatPlant
+from ..gain_space import GainSpace
+from ..method import Attempt, Batch
+from ..starts import starts_near
+from .attempts import Checker, best_cost, is_feasible, slack_for
+from .closed_forms import single_input_gain, single_pole_gain
+from .constraint import ModalConstraint
+from .descend import Descent
+from .eigenvector_starts import eigenvector_starts
+from .equations import PoleEquations, pole_equations
+from .feasible import find_feasible_points, project
+from .iterates import IterateLog
+from .matching import approach_targets
+from .plan import plan_for
+from .random_starts import FALLBACK_STRATEGIES, USUAL_STRATEGIES, RandomStarts
+
+# From this many targets on, a start may have to approach them by matching poles. With few inputs that costs more than
+# the rest of the start, so up to the second size it is tried only where a batch has failed without it.
+_LARGE = 30
+_VERY_LARGE = 80
+
+_MINIMA_CHECKED = 6  # in each batch, unless the caller chose the number of starts
+_CLEARLY_WITHIN = 1e-3  # of tol; a closed form that is less accurate gets Newton steps
+_NO_LARGER = 1.001  # a descent may end this much above its start, which held the poles only within tol
+
+
+class LoopSearch:
+    """The ways from starts to checked gains, for one problem. Each returns its closest miss if it finds no gain."""
+
+    def __init__(
+        self, problem: Problem, space: GainSpace, equations: PoleEquations, minimize: bool, tol: float
+    ) -> None:
+        self.problem = problem
+        self.space = space
+        self.equations = equations
+        self.constraint = equations.constraint
+        self.loop = equations.constraint.loop
+        self.minimizes = minimize
+        self.tol = tol
+        self.slack = slack_for(tol)
+        self.checker = Checker(problem, space, self.constraint, tol)
+        self.plan = plan_for(self.loop, equations.work, self.constraint.equations, minimize)
+
+        targets = len(equations.targets)
+        self.is_large = targets >= _LARGE
+        self.matches_first = targets >= (_LARGE if isinstance(self.constraint, ModalConstraint) else _VERY_LARGE)
+        self.starts = RandomStarts(equations.natural_sizes, self.constraint.equations, self.is_large, self.loop.space)
+
+    @classmethod
+    def of(
+        cls, problem: Problem, space: GainSpace, fixed_modes: ComplexArray, minimize: bool, tol: float, clock: Clock
+    ) -> LoopSearch | None:
+        """Set the search up; None if fixed modes serve every target. Raise OutOfTimeError if the clock stops."""
+        plant = FloatPlant.of(problem.plant)
+        with np.errstate(all="ignore"):
+            equations = pole_equations(plant, space, targets_of(problem), fixed_modes, problem.dt, tol, clock)
+        return None if equations is None else cls(problem, space, equations, minimize, tol)
+
+    def closed_form(self, clock: Clock) -> Attempt | None:
+        """Return the global minimum, where it has a closed form and that passes the check."""
+        x = None
+        if self.loop.inputs == 1:
+            x = single_input_gain(self.constraint, self.equations.natural_sizes, self.slack)
+        elif len(self.equations.moving_targets) == 1:
+            x = single_pole_gain(self.loop, self.equations.moving_targets[0].real)
+        if x is None:
+            return None
+        attempt = self.checker.attempt(x)
+        if not attempt.error <= _CLEARLY_WITHIN * self.tol:
+            attempt = min(attempt, self.checker.projected(x, clock), key=lambda found: found.error)
+        attempt.is_minimum = True
+        attempt.is_global = True
+        return attempt if attempt.counts(self.tol) else None
+
+    def from_random_starts(self, batch: Batch, clock: Clock) -> list[Attempt]:
+        """Make the batch's starts: around its centre if it has one, and otherwise fresh ones."""
+        if batch.centre is not None:
+            x, scales = starts_near(self.space.unknowns(batch.centre), len(batch.numbers), batch.rng, self.is_large)
+        else:
+            is_failing = batch.best_cost == np.inf and batch.numbers.start >= self.plan.least
+            table = FALLBACK_STRATEGIES if is_failing else USUAL_STRATEGIES
+            x, scales = self.starts.draw(batch.numbers, batch.rng, table)
+        return self._from_starts(x, scales, batch, clock)
+
+    def from_point(self, x: FloatArray, batch: Batch, clock: Clock, holds_poles: bool = False) -> Attempt:
+        """Make one start from the unknowns x."""
+        scale = norms(x) / np.sqrt(len(x)) or np.median(self.equations.natural_sizes)
+        attempts = self._from_starts(x[None], np.full((1, len(x)), scale), batch, clock, may_match=not holds_poles)
+        return min(attempts, key=lambda attempt: attempt.error)
+
+    def improved(self, known: Attempt, batch: Batch, clock: Clock) -> list[Attempt]:
+        """Descend from a checked gain, and keep that too unless the descent ends at a sound one that is no larger."""
+        counts = known.counts(self.tol)
+        if counts and (clock.stopped or not self.minimizes or known.is_minimum):
+            return [known]
+        ended = self.from_point(self.space.unknowns(known.F), batch, clock, holds_poles=counts)
+        is_no_worse = ended.counts(self.tol) and (not counts or ended.cost <= _NO_LARGER * known.cost)
+        return [ended] if is_no_worse else [ended, known]
+
+    def from_eigenvectors(self, batch: Batch, clock: Clock) -> list[Attempt]:
+        """Start from the smallest of the well-conditioned gains that holds the poles, or else from the most robust."""
+        plant = FloatPlant.of(self.problem.plant)
+        points = list(eigenvector_starts(plant, self.space, targets_of(self.problem), batch.rng, clock))
+        start = None
+        for x in reversed(points):
+            if np.isfinite(x).all():
+                start = self.checker.attempt(x)
+                if start.error <= self.tol:
+                    break
+        return [] if start is None else self.improved(start, batch, clock)
+
+    def is_held_back(self, attempts: list[Attempt]) -> bool:
+        """Tell whether the poles' sensitivity seems to have kept these attempts from a gain, or from a minimum."""
+        sound = [attempt for attempt in attempts if attempt.counts(self.tol)]
+        if not sound or not self.minimizes:
+            return not sound
+        best = min(sound, key=lambda attempt: attempt.cost)
+        has_cheaper_miss = any(attempt.error > self.tol and attempt.cost < best.cost for attempt in attempts)
+        return has_cheaper_miss or not best.is_minimum
+
+    def _from_starts(
+        self, x: FloatArray, scales: FloatArray, batch: Batch, clock: Clock, may_match: bool = True
+    ) -> list[Attempt]:
+        # The descents of a large plant cross long plateaus, so their pace says little about where they end.
+        drops_losers = batch.drops_losers and not self.is_large
+        log = IterateLog()
+        x, errors = self._reach_poles(x, scales, clock, log, drops_losers, may_match)
+        feasible = np.flatnonzero(is_feasible(errors, self.tol))
+        if not len(feasible):
+            return self._closest_misses(x[errors.argmin()], batch, clock)
+
+        is_minimum = np.zeros(len(x), bool)
+        if self.minimizes:
+            to_beat = batch.best_cost if drops_losers else None
+            x[feasible], is_minimum[feasible] = self._descend(x[feasible], feasible, to_beat, log, clock)
+        x[feasible] = project(self.constraint, x[feasible], self.slack, clock)
+
+        most = 1 if not self.minimizes else _MINIMA_CHECKED if drops_losers else np.inf
+        attempts = self.checker.distinct(x, feasible, is_minimum, most, clock)
+        least_cost = min(batch.best_cost, best_cost(list(attempts.values()), self.tol))
+        if self.minimizes or least_cost == np.inf:
+            self.checker.repair(attempts, least_cost, log, clock)
+
+        best = min(attempts, key=lambda start: (not attempts[start].counts(self.tol), attempts[start].cost))
+        points, errors = log.of(best)
+        iterations = np.column_stack([self.space.costs(points), errors])
+        attempts[best].history = np.vstack([iterations, attempts[best].history])
+        return list(attempts.values())
+
+    def _reach_poles(
+        self, x: FloatArray, scales: FloatArray, clock: Clock, log: IterateLog, drops_losers: bool, may_match: bool
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the closest point of each start, and its largest residual."""
+        rules = {"first_only": not self.minimizes, "drops_losers": drops_losers}
+        may_match = may_match and self.is_large
+        if not (may_match and self.matches_first):
+            closest, errors = find_feasible_points(self.constraint, x, scales, self.slack, clock, log, **rules)
+            if not may_match or clock.stopped or is_feasible(errors, self.tol).any():
+                return closest, errors
+        starts = zip(x, scales, strict=True)
+        x = np.array([approach_targets(self.loop, self.equations.targets, *start, clock) for start in starts])
+        return find_feasible_points(self.constraint, x, scales, self.slack, clock, log, **rules)
+
+    def _descend(
+        self, x: FloatArray, labels: Indices, to_beat: float | None, log: IterateLog, clock: Clock
+    ) -> tuple[FloatArray, BoolArray]:
+        if to_beat is not None:  # the descent sees only the part of the cost that x changes
+            to_beat = np.sqrt(max(to_beat**2 - self.space.offset_cost**2, 0))
+        return_differences = None if self.loop.plant.D is None else self.loop.return_differences
+        return Descent(self.constraint, x, self.slack, clock, return_differences).run(log, labels, to_beat)
+
+    def _closest_misses(self, x: FloatArray, batch: Batch, clock: Clock) -> list[Attempt]:
+        """Check the closest point. Once, when the usual number of starts has failed, also try higher precision."""
+        closest = self.checker.attempt(x)
+        is_overdue = self.plan.least in batch.numbers and batch.best_cost == np.inf
+        rescued = self.checker.rescue(closest.F, clock) if is_overdue else None
+        return [closest] if rescued is None else [closest, rescued]
