@@ -186,12 +186,12 @@ def test_a_long_simulation_does_not_starve_what_follows_it(monkeypatch):
         ("A = [0 1; 2 -3];", "set anew after line 1", {}),
         ("poles = 2*eig(A);", "poles was left out.*line 3", {}),
         ("c = [0.5 0.3];", "--C c", {}),
-        ("dt = 0.01; steps = 500;", "--dt dt", {}),
+        ("dt = 0.01; % simulation step", "--dt dt", {}),
+        ("dt = 0.01; % sampling period", "--dt dt", {}),
         ("Ts = 0.1;", "--dt 0", {"dt": 0.1}),
         ("dt = 0.01; t = 0:dt:5;", "--dt dt", {}),
         ("Ts = 0.1; % sampling time\nsysd = c2d(sys, Ts);", "--dt Ts", {}),
         ("Ts = 4; wn = 4/Ts;", "--dt Ts", {}),
-        ("dt = 0.01;", "--dt 0", {"dt": 0.01}),
         ("E = [2 0; 0 1]; A = E \\ (E*A);", "E in p.m went into A", {}),
         ("C = [1 0]; D = 3; A(2, 2) = -D;", "D in p.m went into A", {"C": [[1, 0]]}),
     ],
@@ -204,6 +204,7 @@ def test_doubts_are_voiced(rest, message, parts):
 @pytest.mark.parametrize(
     ("rest", "parts"),
     [
+        ("dt = 0.1; poles = [0.5 0.6];", {"dt": 0.1, "poles": [0.5, 0.6]}),
         ("sys = ss(A, B, eye(2), 0, 0.1);", {"dt": 0.1}),
         ("Ts = 2; sys = ss(A, B, eye(2), 0);", {}),
         ("C = [1 0]; D = 2; [V, D] = eig(A);", {"C": [[1, 0]], "D": [[2]]}),

@@ -309,8 +309,9 @@ def test_a_wide_table_keeps_every_digit(load):
 
 
 @pytest.mark.parametrize("label", ["2 kg, left", "2.5 kg (left)", "10 m mast"])
-def test_a_label_may_start_with_a_quantity(label):
-    (variable,) = read_delimited(f'A,"{label}",rate\n"{label}",0,1\nrate,3,0', "p.csv", None).variables.values()
+@pytest.mark.parametrize("form", ['A,"{0}",rate\n"{0}",0,1\nrate,3,0', "A\t{0}\trate\n{0}\t0\t1\nrate\t3\t0"])
+def test_a_label_may_start_with_a_quantity(label, form):
+    (variable,) = read_delimited(form.format(label), "p.csv", None).variables.values()
     table = variable.read("matrix")
     assert (table.row_labels, matrix_of(table).tolist()) == ((label, "rate"), [[0, 1], [3, 0]])
 

@@ -6,8 +6,10 @@ time base only. Otherwise a variable Ts or dt may be the period, and a warning n
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....model import InputError
 from ..keys import is_of_region, key_of
@@ -83,11 +85,10 @@ def _period_by_poles(file: FileContents, state_matrix: str, calls: Sequence[Scri
     """Take the time base in which the placed poles are stable, if that is only one."""
     placed = [entries.ravel() for call in calls if (entries := entries_of(call.part("poles"))) is not None]
     poles = np.concatenate(placed) if placed else np.empty(0)
-    is_stable_in_s = bool((poles.real < 0).all())
-    is_stable_in_z = bool((abs(poles) < 1).all())
-    if is_stable_in_s == is_stable_in_z:
+    is_sampled = _are_sampled_poles(poles)
+    if is_sampled is None:
         return _period_by_name(file, state_matrix)
-    if is_stable_in_s:
+    if not is_sampled:
         return None
     period = find_part(file, "dt", state_matrix)
     warn(
@@ -97,11 +98,20 @@ def _period_by_poles(file: FileContents, state_matrix: str, calls: Sequence[Scri
     return period or True
 
 
+def _are_sampled_poles(poles: NDArray[Any] | None) -> bool | None:
+    """Tell whether poles are stable only in z (True) or only in s (False); None if in both or in neither."""
+    if poles is None:
+        return None
+    is_stable_in_s = bool((poles.real < 0).all())
+    is_stable_in_z = bool((abs(poles) < 1).all())
+    return None if is_stable_in_s == is_stable_in_z else is_stable_in_z
+
+
 def _period_by_name(file: FileContents, state_matrix: str) -> Period:
     """Decide whether a Ts or dt belongs to the plant, and not to a simulation, a lag or a sampled copy."""
     period = find_part(file, "dt", state_matrix)
     is_named_as_sampled = _is_named_as_sampled(state_matrix)
-    looks_sampled = is_named_as_sampled or (file.is_script and _looks_sampled(file.variables[state_matrix]))
+    looks_sampled = is_named_as_sampled or (file.is_script and _looks_sampled(file, state_matrix))
     if period is None:
         if looks_sampled:
             warn(f"{state_matrix} was taken to be in continuous time. If it is discrete, give its period: --dt.")
@@ -113,7 +123,8 @@ def _period_by_name(file: FileContents, state_matrix: str) -> Period:
     has_others = any(not (key_of(leaf(name)) or is_of_region(name) or name in _BESIDE_A_GAIN) for name in beside)
     owner = next(filter(_is_named_as_sampled, beside), None)
     is_unlikely = file.is_script and not looks_sampled and not scope(period)  # a struct's period is its own
-    if is_unlikely and (has_others or file.variables[period].is_used):
+    may_be_a_step = period.lower() == "dt"  # the usual name of a simulation's step
+    if is_unlikely and (has_others or may_be_a_step or file.variables[period].is_used):
         owner = owner or "the rest of the script"
     if owner:
         warn(
@@ -130,11 +141,12 @@ def _is_named_as_sampled(name: str) -> bool:
     return bool(re.fullmatch(r"a_?d(?:isc(?:rete)?)?", leaf(name), re.IGNORECASE))
 
 
-def _looks_sampled(state_matrix: Variable) -> bool:
-    """Tell whether a matrix comes from a matrix exponential, or has the eigenvalues of one."""
-    if "expm" in state_matrix.made_from:
+def _looks_sampled(file: FileContents, state_matrix: str) -> bool:
+    """Tell whether a plant has the poles of a sampled one as targets, or its A is like a matrix exponential."""
+    variable = file.variables[state_matrix]
+    if "expm" in variable.made_from or _are_sampled_poles(entries_of(file.variables.get("poles"))):
         return True
-    A = entries_of(state_matrix)
+    A = entries_of(variable)
     if A is None or A.ndim != 2 or not 1 < len(A) == A.shape[1] or not np.isfinite(A).all():
         return False
     if not _LEAST_MEAN_EIGENVALUE <= A.trace().real / len(A) <= _LARGEST_EIGENVALUE:

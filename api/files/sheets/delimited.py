@@ -112,6 +112,8 @@ def _separator(text: str, decimal: str | None) -> str:
         total = 0
         for line in lines:
             cells = _cells_of_line(line, separator)
+            if separator == _SPACE and len(cells) > 1 and not _is_value(cells[1]):
+                cells = cells[1:]  # the first word belongs to a label, even the 2 of "2 kg, left"
             entries = [cell for cell in cells if _is_value(cell)]
             if len(cells) > 1 and 2 * len(entries) >= len(cells) - cells.count(""):
                 total += sum(map(len, entries))
