@@ -22,8 +22,12 @@ from .inputs import Inputs
 from .options import AsJson
 from .output import complain, say
 
-DONE, NO, BAD_INPUT, FAULT = 0, 1, 2, 3
-INTERRUPTED, CLOSED_PIPE = 130, 141  # what a shell reports for a program that SIGINT or SIGPIPE ended
+DONE = 0
+NO = 1
+BAD_INPUT = 2
+FAULT = 3
+INTERRUPTED = 130
+CLOSED_PIPE = 141  # what a shell reports for a program that SIGINT or SIGPIPE ended
 _REPEATED = "sparseplace.repeated_options"
 
 
@@ -141,17 +145,22 @@ def finish(outcome: Outcome, as_json: bool, notices: list[str], preface: str = "
 
 def fail(error: BaseException, as_json: bool, notices: list[str], note: str = "") -> int:
     """Report an error without a traceback, and return the exit status."""
-    name, message = type(error).__name__, f"{error}\n{note}" if note else str(error)
+    name = type(error).__name__
+    message = f"{error}\n{note}" if note else str(error)
     if isinstance(error, SparseplaceError):
         status = BAD_INPUT if isinstance(error, InputError) else NO
     elif isinstance(error, KeyboardInterrupt):
-        status, message = INTERRUPTED, "Interrupted."
+        status = INTERRUPTED
+        message = "Interrupted."
     elif isinstance(error, MemoryError):
-        status, name, message = FAULT, "MemoryError", "The problem does not fit in memory."
+        status = FAULT
+        name = "MemoryError"
+        message = "The problem does not fit in memory."
     elif os.environ.get("SPARSEPLACE_TRACEBACK"):
         raise error
     else:
-        status, message = FAULT, f"sparseplace itself failed ({name}: {error}). SPARSEPLACE_TRACEBACK=1 shows where."
+        status = FAULT
+        message = f"sparseplace itself failed ({name}: {error}). SPARSEPLACE_TRACEBACK=1 shows where."
         name = "InternalError"
     complain(message if status in (NO, INTERRUPTED) else f"Error: {message}")
     data = {"error": name, "message": message} | _evidence(error)

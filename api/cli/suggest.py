@@ -76,7 +76,8 @@ def _is_fewest(report: "Report") -> bool:
 def _text(report: "Report", kept: BoolArray) -> str:
     from ..report.wording import pole_set
 
-    problem, plant = report.problem, report.problem.plant
+    problem = report.problem
+    plant = report.problem.plant
     added = problem.pattern & ~kept
     fewest = ", the fewest possible" if _is_fewest(report) else ""
     lines = [f"Pattern with {count(len(problem.entries), 'entry', 'entries')}{fewest}. Verdict: {report.verdict}."]

@@ -48,7 +48,8 @@ def tradeoff(
     """
     from ..calls.tradeoff import tradeoff as find_curve
 
-    problem, paths = inputs.problem(), output or []
+    problem = inputs.problem()
+    paths = output or []
     require_request(problem)
     options = inputs.gain_shaped("pattern", keep=keep, allowed=allowed)
     options |= inputs.gain_shaped("matrix", cost=cost, weights=weights)
@@ -62,7 +63,8 @@ def tradeoff(
         curve = find_curve(problem, progress=in_terminal() if progress is None else progress, **options)
 
     fitting = [one for one, own in zip(curve, curve.links, strict=True) if links is not None and own <= links]
-    chosen, text = curve.knee if links is None else fitting[-1] if fitting else None, str(curve)
+    chosen = curve.knee if links is None else fitting[-1] if fitting else None
+    text = str(curve)
     saves: dict[Path, Any] = {path: _picture(curve, path) for path in paths if path.suffix.lower() in _PICTURES}
     if chosen is None:
         return Outcome(f"{text}\nNo solution with at most {links} links was found.", curve.to_dict(), NO, saves)

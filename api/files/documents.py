@@ -69,7 +69,8 @@ def _read(text: str, place: str, language: str, parse: Any, **options: Any) -> F
 def _syntax_fault(error: ValueError, text: str) -> str:
     if not isinstance(error, json.JSONDecodeError):
         return f"{str(error).partition(';')[0]:.200}."
-    found, before = text[error.pos : error.pos + 20].partition("\n")[0], text[: error.pos].rstrip()[-1:]
+    found = text[error.pos : error.pos + 20].partition("\n")[0]
+    before = text[: error.pos].rstrip()[-1:]
     if found.startswith(("/", "#", "%")) and not before.isdigit():
         advice = ' JSON has no comments: use a "note" key, or a TOML file.'
     elif "trailing comma" in error.msg or (before == "," and found.startswith(("]", "}"))):

@@ -28,7 +28,8 @@ _REFUSED |= dict.fromkeys((b"\x80\x03", b"\x80\x04", b"\x80\x05"), _REFUSED[b"\x
 
 def read_file(path: Path, decimal: str | None, encoding: str | None) -> FileContents:
     """Read the variables of a file in any format."""
-    place, suffix = str(path), path.suffix.lower()
+    place = str(path)
+    suffix = path.suffix.lower()
     data = read_bytes(path, MAX_FILE_BYTES if suffix in BINARY_SUFFIXES else MAX_TEXT_BYTES)
     for signature, kind in _REFUSED.items():
         if data.startswith(signature):

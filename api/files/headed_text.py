@@ -47,7 +47,8 @@ def read_matrix_market(text: str, place: str) -> FileContents:
         raise InputError(f"{place} must start with a line such as %%MatrixMarket matrix coordinate real general.")
     with damage_reported(place, "a Matrix Market file"):
         _, layout, field, symmetry = banner[1].lower().split()[:4]
-        mirror, is_listed = _MIRRORS[symmetry], {"coordinate": True, "array": False}[layout]
+        mirror = _MIRRORS[symmetry]
+        is_listed = {"coordinate": True, "array": False}[layout]
         width = {"real": 1, "double": 1, "integer": 1, "complex": 2, "pattern": 0}[field]
         sizes, _, body = re.sub(r"%.*", "", text).lstrip().partition("\n")
         rows, columns, count = map(int, sizes.split() + ["0"] * (not is_listed))
@@ -91,12 +92,15 @@ def read_octave(text: str, place: str) -> FileContents:
 def _head(body: str) -> tuple[dict[str, str], tuple[int, ...], str]:
     """Split a record into the fields of its head, the shape that they declare, and its data."""
     fields: dict[str, str] = {}
-    position, shape = 0, (1, 1)
+    position = 0
+    shape: tuple[int, ...] = (1, 1)
     while (match := _FIELD.match(body, position)) and len(fields) < 10:
-        fields[match[1]], position = match[2].strip(), match.end()
+        fields[match[1]] = match[2].strip()
+        position = match.end()
         if match[1] == "ndims":
             end = body.index("\n", position)
-            shape, position = tuple(map(int, body[position:end].split()[:64])), end + 1  # type: ignore[assignment]
+            shape = tuple(map(int, body[position:end].split()[:64]))
+            position = end + 1
     return fields, (int(fields["rows"]), int(fields["columns"])) if "rows" in fields else shape, body[position:]
 
 
@@ -132,7 +136,8 @@ def _variables(record: Record, rest: Iterator[Record], file: str, depth: int) ->
 
 
 def _matrix(kind: str, fields: dict[str, str], shape: tuple[int, ...], data: str, place: str) -> NDArray[Any]:
-    width, data = 1 + ("complex" in kind), data.translate(str.maketrans("(,)", "   "))
+    width = 1 + ("complex" in kind)
+    data = data.translate(str.maketrans("(,)", "   "))
     if "sparse" in kind:
         with damage_reported(place, "a sparse matrix"):
             return scattered(shape, _numbers(data, place, int(fields["nnz"]), 2 + width), place)

@@ -85,7 +85,8 @@ def _is_square(variable: Variable) -> bool:
 
 def sibling(contents: FileContents, name: str, key: str) -> str | None:
     """Find the variable named like another matrix of the plant: for Cd and D, that is Dd."""
-    stem, letter = leaf(name), key if leaf(name)[:1].isupper() else key.lower()
+    stem = leaf(name)
+    letter = key if leaf(name)[:1].isupper() else key.lower()
     similar = scope(name) + letter + stem[1:]
     return similar if stem[:1].upper() in ("A", "B", "C") and similar in contents.variables else None
 
@@ -125,7 +126,8 @@ def candidate_plants(contents: FileContents) -> list[dict[str, str]]:
 
 def report_unused(contents: FileContents, used: Mapping[str, str], given: Collection[str]) -> None:
     """Refuse a name that looks like a slip for a part that was neither `used` nor `given`; warn of other names."""
-    unknown, settled = [], {*used, *given}
+    unknown = []
+    settled = {*used, *given}
     for name in contents.variables:
         if name in used.values() or not name or is_of_region(name):
             continue

@@ -44,10 +44,12 @@ def document_of(item: Any) -> dict[str, Any]:
 
 def unpacked(contents: FileContents) -> FileContents:
     """Check the header of a saved file, and offer the parts of its problem, and its gain, as variables."""
-    document, place = contents.saved, contents.place
+    document = contents.saved
+    place = contents.place
     if document is None:
         return contents
-    version, kind = document.get("version"), document.get("kind")
+    version = document.get("version")
+    kind = document.get("kind")
     if type(version) is int and version > VERSION:
         raise InputError(
             f"{place} is in format version {version}, and this sparseplace reads up to version {VERSION}. "

@@ -61,7 +61,8 @@ def save(item: Problem | Report | Solution, path: str | os.PathLike[str], *, ove
     ...     spl.load(path) == problem
     True
     """
-    target, kind = as_path(path), kind_of(item)
+    target = as_path(path)
+    kind = kind_of(item)
     check_suffix(target, kind)
     check_target(target, [] if overwrite_input else protected_files(kind), ", or pass overwrite_input=True")
     writers = {".json": _json_bytes, ".mat": _mat_bytes, ".npz": _npz_bytes, ".csv": _csv_bytes}
@@ -78,9 +79,11 @@ def json_text(value: Any, indent: str = "") -> str:
     """Write strict JSON in ASCII, with each row of a matrix on a line of its own."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
-        lines, brackets = [f"{json.dumps(str(key))}: {json_text(item, inner)}" for key, item in value.items()], "{}"
+        lines = [f"{json.dumps(str(key))}: {json_text(item, inner)}" for key, item in value.items()]
+        brackets = "{}"
     elif isinstance(value, list | tuple) and any(isinstance(item, list | tuple | dict) for item in value):
-        lines, brackets = [json_text(item, inner) for item in value], "[]"
+        lines = [json_text(item, inner) for item in value]
+        brackets = "[]"
     else:
         return json.dumps(value, allow_nan=False)
     return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{brackets[1]}"

@@ -57,10 +57,12 @@ def parse_complex(text: str) -> tuple[complex, ...] | None:
     # Python puts complex numbers in brackets, but to a spreadsheet (2.5) is -2.5.
     if text.startswith("(") and text.endswith(")") and re.search("[-+ij]", text.replace("e-", "").replace("e+", "")):
         text = text[1:-1].strip()
-    real, sign = parse_real(text), "+"
+    real = parse_real(text)
+    sign = "+"
     size: Real | None = 0
     if real is None and len(text) <= _LONGEST and (match := _COMPLEX.fullmatch(text)):
-        real, sign = parse_real(match["real"] or "0"), match["sign"]
+        real = parse_real(match["real"] or "0")
+        sign = match["sign"]
         size = parse_real(match["before"] or match["after"] or "1")
     if real is None or size is None:
         return None

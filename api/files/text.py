@@ -52,7 +52,8 @@ def decode(data: bytes, place: str, encoding: str | None) -> str:
 
 def _wide_encoding(data: bytes) -> str | None:
     """Recognise UTF-16 without a mark by its zero bytes."""
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    even = data[:400:2].count(0)
+    odd = data[1:400:2].count(0)
     if max(even, odd) <= len(data[:400]) / 4:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"

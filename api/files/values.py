@@ -117,7 +117,8 @@ def expansion_size(tree: Any, place: str) -> tuple[int, int]:
         case {"power": [base, int() | str() as exponent]}:
             terms, degree = expansion_size(base, place)
             power = min(math.ceil(abs(_real(exponent) or 0)), _MAX_DEGREE + 1)
-            terms, degree = math.comb(terms + power - 1, power), max(degree, 1) * power
+            terms = math.comb(terms + power - 1, power)
+            degree = max(degree, 1) * power
         case _:
             return 1, int(isinstance(tree, dict))
     if terms > _MAX_TERMS or degree > _MAX_DEGREE:
@@ -164,7 +165,8 @@ def poles_of(table: Table) -> list[complex]:
             f'{table.place} must be a row, a column, or two columns of real and imaginary parts headed "re" and "im" '
             f"or not at all; got {shape_text(groups.shape)}."
         )
-    first, second = np.real(poles[::2]), np.real(poles[1::2])
+    first = np.real(poles[::2])
+    second = np.real(poles[1::2])
     return list(second + 1j * first if headings == ["im", "re"] else first + 1j * second)
 
 

@@ -173,7 +173,7 @@ def test_a_workspaces_period_belongs_to_the_discretised_plant():
     ("extra", "message"),
     [({"Patern": [[1, 0]]}, "--pattern Patern"), ({"dt": 0.1, "t": 5}, "--dt 0")],
 )
-def test_doubts_about_a_workspace_are_voiced(extra, message):
+def test_an_ambiguous_workspace_gets_a_warning(extra, message):
     with pytest.warns(spl.SparseplaceWarning, match=message):
         from_mat(PLANT | extra)
 

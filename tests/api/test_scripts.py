@@ -196,7 +196,7 @@ def test_a_long_simulation_does_not_starve_what_follows_it(monkeypatch):
         ("C = [1 0]; D = 3; A(2, 2) = -D;", "D in p.m went into A", {"C": [[1, 0]]}),
     ],
 )
-def test_doubts_are_voiced(rest, message, parts):
+def test_an_ambiguous_variable_gets_a_warning(rest, message, parts):
     with pytest.warns(spl.SparseplaceWarning, match=message):
         assert load(PLANT + rest) == spl.Problem(PROBLEM.A, PROBLEM.B, **parts)
 

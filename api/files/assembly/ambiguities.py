@@ -52,7 +52,8 @@ def warn_of_numbering(table: Table, key: str) -> None:
         return
     line, labels = (table.cells[:, 0], table.row_labels) if key == "B" else (table.cells[0], table.column_labels)
     if not labels and len(line) > 2 and is_count(line):
-        side, start = "column" if key == "B" else "row", ", ".join(map(str, line[:3]))
+        side = "column" if key == "B" else "row"
+        start = ", ".join(map(str, line[:3]))
         warn(f"The first {side} of {table.place} counts {start}, ... and was read as part of {key}.")
 
 

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from ....model import InputError
 from ..variables import Labels, Table
 
-_STATES, _INPUTS, _OUTPUTS = "state_names", "input_names", "output_names"
+_STATES = "state_names"
+_INPUTS = "input_names"
+_OUTPUTS = "output_names"
 
 
 def signal_names(tables: Mapping[str, Table], listed: Mapping[str, Labels]) -> dict[str, Labels]:
@@ -32,7 +34,8 @@ def signal_names(tables: Mapping[str, Table], listed: Mapping[str, Labels]) -> d
 
 def _check_orientation(table: Table, row_names: Labels, column_names: Labels) -> None:
     """Catch a square matrix that is transposed, which its shape cannot reveal."""
-    rows, columns = table.row_labels, table.column_labels
+    rows = table.row_labels
+    columns = table.column_labels
     crossed = (rows and rows == column_names) or (columns and columns == row_names)
     upright = (rows and rows == row_names) or (columns and columns == column_names)
     if crossed and not upright and rows != columns:

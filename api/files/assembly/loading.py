@@ -190,7 +190,8 @@ class _Parts:
         return value
 
     def _read(self, key: str) -> Any:
-        role, source = _ROLES.get(key, "matrix"), self.given.get(key)
+        role = _ROLES.get(key, "matrix")
+        source = self.given.get(key)
         if source is not None and not isinstance(source, str | os.PathLike):
             return source if key == "dt" else as_array(source, key) if key != "poles" else source
         if source is None:
@@ -209,7 +210,8 @@ class _Parts:
 
     def _found(self, key: str, role: Role) -> Table | None:
         if key in self.names:
-            contents, name = self.sources.main, self.names[key]
+            contents = self.sources.main
+            name = self.names[key]
         else:
             contents, name = self._beside_its_partner(key) or (self.sources.main, self._in_main(key))
         if contents is None or name is None:
@@ -245,7 +247,8 @@ class _Parts:
         return (contents, found) if found else None
 
     def _in_main(self, key: str) -> str | None:
-        main, state_matrix = self.sources.main, self.sources.used.get("A")
+        main = self.sources.main
+        state_matrix = self.sources.used.get("A")
         if main is None:
             return None
         if key == "D" and self.calls and key_of(leaf(self.sources.used.get("C", "C"))) != "C":
@@ -305,11 +308,14 @@ def _expanded_pattern(values: Mapping[str, Any], inputs: Any, measurements: Any)
 
 def _spans_states(parts: _Parts, values: Mapping[str, Any], C: Any) -> bool:
     """Tell whether the pattern has a column for each state, and not for each output."""
-    states, shape = len(np.atleast_1d(values["A"])), np.shape(values["pattern"])
+    states = len(np.atleast_1d(values["A"]))
+    shape = np.shape(values["pattern"])
     outputs = len(C) if np.ndim(C) == 2 or (np.ndim(C) == 1 and states == 1) else 1
     inputs = np.size(values["B"]) // states
     width = shape[-1] if len(shape) == 2 or (shape and inputs == 1) else 1
-    table, A, output_table = parts.tables.get("pattern"), parts.tables.get("A"), parts.tables["C"]
+    table = parts.tables.get("pattern")
+    A = parts.tables.get("A")
+    output_table = parts.tables["C"]
     if table and table.column_labels and width == states == outputs:
         state_labels = A and (A.column_labels or A.row_labels)
         return table.column_labels == state_labels != output_table.row_labels

@@ -79,7 +79,8 @@ def joined_parts(parts: NDArray[Any]) -> NDArray[Any]:
 def scattered(shape: tuple[int, ...], entries: NDArray[Any], place: str) -> NDArray[Any]:
     """Expand rows of a row number, a column number, and a real value, a complex one or none. Repeats add up."""
     check_shape(shape, place)
-    positions, parts = entries[:, :2], entries[:, 2:4]
+    positions = entries[:, :2]
+    parts = entries[:, 2:4]
     for row, column in positions[
         ~((positions >= 1) & (positions <= shape) & (positions == positions.round())).all(axis=1)
     ][:1]:

@@ -26,7 +26,10 @@ class _Unreadable(Exception):
 
 class _Reader:
     def __init__(self, side: int, room: int, variables: int, nesting: int) -> None:
-        self.side, self.room, self.variables, self.nesting = side, room, variables, nesting
+        self.side = side
+        self.room = room
+        self.variables = variables
+        self.nesting = nesting
         self.payload = io.BytesIO()
 
     def walk(self, group: h5py.Group, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -59,9 +62,11 @@ class _Reader:
                 item["shape"] = [int(node.attrs["MATLAB_sparse"]), starts.size - 1]
                 stored = [_member(node, key) if key in list(node) else np.zeros(0) for key in ("ir", "jc", "data")]
             elif node.attrs.get("MATLAB_empty"):
-                item["shape"], stored = [0, 0], [np.zeros(0)]
+                item["shape"] = [0, 0]
+                stored = [np.zeros(0)]
             else:
-                item["shape"], stored = list(node.shape[::-1]), [node]  # MATLAB stores by columns
+                item["shape"] = list(node.shape[::-1])  # MATLAB stores by columns
+                stored = [node]
             if max(item["shape"], default=0) > self.side:
                 raise _Unreadable("it is too large")
             return item | {"parts": [self.send(self.numbers(part)) for part in stored]}

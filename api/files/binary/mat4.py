@@ -14,7 +14,8 @@ from .arrays import joined_parts, scattered
 
 _HEAD_BYTES = 20
 _STORAGE = ("f8", "f4", "i4", "i2", "u2", "u1")
-_TEXT, _SPARSE = 1, 2
+_TEXT = 1
+_SPARSE = 2
 
 
 def _head(data: bytes, position: int) -> tuple[str, int, int, int, int, int] | None:
@@ -34,7 +35,8 @@ def is_mat4(data: bytes) -> bool:
 
 def read_mat4(data: bytes, place: str) -> FileContents:
     """List the variables of a file."""
-    contents, position = FileContents(place, is_workspace=True), 0
+    contents = FileContents(place, is_workspace=True)
+    position = 0
     with damage_reported(place, "a MATLAB file"):
         while position < len(data):
             if not (head := _head(data, position)):

@@ -32,12 +32,20 @@ from .arrays import dense
 
 _HEADER_BYTES = 128
 _PEEK_BYTES = 1024  # holds the class, shape and name of any variable
-_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
+_MATRIX = 14
+_COMPRESSED = 15
+_UTF8 = 16
 _STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _STORAGE |= {_UTF8: "u1", 17: "u2", 18: "u4"}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_CHAR = 4
+_SPARSE = 5
+_OPAQUE = 17
 _NUMERIC = range(6, 16)
-_IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
+_IS_COMPLEX = 0x800
+_IS_LOGICAL = 0x200
 
 Element = tuple[int, memoryview]  # the type and the bytes of a data element
 
@@ -107,7 +115,8 @@ class _Reader:
             place = f"{head.name:.60} in {self.contents.place}"
             body: Callable[[], memoryview] = functools.cache(lambda: self.unpack(data, place))
         elif kind == _MATRIX:
-            head, body = self.array(data), lambda: data
+            head = self.array(data)
+            body = functools.partial(memoryview, data)
         else:
             raise ValueError(f"it holds a data element of type {kind} where a variable should start")
         if head.name:  # MATLAB keeps the insides of its objects in a variable without a name
@@ -129,9 +138,11 @@ class _Reader:
             return
         if head.kind == _OBJECT:
             next(rest)  # the name of its class
-        width, fields = int(self.numbers(next(rest))[0]), next(rest)[1]
+        width = int(self.numbers(next(rest))[0])
+        fields = next(rest)[1]
         for start in range(0, len(fields), max(width, 1)):
-            field, data = _text((1, fields[start : start + width])), next(rest)[1]
+            field = _text((1, fields[start : start + width]))
+            data = next(rest)[1]
             self.add(f"{name}.{field}", self.array(data), data.toreadonly)
 
     def variable(self, name: str, head: _Array, body: Callable[[], memoryview]) -> Variable:

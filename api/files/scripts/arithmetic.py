@@ -18,7 +18,8 @@ from ..limits import MAX_SIDE
 
 Array = NDArray[Any]
 
-ZERO, ONE = fmpq(0), fmpq(1)
+ZERO = fmpq(0)
+ONE = fmpq(1)
 MAX_BITS = 2048  # of a numerator or denominator; a longer fraction is rounded to double precision
 _MAX_EXACT_INVERSE = 100  # rows, unless the matrix is diagonal
 _ENTRYWISE: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, ".*": operator.mul}
@@ -181,7 +182,8 @@ class Arithmetic:
 
     def binary(self, sign: str, left: Any, right: Any) -> Array:
         """Apply one of MATLAB's binary operators."""
-        left, right = self.numeric(left), self.numeric(right)
+        left = self.numeric(left)
+        right = self.numeric(right)
         if sign in ("\\", ".\\") and (sign == ".\\" or left.size == 1):
             return self.binary("./", right, left)
         if sign == "*" and left.size != 1 != right.size:
@@ -234,7 +236,8 @@ class Arithmetic:
     def _matrix_power(self, base: Array, exponent: Array) -> Array:
         if exponent.size != 1 or len(base) != base.shape[1] or self.exact(exponent).item().q != 1:
             raise Unsupported("only whole powers of square matrices are taken")
-        count, result = self.integers(exponent)[0], self.identity(*base.shape)
+        count = self.integers(exponent)[0]
+        result = self.identity(*base.shape)
         base = self.inverse(base) if count < 0 else base
         for digit in f"{abs(count):b}":
             result = self.product(result, result)

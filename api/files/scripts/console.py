@@ -60,28 +60,34 @@ def read_console(text: str, place: str) -> FileContents:
 
 def _commands_and_displays(lines: list[str], place: str) -> tuple[list[str], dict[str, Lines]]:
     """Return the typed lines, each in its place among empty ones, and the lines of each display."""
-    commands, displays = [""] * len(lines), dict[str, Lines]()
+    commands = [""] * len(lines)
+    displays = dict[str, Lines]()
     name: str | None = ""
     owners: list[tuple[int, str]] = []  # the models and structs that are open, each with its members' indentation
-    depth, is_new = 0, True
+    depth = 0
+    is_new = True
     for number, line in enumerate(map(str.rstrip, lines), 1):
-        prompt, heading = re.match(_PROMPT, line), _HEADING.fullmatch(line)
+        prompt = re.match(_PROMPT, line)
+        heading = _HEADING.fullmatch(line)
         size = heading and re.fullmatch(_SIZE, heading[3])
         if prompt or depth > 0 or (heading and heading[3] and not size and not is_number(heading[3])):
             commands[number - 1] = command = line[prompt.end() if prompt else 0 :]
             code = command.partition("%")[0]
             depth = (0 if prompt else depth) + code.count("[") - code.count("]")
-            name, owners = None, []
+            name = None
+            owners = []
         elif heading:
             # A heading without entries of its own owns those that follow.
             owners += [(len(heading[1]), f"{name}.")] if name and is_new else []
             owners = [owner for owner in owners[:MAX_NESTING] if owner[0] <= len(heading[1])]
-            name, is_new = (owners[-1][1] if owners else "") + heading[2], not heading[3]
+            name = (owners[-1][1] if owners else "") + heading[2]
+            is_new = not heading[3]
             displays |= {name: [(number, f"{size[1]} matrix" if size else heading[3])]} if heading[3] else {}
         elif period := re.fullmatch(_PERIOD, line):
             displays[f"{scope(name or '')}Ts"] = [(number, period[1].replace("unspecified", "-1"))]
         elif re.fullmatch(_END_OF_MODEL, line):
-            name, owners = None, []
+            name = None
+            owners = []
         elif line and name is not None and not line.endswith(" fields:"):
             displays[name] = [] if is_new else displays[name]
             displays[name].append((number, line))
@@ -100,7 +106,8 @@ def _variable(lines: Lines, place: str, typed: Variable | None) -> Variable:
     except InputError as error:
         return typed if typed and typed.shape else unreadable_variable(UNKNOWN, str(error))
     if typed and typed.shape == table.cells.shape:
-        shown, exact = _complex(table), _complex(typed.read("matrix"))
+        shown = _complex(table)
+        exact = _complex(typed.read("matrix"))
         if (abs(shown - exact) <= _DISPLAY_PRECISION * abs(exact).max()).all():
             return typed
 
@@ -120,7 +127,9 @@ def _table(lines: Lines, place: str) -> Table:
     """Put the groups of columns side by side, and apply the common factor."""
     groups: list[Rows] = [[]]
     labels: list[str] = []
-    exponent, width, shape = 0, 0, None
+    exponent = 0
+    width = 0
+    shape = None
     for number, line in lines:
         where = f"{place} (line {number})"
         if factor := re.fullmatch(_FACTOR, line):

@@ -27,7 +27,8 @@ _ANALYSIS = re.compile(
 
 def needed_for(items: Items, names: Collection[str], keeps_calls: bool = False) -> Items:
     """Leave out the statements and blocks that cannot affect some variables, nor the design calls if those are kept."""
-    wanted, kept = set(names), []
+    wanted = set(names)
+    kept = []
     for item in reversed(items):
         statements = statements_of(item)
         is_needed = any(wanted.intersection(one.targets) or one.word == "return" for one in statements)

@@ -21,7 +21,8 @@ from .functions import FUNCTIONS
 from .grammar import Node, parse_expression
 from .statements import Statement
 
-_NODE_PRICE, _CHARACTER_PRICE = 120, 40
+_NODE_PRICE = 120
+_CHARACTER_PRICE = 40
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ class Evaluator:
     def _power(self, first: Node, *rest: Any) -> Any:
         if sum(part in ("^", ".^") for part in rest) > 1:
             raise Unsupported("a power of a power needs parentheses, as languages differ on its order")
-        result, parts = self.value(first), iter(rest)
+        result = self.value(first)
+        parts = iter(rest)
         for sign in parts:
             if not sign.endswith("'"):
                 result = self.do.binary(str(sign), result, self.value(next(parts)))
@@ -165,7 +167,8 @@ class Evaluator:
             value = scalar(self._ends[-1])
         elif name in FUNCTIONS:
             is_called = bool(steps) and getattr(steps[0], "data", None) == "arguments"
-            value, steps = self._call(name, steps[0].children if is_called else []), steps[is_called:]
+            value = self._call(name, steps[0].children if is_called else [])
+            steps = steps[is_called:]
         else:
             raise Unsupported(self.why_undefined(name))
         for step in steps:
@@ -263,7 +266,8 @@ class Evaluator:
         """Assign to a variable, a field or some entries; or delete those entries."""
         if target.data != "reference" or len(target.children) > MAX_NESTING:
             raise Unsupported("it assigns to something that is no variable")
-        name, steps = str(target.children[0]), target.children[1:]
+        name = str(target.children[0])
+        steps = target.children[1:]
         if steps:
             self._check_nesting(value)
         self.variables[name] = self._changed(name, self.variables.get(name), steps, value, deletes)
@@ -341,10 +345,12 @@ class Evaluator:
                 sides = (value.size, value.size) if is_line else value.shape
             rows, columns = self._spelt_out(indices, sides)
             fits = [side for side in (len(rows), len(columns)) if side != 1] == [n for n in value.shape if n != 1]
-            rows, columns = rows[:, None], columns[None]
+            rows = rows[:, None]
+            columns = columns[None]
         else:
             (flat,) = self._spelt_out(indices, [matrix.size])
-            fits, grows = len(flat) == value.size, flat.max(initial=-1) >= matrix.size
+            fits = len(flat) == value.size
+            grows = flat.max(initial=-1) >= matrix.size
             if grows and len(matrix) > 1 and matrix.shape[1] != 1:
                 raise Unsupported(f"an index in it is outside a {size_text(matrix)} matrix")
             columns, rows = (0 * flat, flat) if matrix.shape[1] == 1 < len(matrix) else divmod(flat, len(matrix) or 1)

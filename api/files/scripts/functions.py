@@ -26,7 +26,8 @@ def _constant(value: Any) -> Function:
 
 
 def _diag(do: Arithmetic, value: Any, offset: Any = None) -> Array:
-    matrix, (shift,) = do.numeric(value), [0] if offset is None else do.integers(offset)
+    matrix = do.numeric(value)
+    (shift,) = [0] if offset is None else do.integers(offset)
     if 1 not in matrix.shape:
         return matrix.diagonal(shift)[:, None]
     result, entries = do.alike([do.filled(side := matrix.size + abs(shift), side), matrix])
@@ -40,18 +41,21 @@ def _blkdiag(do: Arithmetic, *values: Any) -> Array:
     row = column = 0
     for block in blocks:
         result[row : row + len(block), column : column + block.shape[1]] = block
-        row, column = row + len(block), column + block.shape[1]
+        row = row + len(block)
+        column = column + block.shape[1]
     return result
 
 
 def _kron(do: Arithmetic, first: Any, second: Any) -> Array:
-    left, right = do.numeric(first), do.numeric(second)
+    left = do.numeric(first)
+    right = do.numeric(second)
     products = do.binary(".*", left.reshape(-1, 1), right.reshape(1, -1)).reshape(*left.shape, *right.shape)
     return products.transpose(0, 2, 1, 3).reshape(len(left) * len(right), left.shape[1] * right.shape[1])
 
 
 def _repmat(do: Arithmetic, value: Any, *counts: Any) -> Array:
-    (matrix,), (down, across) = do.alike([value]), _shape(do, *counts)
+    (matrix,) = do.alike([value])
+    (down, across) = _shape(do, *counts)
     do.allot(max(len(matrix), 1) * down, max(matrix.shape[1], 1) * across)
     return np.tile(matrix, (down, across))
 
@@ -118,7 +122,8 @@ def _rounded(function: Function) -> Function:
 
 
 def _sqrt(do: Arithmetic, value: Any) -> Array:
-    roots, matrix = do.approximate(np.sqrt, value), do.numeric(value)
+    roots = do.approximate(np.sqrt, value)
+    matrix = do.numeric(value)
     if roots.dtype == matrix.dtype == object:
         for index, entry in np.ndenumerate(matrix):
             root = fmpq(entry.p.isqrt(), entry.q.isqrt())

@@ -73,7 +73,9 @@ def parse_expression(text: str) -> Node:
 
 def _with_separators(text: str) -> str:
     """Write out the commas and semicolons that spaces and line ends stand for: [a -b] has two entries, [a - b] one."""
-    pieces, in_list, position = [" "], [False], 0
+    pieces = [" "]
+    in_list = [False]
+    position = 0
     while match := _PIECE.match(text, position):
         piece = match[0]
         if piece[0] == "'" and is_transpose(text, position, in_list[-1]):

@@ -67,7 +67,8 @@ class _Jump(Exception):
     """A break, continue or return; with `unknown`, one that may or may not happen."""
 
     def __init__(self, word: str, unknown: Unknown | None = None) -> None:
-        self.word, self.unknown = word, unknown
+        self.word = word
+        self.unknown = unknown
 
 
 class Run(Evaluator):
@@ -87,7 +88,8 @@ class Run(Evaluator):
 
     def __init__(self, items: Items, budget: float, place: str) -> None:
         super().__init__(budget)
-        self.place, self.is_exhausted = place, False
+        self.place = place
+        self.is_exhausted = False
         self.histories: dict[str, History] = {}
         self.displaced: dict[str, State | None] = {}
         self.calls: list[tuple[Call, dict[str, State]]] = []
@@ -185,7 +187,7 @@ class Run(Evaluator):
             raise InputError(f"{self.place} is over the limit on the work of following a script.")
 
     def history(self, name: str) -> History:
-        """Return the history of a variable, with any doubt that has arisen since it was set."""
+        """Return the history of a variable, with any foreign code that has come since it was set."""
         history = self.histories[name]
         return (
             replace(history, foreign_code=self._foreign.foreign_code)
@@ -201,7 +203,8 @@ class Run(Evaluator):
         for name in names:
             history = self.history(name) if fields and name in self.variables else History(unknown.statement.line)
             self._transposes.pop(name, None)
-            self.variables[name], self.histories[name] = self._with(self.variables.get(name), fields, unknown), history
+            self.variables[name] = self._with(self.variables.get(name), fields, unknown)
+            self.histories[name] = history
             self.displaced.pop(name, None)
 
     def _with(self, struct: Any, fields: Sequence[str], unknown: Unknown) -> Any:
@@ -355,7 +358,9 @@ class Run(Evaluator):
         if not (match := re.fullmatch(rf"\w+\s*(\()?\s*({NAME})\s*=(.*)(?(1)\))", head.text, re.DOTALL)):
             raise Unsupported("its syntax is outside the subset")
         values = self.do.numeric(self.value(self.parse(match[3])))
-        self.variables[match[2]], self.histories[match[2]] = self.do.filled(0, 0), History(head.line)
+        self.variables[match[2]] = self.do.filled(0, 0)
+        self.histories[match[2]] = History(head.line)
         for column in range(values.shape[1] if values.size else 0):
-            self.variables[match[2]], self.histories[match[2]] = values[:, column : column + 1], History(head.line)
+            self.variables[match[2]] = values[:, column : column + 1]
+            self.histories[match[2]] = History(head.line)
             yield None

@@ -85,7 +85,8 @@ class Statement:
         if not (match := _TARGET.match(self.outline)) or not match[0].endswith("="):
             return None
         operator = match["operator"] or ""
-        left, right = self.text[: match.end() - len(operator) - 1].strip(), self.text[match.end() :].strip()
+        left = self.text[: match.end() - len(operator) - 1].strip()
+        right = self.text[match.end() :].strip()
         return left, f"{left} {operator} ({right})" if operator else right
 
 
@@ -143,7 +144,8 @@ def is_transpose(text: str, position: int, in_list: bool) -> bool:
 
 def without_block_comments(text: str) -> str:
     """Blank the lines from %{ to %}, or from Octave's #{ to #}; such comments nest."""
-    lines, depth = text.split("\n"), 0
+    lines = text.split("\n")
+    depth = 0
     for index, line in enumerate(lines):
         fence = _COMMENT_FENCE.fullmatch(line)
         depth += bool(fence and fence[1] == "{")
@@ -159,17 +161,22 @@ def split_statements(text: str, place: str) -> Iterator[Statement]:
     text = without_block_comments(text) + "\n"
     pieces: list[tuple[str, bool]] = []  # each with whether it is masked
     brackets: list[str] = []
-    position, start, line = 0, 0, 1
+    position = 0
+    start = 0
+    line = 1
     while match := _MARK.search(text, position):
         pieces.append((text[position : match.start()], bool(brackets)))
-        mark, position = match[0], match.end()
+        mark = match[0]
+        position = match.end()
         if mark in "'\"" and (string := _string_at(text, match.start(), brackets)):
             pieces += [(mark, bool(brackets)), (string[1:-1], True), (mark, bool(brackets))]
             position += len(string) - 1
         elif mark in ",;\n" and not brackets:
             if (statement := _joined(line, pieces)).text:
                 yield statement
-            pieces, start, line = [], position, line + text.count("\n", start, position)
+            line = line + text.count("\n", start, position)
+            start = position
+            pieces = []
         elif mark[0] not in "%#":
             del brackets[len(brackets) - (mark in ")]}") :]
             is_space = mark.startswith("...") or (mark == "\n" and brackets[-1] == "(")
@@ -198,7 +205,8 @@ def _joined(line: int, pieces: list[tuple[str, bool]]) -> Statement:
 def _keywords_apart(statement: Statement) -> Iterator[Statement]:
     """Split "if (x) y = 1" and "else y = 2", which need no comma."""
     for _ in range(MAX_NESTING):
-        word, cut = statement.word, len(statement.word)
+        word = statement.word
+        cut = len(statement.word)
         if word in _WITH_EXPRESSION:
             following = _NEXT_STATEMENT.search(statement.outline, cut + 2)
             cut = following.start() if following else len(statement.text)

@@ -79,12 +79,15 @@ def _variable(grid: Grid, place: str) -> Variable:
 def _block_names(grid: Grid) -> BoolArray:
     """Find the cells that name a block, and tell them from the labels of rows and columns, which may be A or B too."""
     names = np.zeros(grid.cells.shape, bool)
-    filled, cells = np.pad(grid.filled, 1), np.pad(grid.cells, 1, constant_values="")
+    filled = np.pad(grid.filled, 1)
+    cells = np.pad(grid.cells, 1, constant_values="")
     for row, column in np.argwhere(filled[1:-1, 1:-1] & ~filled[1:-1, :-2]) + 1:
         text = cells[row, column]
         if not is_label(text) or len(text) > 40 or is_entry(text, "pattern"):
             continue
-        above, right, below = filled[row - 1, column], cells[row, column + 1], cells[row + 1, column]
+        above = filled[row - 1, column]
+        right = cells[row, column + 1]
+        below = cells[row + 1, column]
         if filled[row + 1, column - 1]:  # the first column label, beside an empty corner
             found = False
         elif len(key_of(text) or "") > 1:
@@ -122,5 +125,6 @@ def _cut(grid: Grid, names: BoolArray, place: str) -> list[tuple[str, Grid]]:
             "Leave an empty row or column between the blocks."
         )
     cells = grid.cells.copy()
-    name, cells[names] = cells[names][0], ""
+    name = cells[names][0]
+    cells[names] = ""
     return [(name.rstrip(" :="), Grid(cells, grid.rows, grid.columns, grid.name_cell))]

@@ -16,8 +16,10 @@ from ..variables import FileContents, warn
 from .blocks import block_variables
 from .grid import grid_of, is_entry, is_label, settle_decimals, with_point
 
-_SPACE, _NONE = " ", "\x1f"  # text that reaches this reader has no control characters
-_SAMPLE_LINES, _SAMPLE_WIDTH = 200, 1000
+_SPACE = " "
+_NONE = "\x1f"  # text that reaches this reader has no control characters
+_SAMPLE_LINES = 200
+_SAMPLE_WIDTH = 1000
 _COMMENT = re.compile(r"^[ \t]*(?:%|//|#(?![A-Z/0]+[!?]|N/A|NV\b|#+(?:[,;\t]|$))).*", re.MULTILINE)
 _WIDE_ROW = 100
 _PLAIN_DECIMAL = re.compile(r"[-+]?[0-9]++\.[0-9]++(?:[eE][-+]?[0-9]++)?")
@@ -28,7 +30,8 @@ def read_delimited(text: str, place: str, decimal: str | None) -> FileContents:
     """Read one matrix, or several named blocks, from text with any common separator."""
     if text.count("\n") > MAX_LINES:
         raise over_limit(place, MAX_LINES, "lines")
-    whole, text = text, _COMMENT.sub("", text)  # but not the error values of spreadsheets, such as #REF!
+    whole = text
+    text = _COMMENT.sub("", text)  # but not the error values of spreadsheets, such as #REF!
     declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     separator = declared[1] if declared else _separator(text if re.search("[0-9]", text) else whole, decimal)
@@ -70,8 +73,10 @@ def _with_marked_labels(text: str, whole: str, separator: str, place: str) -> st
     lines = text.split("\n")
     sample = (_cells_of_line(line, separator) for line in islice(filter(str.strip, lines), _SAMPLE_LINES))
     rows = [row for row in sample if _has_values(row)]
-    widths, are_labelled = set(map(len, rows)), any(is_label(row[0]) and not _is_value(row[0]) for row in rows)
-    restored, is_top = [], True
+    widths = set(map(len, rows))
+    are_labelled = any(is_label(row[0]) and not _is_value(row[0]) for row in rows)
+    restored = []
+    is_top = True
     for index, line in enumerate(whole.split("\n")):
         is_top &= not lines[index]
         row = _cells_of_line(line, separator) if not lines[index] and _COMMENT.match(line) else []
@@ -81,7 +86,8 @@ def _with_marked_labels(text: str, whole: str, separator: str, place: str) -> st
             lines[index] = line
             restored.append(f"line {index + 1} ({row[0]:.20})")
         elif is_top and re.match(r"%\w", line) and separator != _SPACE and all(map(is_label, row)):
-            lines[index], is_top = line, False
+            lines[index] = line
+            is_top = False
     if restored:
         warn(f"In {place}, a row with a label was read from {', '.join(restored):.200}. If it is a comment, delete it.")
     return "\n".join(lines)
@@ -158,7 +164,8 @@ def _rows(text: str, separator: str, place: str) -> Iterator[tuple[int, list[str
 
 def _spaced_rows(lines: list[str], place: str) -> list[list[str]]:
     """Split lines at spaces, but keep whole the titles above the first row of entries."""
-    rows, room = [], MAX_CELLS
+    rows = []
+    room = MAX_CELLS
     for number, line in enumerate(lines, 1):
         if (room := room - len(line.split(maxsplit=room))) < 0:
             raise too_many_cells(place)

@@ -113,7 +113,8 @@ def is_count(cells: Iterable[Any]) -> bool:
 
 def with_point(text: str, mark: str) -> str | None:
     """Rewrite a number that has this decimal mark with a point and no thousands marks; None if it is not one."""
-    text, separator = plain(text), "," if mark == "." else "."
+    text = plain(text)
+    separator = "," if mark == "." else "."
     if text.startswith(",") or text.endswith(","):  # a separator, not a decimal mark
         return None
     if _SPACED_THOUSANDS.fullmatch(text):

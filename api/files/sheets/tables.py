@@ -90,7 +90,8 @@ def _first_row(grid: Grid, entries: BoolArray, place: str, role: Role) -> int:
     first = next((row for row in range(height) if not (_is_text(grid, entries, row) or _is_units(grid, row))), height)
     if first + 1 < height and width > 1 and not grid.filled[first, 0]:
         # Beside an empty corner, a count is a row of labels; so is an x, if the rows are labelled.
-        above, beside = grid.cells[first, 1:], grid.cells[first + 1 :, 0]
+        above = grid.cells[first, 1:]
+        beside = grid.cells[first + 1 :, 0]
         is_labelled = all(map(is_label, beside)) and not entries[first + 1 :, 0].all()
         if (is_count(above) and (is_labelled or is_count(beside))) or (is_labelled and all(map(is_label, above))):
             return first + 1
@@ -124,7 +125,8 @@ def _heading(grid: Grid, first: int, body: Grid) -> Grid | None:
     row = first - 1 - (first > 1 and _is_units(grid, first - 1))
     if row < 0:
         return None
-    labels, used = grid.filled[row], np.asarray(body.filled.any(axis=0))
+    labels = grid.filled[row]
+    used = np.asarray(body.filled.any(axis=0))
     is_adjacent = grid.rows[row + 1] == grid.rows[row] + 1
     if labels.sum() == 1:
         is_heading = is_adjacent and (labels[1:].any() or used.sum() == 1) and not used[labels.argmax() + 1 :].any()
@@ -147,7 +149,8 @@ def _row_labels(body: Grid, heading: Grid | None, role: Role) -> Labels:
 
 def _column_labels(heading: Grid, body: Grid, has_row_labels: bool, place: str) -> Labels:
     """Return the labels above the entries."""
-    cells, filled = heading.cells[0], heading.filled[0]
+    cells = heading.cells[0]
+    filled = heading.filled[0]
     for column in np.flatnonzero(filled & np.equal(body.cells, None).all(axis=0))[:1]:  # type: ignore[call-overload]
         raise InputError(
             f"{place} ({heading.locate(0, column)}) holds the label {cells[column]!r:.40} with no entries under it. "

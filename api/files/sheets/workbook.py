@@ -51,7 +51,8 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: st
     _fill_in_results(sheets, data, archive, place)
     found: list[tuple[_Sheet, str, Variable]] = []
     for sheet in sorted(sheets, key=lambda sheet: sheet.is_hidden):
-        where, markup = f"sheet {sheet.title!r:.40} of {place}", archive.read(sheet.member)
+        where = f"sheet {sheet.title!r:.40} of {place}"
+        markup = archive.read(sheet.member)
         grid = grid_of(sheet.rows, "", _cell_name, where)
         _mark_merged(grid, _MERGED.findall(markup), where)
         settle_decimals(grid, where, decimal, ".")
@@ -80,7 +81,8 @@ def _check_size(archive: zipfile.ZipFile, place: str) -> None:
     cells = values = 0
     for markup in (archive.read(name) for name in archive.namelist() if re.search(r"worksheets/[^/]*\.xml$", name)):
         own = markup.count(b"v>") // 2 + markup.count(b"is>") // 2
-        cells, values = cells + markup.count(b"<c "), values + own
+        cells = cells + markup.count(b"<c ")
+        values = values + own
         if max(values, cells / 2) > MAX_CELLS:
             raise too_many_cells(place)
         if own > _FEW_VALUES:
@@ -120,7 +122,8 @@ def _needed(blocks: list[tuple[str, Variable]], present: set[str | None], place:
 
 def _mark_merged(grid: Grid, ranges: list[bytes], place: str) -> None:
     """Fill with a fault the cells that a merged entry covers, where they would pass for zeros or show no value."""
-    room, filled = MAX_CELLS, grid.cells != ""
+    room = MAX_CELLS
+    filled = grid.cells != ""
     used = np.outer(filled.any(axis=1), filled.any(axis=0))
     for left, top, right, bottom in (map(int, range_boundaries(text.decode())) for text in ranges):  # type: ignore[arg-type]
         first, end = np.searchsorted(grid.rows, [top, bottom + 1])
