@@ -116,7 +116,7 @@ class _Reader:
             body: Callable[[], memoryview] = functools.cache(lambda: self.unpack(data, place))
         elif kind == _MATRIX:
             head = self.array(data)
-            body = functools.partial(memoryview, data)
+            body = functools.cache(lambda: data)
         else:
             raise ValueError(f"it holds a data element of type {kind} where a variable should start")
         if head.name:  # MATLAB keeps the insides of its objects in a variable without a name
