@@ -1,21 +1,20 @@
 """The outcome of a search as frozen data: the gains, where every pole went, and how firmly it stays there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eig
 
-from ..model import ComplexArray, FloatArray, Problem, dampings_of, match_poles, rates_of, targets_of
+from ..model import ComplexArray, FloatArray, Problem
+from .assessment import GainOnModels, ModelLoop, Modes, modes_of
 from .check import RequestCheck, check_for
+from .fragility import condition_numbers, digits_needed, eigenvalue_conditions
 from .method import Attempt, Options, cost_of
 from .optimality import Optimality, check_gain
-from .verify import checked_poles, closed_loop_poles
-
-SMALL_ERROR = 1e-4  # relative, in each entry of the gain: about its rounding to four digits
-_TRIALS = 3
+from .spectrum import ClosedLoop
+from .verify import checked_poles
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,9 @@ class Candidate:
     def __post_init__(self) -> None:
         self.F.flags.writeable = False  # the gain must stay the one that was checked
 
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self.F, self.cost, self.pole_error, self.hits)  # so a copy's gain is read-only too
+
     @property
     def gain(self) -> float:
         """The Frobenius norm of F."""
@@ -49,12 +51,12 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(GainOnModels):
     """A verified gain with the record of its search. `sparseplace.Solution` presents it, and describes each field."""
 
     problem: Problem
     minima: tuple[Candidate, ...]
-    poles: ComplexArray
+    modes: tuple[Modes, ...]  # of each model
     condition_numbers: FloatArray
     history: FloatArray
     starts: int
@@ -73,20 +75,16 @@ class Design:
     agreeing_starts: int | None = None
     other_problems: tuple[Problem, ...] = ()
 
-    @property
-    def F(self) -> FloatArray:
-        """The gain for A + B F C, exactly zero off the pattern."""
-        return self.minima[0].F
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the fields. What was computed from them is left out of a copy."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @property
-    def K(self) -> FloatArray:
-        """The gain for A - B K C, as python-control, SciPy and MATLAB have it."""
-        return 0.0 - self.F
-
-    @property
-    def gain(self) -> float:
-        """The Frobenius norm of F."""
-        return self.minima[0].gain
+    @cached_property
+    def loops(self) -> tuple[ModelLoop, ...]:
+        """The closed loop of each model."""
+        problems = (self.problem, *self.other_problems)
+        F = self.minima[0].F
+        return tuple(ModelLoop(problem, F, modes) for problem, modes in zip(problems, self.modes, strict=True))
 
     @property
     def cost(self) -> float:
@@ -101,31 +99,40 @@ class Design:
     @property
     def other_poles(self) -> ComplexArray:
         """Where the poles without a target went, under partial assignment."""
-        return self.poles[len(targets_of(self.problem)) :]
+        return self.poles[len(self.loops[0].targets) :]
 
-    @property
-    def _rates(self) -> ComplexArray:
-        rates, region = rates_of(self.poles, self.problem.dt), self.problem.region
-        return rates[abs(rates) >= (region.ignore_below if region else 0)]
+    @cached_property
+    def digits(self) -> int:
+        """How many significant digits the printed gain has: six, or as many more as keep it within 1% of the request.
 
-    @property
-    def decay(self) -> float:
-        """The least decay rate -Re s of the closed loop, exempt modes aside. In discrete time s = log(z) / dt."""
-        return float((0.0 - self._rates.real).min(initial=np.inf))
+        After ``solve(digits=...)`` it is that number, unless a structure's entries have more than its parameters.
+        """
+        return digits_needed(self.loops, self.min_phase_margin, self.rounded_to)
 
-    @property
-    def damping(self) -> float:
-        """The least damping ratio of the closed loop, exempt modes aside."""
-        return float(dampings_of(self._rates).min(initial=1))
-
-    @property
+    @cached_property
     def conditioning(self) -> float:
-        """The Frobenius condition number κ of the closed loop's unit eigenvectors."""
-        return float(np.sqrt(len(self.poles)) * np.linalg.norm(self.condition_numbers))
+        """The Frobenius condition number κ of the whole closed loop's unit eigenvectors."""
+        _, conditions = eigenvalue_conditions(self.problem.plant.closed_loop(self.F))
+        with np.errstate(over="ignore"):
+            return float(np.sqrt(len(conditions)) * np.linalg.norm(conditions))
+
+    @property
+    def extensions(self) -> list[str]:
+        """What the request has beyond a region and the paper's problem, which is one plant with a plain pattern."""
+        present = {
+            "a structure": self.problem.structure is not None,
+            "several models": bool(self.other_problems),
+            "min_phase_margin": self.min_phase_margin > 0,
+            "digits": self.rounded_to is not None,
+        }
+        return [name for name, is_present in present.items() if is_present]
 
     @cached_property
     def optimality(self) -> Optimality:
         """The paper's optimality conditions at F, checked when first asked for."""
+        if self.extensions:
+            reason = f"the conditions are for exact poles alone, and this request has {' and '.join(self.extensions)}"
+            return Optimality("undecided", reason, self.pole_error)
         return check_gain(self.problem, self.F, weights=self.weights, tol=self.tol)
 
 
@@ -134,14 +141,16 @@ def design_of(checks: Sequence[RequestCheck], gains: Sequence[Attempt], options:
 
     `record` holds the fields that tell of the search: `starts`, `stopped` and `agreeing_starts`.
     """
-    problem, best = checks[0].problem, gains[0]
-    poles = _ordered_poles(problem, best, options.tol)
+    problem = checks[0].problem
+    best = gains[0]
+    known_poles = best.poles if len(checks) == 1 else None
+    modes = tuple(modes_of(check, _closed_loop_poles(check, best.F, known_poles)) for check in checks)
     kept = (one for one in gains if one is best or one.is_minimum)
     return Design(
         problem,
         tuple(Candidate(one.F, cost_of(one.F, options.weights), one.error, one.hits) for one in kept),
-        poles,
-        condition_numbers(problem, best.F, poles),
+        modes,
+        condition_numbers(problem.plant, best.F, modes[0].poles),
         best.history,
         warnings=(),
         other_problems=tuple(check.problem for check in checks[1:]),
@@ -159,31 +168,8 @@ def with_better(design: Design, better: Attempt) -> Design:
     return replace(alone, minima=alone.minima + (design.minima if design.minimize else ()))
 
 
-def _ordered_poles(problem: Problem, gain: Attempt, tol: float) -> ComplexArray:
-    """Return the closed loop's poles: those that serve the targets in the targets' order, then the others."""
-    poles = checked_poles(problem, gain.F, tol)[0] if gain.poles is None else gain.poles
-    targets = targets_of(problem)
-    serving = match_poles(poles, targets) if len(targets) else np.empty(0, int)
-    return np.concatenate([poles[serving], np.sort_complex(np.delete(poles, serving))])
-
-
-def condition_numbers(problem: Problem, F: FloatArray, poles: ComplexArray) -> FloatArray:
-    """Return ‖x‖ ‖y‖ / |yᴴx| for the right and left eigenvectors of each pole."""
-    found, left, right = eig(problem.plant.closed_loop(F), left=True)
-    with np.errstate(divide="ignore", over="ignore"):
-        return 1 / abs((left.conj() * right).sum(axis=0))[match_poles(found, poles)]
-
-
-def largest_shift(problem: Problem, F: FloatArray, poles: ComplexArray) -> float:
-    """Measure how far small errors in the gain move the poles; trying them also covers repeated poles."""
-    plant, sizes = problem.plant, abs(poles)
-    if plant.dt:
-        sizes = np.maximum(sizes, 1.0)  # in discrete time the unit circle is the yardstick
-    else:
-        span = abs(targets_of(problem)).max(initial=0) or np.linalg.norm(plant.A, 2) or 1.0
-        sizes = np.where(sizes > 1e-3 * span, sizes, span)
-    shifts = []
-    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_TRIALS, *F.shape)):
-        moved = closed_loop_poles(plant, F * (1 + SMALL_ERROR * signs))
-        shifts.append((abs(moved[match_poles(moved, poles)] - poles) / sizes).max())
-    return float(max(shifts))
+def _closed_loop_poles(check: RequestCheck, F: FloatArray, known: ComplexArray | None) -> ComplexArray:
+    """Return the poles as the check saw them. In a region they are exact where that is cheap."""
+    if check.problem.region is not None and ClosedLoop(check.problem.plant, F).is_small:
+        return check.true_poles(F)
+    return checked_poles(check.problem, F, check.tol)[0] if known is None else known

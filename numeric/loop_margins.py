@@ -67,11 +67,16 @@ def phase_margin_of(peak: float) -> float:
     return math.degrees(2 * math.atan(0.5 / max(peak, _LEAST_PEAK)))
 
 
-def loop_margins(problem: Problem, F: FloatArray, exemptions: Exemptions) -> tuple[LoopMargin, ...]:
-    """Return the margins at each of the user's inputs. The peaks are found on a grid around the poles, and refined."""
+def loop_margins(
+    problem: Problem, F: FloatArray, exemptions: Exemptions, *, is_unstable: bool = False
+) -> tuple[LoopMargin, ...]:
+    """Return the margins at each of the user's inputs. The peaks are found on a grid around the poles, and refined.
+
+    `is_unstable` is for a caller who knows so from exact poles, which rounding may put on the stable side.
+    """
     names = problem.plant.input_labels[: _input_count(problem)]
     loop = ClosedLoop(problem.plant, F)
-    blocks = _stable_blocks(problem, loop, exemptions)
+    blocks = None if is_unstable else _stable_blocks(problem, loop, exemptions)
     if blocks is None:
         return tuple(LoopMargin(name, (1.0, 1.0), 0.0, None) for name in names)
     peaks = abs(np.diag(input_factor(loop)) - 0.5)  # of an input whose loop passes through no state
@@ -175,6 +180,7 @@ def _highest_peaks(block: BlockSensitivity) -> tuple[FloatArray, FloatArray]:
         if height > peaks[index]:
             peaks[index] = height
             peak_frequencies[index] = frequency
+    peak_frequencies[values[:, 0] >= peaks * (1 - _LEVEL_STEP)] = block.lowest  # rounding shifts a flat top at will
     return peaks, peak_frequencies
 
 

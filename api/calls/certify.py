@@ -45,7 +45,8 @@ def certify(
     Raises
     ------
     InputError
-        If `solution` is not a `Solution`, has a region or a nonzero D, or an option is out of range.
+        If `solution` is not a `Solution`; if it has a region, a nonzero D, a structure, several models, a least phase
+        margin or rounded digits; or if an option is out of range.
 
     Examples
     --------
@@ -57,6 +58,11 @@ def certify(
     """
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a Solution, as solve returns it; got a {type(solution).__name__}.")
+    if solution.extensions:
+        raise InputError(
+            "certify bounds the gain of one plant with a plain pattern, for exact poles and nothing more; "
+            f"got a solution with {' and '.join(solution.extensions)}."
+        )
     if solution.problem.region is not None:
         raise InputError("certify bounds the gain for exact poles only; got a solution for a region.")
     if solution.problem.D is not None:
@@ -64,7 +70,8 @@ def certify(
     gap = _as_share(gap, "gap")
     tol = solution.tol if tol is None else _as_share(tol, "tol")
     deadline = None if time_limit is None else time.time() + as_positive(time_limit, "time_limit")
-    bounds, better = prove_bounds(solution, gap, tol, as_positive(effort, "effort"), deadline), None
+    bounds = prove_bounds(solution, gap, tol, as_positive(effort, "effort"), deadline)
+    better = None
     if bounds.better is not None:
         design = with_better(solution, bounds.better)
         better = Solution._of(design, design_warnings(design))

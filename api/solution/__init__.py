@@ -1,4 +1,4 @@
-"""`Solution` and `Certificate`: a gain with its warnings, text, HTML, figures and saved form."""
+"""`Solution`, `Assessment` and `Certificate`: a gain with its warnings, text, HTML, figures and saved form."""
 
 from .solution import Solution
 

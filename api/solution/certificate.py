@@ -74,7 +74,8 @@ class Certificate:
 
     def __str__(self) -> str:
         noun = "norm" if self.solution.weights is None else "weighted norm"
-        cost, own = self.solution.cost, f"This gain, of {noun} {self.solution.cost:.6g}, is"
+        cost = self.solution.cost
+        own = f"This gain, of {noun} {cost:.6g}, is"
         lines = [
             f"No gain with this pattern that holds the poles within {self.tol:g} "
             f"has a {noun} below {bound_text(self.lower_bound)}."

@@ -13,11 +13,13 @@ import numpy as np
 from ...model import count, subscript
 from ..report.views import Width
 from .solution import Solution
+from .tables import degrees_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_NAMES = 3
+_KEYS_OF_A_POINT = ("gain", "cost", "decay", "damping", "phase_margin", "F", "K", "warnings")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,11 +60,11 @@ class Curve(Sequence[Solution]):
     @property
     def knee(self) -> Solution:
         """The solution after which further links buy little: on the plot, the furthest below the line of the ends."""
-        x, y = np.array(self.link_costs or self.links, float), np.array([solution.cost for solution in self])
         if len(self) < 3:
             return self.solutions[0]
-        x, y = (np.log(values) if _is_wide(values) else values for values in (x, y))
-        return self.solutions[int(np.argmin((x - x[0]) / (x[-1] - x[0]) + (y - y[-1]) / (y[0] - y[-1])))]
+        along = _from_zero_to_one(self.link_costs or self.links)
+        height = _from_zero_to_one([solution.cost for solution in self])
+        return self.solutions[int(np.argmin(along + height))]
 
     def plot(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
         """Draw the gain against the links, with the knee's pattern beside it.
@@ -87,7 +89,8 @@ class Curve(Sequence[Solution]):
         from ...graphs.drawing.charts.curve import Series, plot_curve
         from ...graphs.drawing.charts.results import cost_name
 
-        x, y = self.link_costs or self.links, [solution.cost for solution in self]
+        x = self.link_costs or self.links
+        y = [solution.cost for solution in self]
         along = Series(x, "Cost of the links" if self.link_costs else "Links", _is_wide(x))
         gains = Series(y, cost_name(self.knee.weights is not None), _is_wide(y))
         return plot_curve(along, gains, self.solutions.index(self.knee), self.knee.problem, ax, width)
@@ -108,11 +111,10 @@ class Curve(Sequence[Solution]):
         """
         points = []
         for place, solution in enumerate(self):
-            data, price = solution.to_dict(), self.link_costs and self.link_costs[place]
+            data = solution.to_dict()
+            price = self.link_costs and self.link_costs[place]
             point = {"links": self.links[place], "link_cost": price, "pattern": data["problem"]["pattern"]}
-            points.append(
-                point | {key: data[key] for key in ("gain", "cost", "decay", "damping", "F", "K", "warnings")}
-            )
+            points.append(point | {key: data[key] for key in _KEYS_OF_A_POINT})
         facts = {"is_minimal": self.is_minimal, "patterns_tried": self.patterns_tried, "warnings": list(self.warnings)}
         return {"points": points, "knee": self.solutions.index(self.knee)} | facts
 
@@ -137,13 +139,15 @@ class Curve(Sequence[Solution]):
         shown = {"gain": "gain", "weighted": "cost"} if self.knee.weights is not None else {"gain": "gain"}
         for title, name in (shown | {"decay": "decay", "damping": "damping"}).items():
             columns[title] = [f"{getattr(solution, name):.{5 if title in shown else 3}g}" for solution in self]
+        columns["margin"] = [degrees_text(solution.phase_margin) for solution in self]
         columns["change"] = [self._change(place) for place in range(len(self))]
         return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
     def _change(self, place: int) -> str:
         problem = self.solutions[place].problem
         before = self.solutions[place - 1].problem.pattern & bool(place)
-        plant, parts = problem.plant, []
+        plant = problem.plant
+        parts = []
         for verb, changed in (("add", problem.pattern & ~before), ("drop", before & ~problem.pattern)):
             names = [
                 f"{plant.measurement_labels[j]} to {plant.input_labels[i]}"
@@ -158,11 +162,18 @@ class Curve(Sequence[Solution]):
     def _notes(self) -> list[str]:
         claim = "No pattern with fewer links can do it." if self.is_minimal else "Fewer links are not ruled out."
         notes = [
-            f"* marks the knee. {count(self.patterns_tried, 'pattern')} searched. {claim if self.links[0] else ''}"
+            f"* marks the knee, and the margin is the phase margin in degrees. "
+            f"{count(self.patterns_tried, 'pattern')} searched. {claim if self.links[0] else ''}"
         ]
         doubtful = [str(links) for links, solution in zip(self.links, self, strict=True) if solution.warnings]
         notes += [f"The solutions with {', '.join(doubtful)} links carry warnings of their own."] if doubtful else []
         return notes + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def _from_zero_to_one(values: Sequence[float]) -> np.ndarray:
+    """Return where values lie along the plot's axis, from the least to the largest."""
+    places = np.log(values) if _is_wide(values) else np.array(values, float)
+    return (places - places.min()) / np.ptp(places)
 
 
 def _is_wide(values: Sequence[float] | np.ndarray) -> bool:

@@ -8,15 +8,16 @@ from functools import cached_property
 from typing import Any
 from warnings import warn
 
-import numpy as np
-
 from ...feasibility import analyze_problem
 from ...feasibility.proofs.prove import with_proofs
-from ...model import SparseplaceWarning, describe
+from ...model import SparseplaceWarning
+from ...numeric.assessment import Judgement
 from ...numeric.design import Design
+from ...numeric.verify import gain_error
 from ..report import Report
+from .assessment import Assessment
 from .encoding import decode_solution, encode_solution
-from .text import as_html, as_text
+from .text import page_of, subtitle_of
 from .views import SolutionViews
 
 
@@ -25,26 +26,42 @@ class Solution(SolutionViews):
 
     Attributes
     ----------
+    F, K : ndarray
+        The gain for A + B F C, exactly zero off the pattern; and K = -F, for A - B K C.
+    parameters : dict
+        The values of a structure's parameters, or the free entries of F as f11, f12, ...
+    decay, damping, phase_margin : float
+        The least over the poles or inputs, and over the models. Exempt modes are left out.
+    loop_margins : tuple
+        For each input, with the other loops closed: its ``gain_margin`` as a range of factors, its ``phase_margin`` in
+        degrees, and the ``frequency`` that sets them.
+    digits : int
+        How many significant digits the printed gain has.
     problem : Problem
-        The plant, pattern, target poles and region.
+        The plant, pattern, target poles and region. Of several models it is the first, and ``other_problems`` the rest.
+    models : tuple of Assessment
+        The closed loop of each model.
     minima : tuple of Candidate
         The distinct local minima found, best first. The first is the solution.
     poles : ndarray
         All n poles of the closed loop: first those that serve the targets, in the targets' order, then the others.
     condition_numbers : ndarray
         For each of `poles`, how much a small change in A + B F C is magnified in it, as MATLAB's ``condeig`` has it.
+        In a block triangular loop, each is that of its own diagonal block.
     history : ndarray
         The run that found the gain: for each iteration, its cost and its constraint error.
     starts : int
         How many starts were made.
+    agreeing_starts : int or None
+        How many independent starts ended within 0.1% of the best, if that is known.
     stopped : str
         Why the search ended: "settled", "starts", "first_gain", "time_limit" or "interrupted".
     warnings : tuple of str
         What deserves a second look.
     goal : str
-        What was optimised: "gain", or "decay" for `maximize_decay`.
-    method, minimize, weights, robustness, tol, seed
-        The options of the solve.
+        What was optimised: "gain", or "decay" or "damping" for `maximize_decay` and `maximize_damping`.
+    method, minimize, weights, robustness, min_phase_margin, max_gain, tol, seed
+        The options of the solve. Its option `digits` is kept as ``rounded_to``.
     """
 
     @classmethod
@@ -59,36 +76,15 @@ class Solution(SolutionViews):
         """The analysis of the pattern, made when first asked for."""
         return Report._of(with_proofs(analyze_problem(self.problem, seed=self.seed, tol=self.tol)))
 
-    def closed_loop(self) -> Any:
-        """Return the closed loop as a python-control system, with the problem's time base and names.
-
-        Its input is added to the feedback, u = F y + v, and its output is the measurement y. It needs the ``control``
-        package.
-
-        Returns
-        -------
-        control.StateSpace
-
-        Examples
-        --------
-        >>> import sparseplace as spl
-        >>> system = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2]).closed_loop()
-        >>> sorted(system.poles().real.round(6).tolist())
-        [-2.0, -1.0]
-        """
-        try:
-            import control
-        except ImportError as error:
-            raise ImportError("closed_loop() needs python-control: pip install control") from error
-
-        plant = self.problem.plant
-        outputs = plant.output_names if plant.output_feedback else plant.state_names
-        names = {"states": plant.state_names, "inputs": plant.input_names, "outputs": outputs}
-        given = {key: list(value) for key, value in names.items() if value}
-        D = np.zeros(self.F.T.shape) if plant.D is None else plant.D
-        at_inputs = np.linalg.inv(np.eye(plant.m) - self.F @ D)
-        outputs_of = plant.C + D @ at_inputs @ self.F @ plant.C
-        return control.ss(plant.closed_loop(self.F), plant.B @ at_inputs, outputs_of, D @ at_inputs, plant.dt, **given)
+    @cached_property
+    def models(self) -> tuple[Assessment, ...]:
+        """The closed loop of each model, as `assess` describes it."""
+        errors = [gain_error(loop.problem, self.F, self.tol) for loop in self.loops]
+        judgements = (
+            Judgement(loop, self.tol, self.min_phase_margin, error)
+            for loop, error in zip(self.loops, errors, strict=True)
+        )
+        return tuple(Assessment((judgement,)) for judgement in judgements)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole solution, with its problem, as values that strict JSON can hold.
@@ -121,7 +117,7 @@ class Solution(SolutionViews):
         Raises
         ------
         InputError
-            If the data are not a solution, or a gain in them does not place its poles.
+            If the data are not a solution, or their gain lacks its structure or misses its request on a model.
 
         Examples
         --------
@@ -136,11 +132,14 @@ class Solution(SolutionViews):
         return cls._of(design, dict.fromkeys([*design.warnings, doubt]) if doubt else design.warnings)
 
     def __repr__(self) -> str:
-        quality = f"decay {self.decay:.4g}" if self.problem.poles is None else f"pole error {self.pole_error:.1e}"
-        return f"<Solution: gain {self.gain:.6g}, {quality}; {describe(self.problem)}>"
+        if self.problem.poles is not None:
+            quality = f"pole error {self.pole_error:.1e}"
+        else:
+            quality = "every mode exempt" if self.loops[0].is_exempt.all() else f"decay {self.decay:.4g}"
+        return f"<Solution: gain {self.gain:.6g}, {quality}; {subtitle_of(self.loops)}>"
 
     def __str__(self) -> str:
-        return as_text(self)
+        return page_of(self).as_text()
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return page_of(self).as_html()

@@ -1,17 +1,31 @@
-"""A solution as a report, for a terminal or a notebook."""
+"""What a solution prints."""
 
-import html
-import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...model import count, dampings_of, describe, format_pole, rates_of, targets_of
+from ...model import FloatArray, count, describe
+from ...numeric.assessment import ModelLoop
 from ...numeric.design import Design
+from ...numeric.fragility import LEAST_DIGITS, active_bounds
+from ...numeric.response import transfer_sizes
+from .layout import Note, Page
+from .tables import (
+    gain_section,
+    margin_table,
+    model_name,
+    model_table,
+    norm_text,
+    parameter_table,
+    pi_table,
+    pole_table,
+    speed_text,
+)
+from .warnings import better_word, has_freedom
 
-Table = list[list[str]]
-
-_WIDTH = 100
-_MAX_ROWS, _MAX_COLUMNS, _MAX_MINIMA = 24, 10, 6
+_MAX_MINIMA = 6
+_MORE_STARTS, _LEAST_STARTS_ADVISED = 4, 16  # a factor, and a number
+_UNITS_DECIDE = 300.0  # a ratio of signal sizes; heuristic: one of frequency in Hz and power in MW is about 1000
 _ENDINGS = {
     "settled": "until the best gain had settled",
     "starts": "as many as were allowed",
@@ -19,99 +33,130 @@ _ENDINGS = {
     "time_limit": "until the time limit",
     "interrupted": "until Ctrl-C",
 }
+_GOALS = {"decay": " for the fastest decay", "damping": " for the best damping"}
 
 
-def as_text(solution: Design) -> str:
-    """Write the report in plain text."""
-    lines = [_headline(solution), describe(solution.problem)]
-    for title, table in _tables(solution):
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines += ["", title, *("  " + "  ".join(map(str.rjust, row, widths)) for row in table)]
-    lines.append("")
-    lines += [textwrap.fill(f"{label}: {text}", _WIDTH, subsequent_indent="  ") for label, text in _notes(solution)]
-    return "\n".join(lines)
+def page_of(solution: Design) -> Page:
+    """Gather the tables and notes of a solution."""
+    problem = solution.problem
+    loops = solution.loops
+    sections = [
+        gain_section(problem, solution.F, solution.digits),
+        *parameter_table(problem, solution.F, solution.digits, active_bounds(loops, solution.rounded_to)),
+        *pi_table(problem, solution.F, solution.digits),
+        model_table(loops) if len(loops) > 1 else pole_table(loops[0], solution.condition_numbers),
+        *margin_table(solution),
+    ]
+    notes = [
+        *request_notes(loops, solution.min_phase_margin),
+        *_digit_notes(solution),
+        *_search_notes(solution),
+        *_unit_notes(solution),
+        *(Note("Warning", warning) for warning in solution.warnings),
+    ]
+    return Page(_headline(solution), subtitle_of(loops), sections, notes)
 
 
-def as_html(solution: Design) -> str:
-    """Write the report in HTML."""
-    parts = [f"<p><b>{html.escape(_headline(solution))}</b><br>{html.escape(describe(solution.problem))}</p>"]
-    for title, table in _tables(solution):
-        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in table)
-        parts.append(f"<p>{html.escape(title)}</p><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
-    parts += [f"<p><b>{label}:</b> {html.escape(text)}</p>" for label, text in _notes(solution)]
-    return f"<div>{''.join(parts)}</div>"
+def subtitle_of(loops: Sequence[ModelLoop]) -> str:
+    """Give the sizes of the problem, or of the first of several."""
+    first = describe(loops[0].problem)
+    return first if len(loops) == 1 else f"{len(loops)} models; the first has {first}"
+
+
+def request_notes(loops: Sequence[ModelLoop], min_phase_margin: float) -> list[Note]:
+    """State the regions and the margin that were asked for."""
+    regions = [loop.problem.region for loop in loops]
+    if len(set(regions)) == 1:
+        notes = [] if regions[0] is None else [Note("Region", f"{regions[0]}.")]
+    else:
+        notes = [Note(f"Region of {model_name(index)}", f"{own}.") for index, own in enumerate(regions) if own]
+    if min_phase_margin:
+        notes.append(Note("Margin", f"a phase margin of at least {min_phase_margin:g} degrees at each input."))
+    return notes
 
 
 def _headline(solution: Design) -> str:
-    weighted = "" if solution.weights is None else f", weighted {_norm_text(solution.cost)}"
-    error = "" if solution.problem.poles is None else f", pole error {solution.pole_error:.1e}"
-    speed = f"decay {solution.decay:.4g}, damping {solution.damping:.4g}"
-    return f"Gain {_norm_text(solution.gain)} (Frobenius norm{weighted}){error}, {speed}"
+    weighted = "" if solution.weights is None else f", weighted {norm_text(solution.cost)}"
+    has_targets = any(len(loop.targets) for loop in solution.loops)
+    error = f", pole error {solution.pole_error:.1e}" if has_targets else ""
+    return f"Gain {norm_text(solution.gain)} (Frobenius norm{weighted}){error}, {speed_text(solution)}"
 
 
-def _norm_text(value: float) -> str:
-    return f"{value:.4f}" if 0.1 <= value < 1e4 else f"{value:.5g}"
+def _digit_notes(solution: Design) -> list[Note]:
+    if solution.rounded_to is not None:
+        return [Note("Digits", f"the gain was rounded to {count(solution.rounded_to, 'digit')}, and verified so.")]
+    if solution.digits > LEAST_DIGITS:
+        reason = f"with {solution.digits - 1}, the loop would miss its request by more than 1%"
+        return [Note("Digits", f"{solution.digits} are printed; {reason}.")]
+    return []
 
 
-def _tables(solution: Design) -> list[tuple[str, Table]]:
-    plant = solution.problem.plant
-    loop = "A + B F" if not plant.output_feedback else "A + B F C" if plant.d is None else "A + B (I - F D)^-1 F C"
-    law = f"u = F {'y' if plant.output_feedback else 'x'}, closed loop {loop if plant.e is None else f'E^-1 ({loop})'}"
-    return [(f"F for {law} (K = -F)", _gain_table(solution)), ("Poles", _pole_table(solution))]
-
-
-def _gain_table(solution: Design) -> Table:
-    problem, F = solution.problem, solution.F
-    inputs, measurements = problem.plant.input_labels, problem.plant.measurement_labels
-    if F.shape[0] <= _MAX_ROWS and F.shape[1] <= _MAX_COLUMNS:
-        cells = np.where(problem.pattern, [[f"{value:.6g}" for value in row] for row in F], ".")
-        return [["", *measurements], *([name, *row] for name, row in zip(inputs, cells.tolist(), strict=True))]
-    largest = sorted(problem.entries, key=lambda entry: -abs(F[entry]))
-    rows = [[inputs[row], measurements[column], f"{F[row, column]:.6g}"] for row, column in largest]
-    return _cut([["to", "from", "largest entries"], *rows])
-
-
-def _pole_table(solution: Design) -> Table:
-    """List the targets' poles, then the others from the slowest on."""
-    problem, poles, conditions = solution.problem, solution.poles, solution.condition_numbers
-    targets, rates, region = targets_of(problem), rates_of(poles, problem.dt), problem.region
-    rows = [[format_pole(target), format_pole(poles[i]), f"{conditions[i]:.3g}"] for i, target in enumerate(targets)]
-    order = [*range(len(targets)), *(len(targets) + np.argsort(-rates.real[len(targets) :], kind="stable"))]
-    for i in order[len(targets) :]:
-        role = "free" if region is None else "exempt" if abs(rates[i]) < region.ignore_below else "region"
-        rows.append([role, format_pole(poles[i]), f"{conditions[i]:.3g}"])
-    if region is None:
-        return _cut([["target", "achieved", "condition"], *rows])
-    dampings = dampings_of(rates)
-    rows = [[*row, f"{0.0 - rates[i].real:.4g}", f"{dampings[i]:.4g}"] for i, row in zip(order, rows, strict=True)]
-    rows = [[*row[:3], "", ""] if row[0] == "exempt" else row for row in rows]
-    return _cut([["target", "achieved", "condition", "decay", "damping"], *rows])
-
-
-def _cut(table: Table) -> Table:
-    hidden = len(table) - 1 - _MAX_ROWS
-    return [*table[: _MAX_ROWS + 1], [*[""] * (len(table[0]) - 1), f"and {hidden} more"]] if hidden > 0 else table
-
-
-def _notes(solution: Design) -> list[tuple[str, str]]:
-    doubts = [("Warning", warning) for warning in solution.warnings]
-    region = solution.problem.region
-    notes = [] if region is None else [("Region", f"{region}.")]
+def _search_notes(solution: Design) -> list[Note]:
+    has_region = any(loop.problem.region for loop in solution.loops)
     if not solution.starts and not solution.gain:
-        already = "has these poles" if region is None else "meets the request"
-        return [*notes, ("Search", f"none was needed; the plant {already} already, so F = 0."), *doubts]
-    ending = _ENDINGS[solution.stopped]
-    if solution.goal == "decay":
-        return [*notes, ("Search", f"{count(solution.starts, 'start')} for the fastest decay, {ending}."), *doubts]
-    notes.append(("Search", f"{count(solution.starts, 'start')} of {solution.method}, {ending}."))
+        already = "meets the request" if has_region else "has these poles"
+        return [Note("Search", f"none was needed; the plant {already} already, so F = 0.")]
+    if not solution.starts:
+        return [Note("Search", "none was needed.")]
+    is_papers_problem = not has_region and not solution.extensions
+    kind = _GOALS.get(solution.goal, f" of {solution.method}" if is_papers_problem else "")
+    search = f"{count(solution.starts, 'start')}{kind}, {_ENDINGS[solution.stopped]}."
+    notes = [Note("Search", search + _disagreement(solution))]
     if solution.robustness:
-        notes.append(
-            ("Robustness", f"{solution.robustness:g}; the eigenvectors' condition is {solution.conditioning:.4g}.")
-        )
-    elif solution.minimize:
-        minima = solution.minima
-        listed = ", ".join(f"{_norm_text(one.cost)} ({count(one.hits, 'start')})" for one in minima[:_MAX_MINIMA])
-        more = f" and {len(minima) - _MAX_MINIMA} more" if len(minima) > _MAX_MINIMA else ""
-        notes.append(("Found", f"{listed}{more}."))
-        notes += [("Optimality", f"{solution.optimality}.")] if region is None else []
-    return notes + doubts
+        condition = f"the eigenvectors' condition is {solution.conditioning:.4g}"
+        notes.append(Note("Robustness", f"{solution.robustness:g}; {condition}."))
+    elif solution.minimize and solution.goal == "gain":
+        shown = solution.minima[:_MAX_MINIMA]
+        listed = ", ".join(f"{norm_text(one.cost)} ({count(one.hits, 'start')})" for one in shown)
+        hidden = len(solution.minima) - len(shown)
+        notes.append(Note("Found", f"{listed} and {hidden} more." if hidden else f"{listed}."))
+        if is_papers_problem:
+            notes.append(Note("Optimality", f"{solution.optimality}."))
+    return notes
+
+
+def _disagreement(solution: Design) -> str:
+    """Say so if no two independent starts ended at the best gain. A search that was cut short has its warning."""
+    agreeing = solution.agreeing_starts
+    if solution.stopped in ("settled", "first_gain") or agreeing is None or agreeing >= 2:
+        return ""
+    finding = "Independent starts did not agree" if solution.starts > 1 else "No second start confirmed the result"
+    if solution.stopped != "starts":
+        return f" {finding}."
+    more = max(_MORE_STARTS * solution.starts, _LEAST_STARTS_ADVISED)
+    return f" {finding}, so a {better_word(solution)} gain may exist; try starts={more} (--starts {more})."
+
+
+def _unit_notes(solution: Design) -> list[Note]:
+    """Point out signals of very different sizes: the norm then prices their gains by the units alone."""
+    loop = solution.loops[0]
+    chose_by_norm = solution.goal == "gain" and solution.minimize and solution.gain and has_freedom(solution)
+    if not chose_by_norm or solution.weights is not None or not loop.phase_margin or loop.is_exempt.all():
+        return []
+    plant = solution.problem.plant
+    sizes = transfer_sizes(loop)
+    is_used = solution.problem.pattern[: sizes.shape[1], : sizes.shape[0]]
+    sides = [
+        (sizes.max(axis=1) * is_used.any(axis=0), plant.measurement_labels, "{} moves about {} times as much as {}"),
+        (sizes.max(axis=0) * is_used.any(axis=1), plant.input_labels, "{} has about {} times the effect of {}"),
+    ]
+    findings = [finding for side in sides if (finding := _disparity(*side))]
+    if not findings:
+        return []
+    advice = "Give the signals' typical sizes as scales= (--scales), and the gain is minimised in those."
+    return [Note("Units", f"{', and '.join(findings)}, so the units decide which gains count as small. {advice}")]
+
+
+def _disparity(sizes: FloatArray, names: Sequence[str], sentence: str) -> str | None:
+    """Compare the largest and the smallest of some signals; those that do not move at all say nothing of units."""
+    moving = np.flatnonzero(sizes > 1e-12 * sizes.max())
+    if not len(moving):
+        return None
+    largest = sizes.argmax()
+    smallest = moving[sizes[moving].argmin()]
+    ratio = sizes[largest] / sizes[smallest]
+    return (
+        sentence.format(names[largest], f"{float(f'{ratio:.1g}'):,.0f}", names[smallest])
+        if ratio >= _UNITS_DECIDE
+        else None
+    )

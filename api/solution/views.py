@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ...model import FloatArray
 from ...numeric.design import Design
+from ...numeric.fragility import stays_near_request
 from ..report.views import Groups, Positions, View, Width
+from .loop_views import LoopViews
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
     from ...graphs.drawing.diagram import Diagram
 
 
-class SolutionViews(Design):
+class SolutionViews(Design, LoopViews):
     """The drawing methods of `Solution`. They import matplotlib when first used, and never show a figure."""
 
     if TYPE_CHECKING:
@@ -22,30 +25,6 @@ class SolutionViews(Design):
         @property
         def report(self) -> Analysis:
             """The analysis of the pattern, which `Solution` provides."""
-
-    def plot(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
-        """Draw the open-loop, target and closed-loop poles, with the boundary of the stable region.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw; by default in a new figure.
-        width : {"column", "page"} or float, optional
-            The width of a new figure: 3.5 inches (the default), 7.15 inches, or a number of inches.
-
-        Returns
-        -------
-        Axes
-
-        Examples
-        --------
-        >>> import sparseplace as spl
-        >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
-        >>> solution.plot().figure.savefig("poles.pdf")
-        """
-        from ...graphs.drawing.charts.results import plot_poles
-
-        return plot_poles(self.problem, self.poles, ax, width)
 
     def plot_gain(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
         """Draw F as a coloured matrix, with its values where they fit. The arguments are those of `plot`.
@@ -58,7 +37,7 @@ class SolutionViews(Design):
         """
         from ...graphs.drawing.charts.matrices import plot_gain
 
-        return plot_gain(self.problem, self.F, ax, width)
+        return plot_gain(self.problem, self.F, ax, width, self._holds)
 
     def plot_minima(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
         """Draw the cost of each local minimum found, and how many starts found it. The arguments are those of `plot`.
@@ -70,7 +49,8 @@ class SolutionViews(Design):
         """
         from ...graphs.drawing.charts.results import plot_minima
 
-        costs, hits = [found.cost for found in self.minima], [found.hits for found in self.minima]
+        costs = [found.cost for found in self.minima]
+        hits = [found.hits for found in self.minima]
         return plot_minima(costs, hits, self.weights is not None, ax, width)
 
     def plot_convergence(self, ax: Axes | None = None, *, width: Width = None) -> Axes:
@@ -156,7 +136,8 @@ class SolutionViews(Design):
         from ...graphs.drawing.views import chosen_subsystems
         from ...graphs.participation import fixed_mode_holders, poor_dampings
 
-        problem, least = self.problem, as_damping(damping, self.problem)
+        problem = self.problem
+        least = as_damping(damping, problem)
         tailored = pos is not None or labels not in ("auto", "feedback", "none")
         parts = chosen_subsystems(problem, view, groups, tailored, names)
         if parts is None:
@@ -168,4 +149,8 @@ class SolutionViews(Design):
     def _diagram(self, labels: str, names: bool) -> Diagram:
         from ...graphs.drawing.diagram import Annotations, build_diagram
 
-        return build_diagram(self.problem, Annotations(gain=self.F), labels, names)
+        return build_diagram(self.problem, Annotations(gain=self.F, holds=self._holds), labels, names)
+
+    def _holds(self, F: FloatArray) -> bool:
+        """Tell whether a gain that was read from a figure keeps the loop within 1% of its request."""
+        return stays_near_request(self.loops, self.min_phase_margin, F)

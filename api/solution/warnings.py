@@ -1,24 +1,50 @@
-"""The warnings of a solution: what a user should know about a gain besides its size."""
+"""The warnings of a solution: what a user should know about a gain besides its size.
+
+A piece of advice is given only where the call and the problem would accept it.
+"""
 
 import math
 
 import numpy as np
 
-from ...model import ComplexArray, Problem, Region, count, format_pole, format_poles, rates_of, targets_of
-from ...numeric.design import SMALL_ERROR, Design, largest_shift
+from ...model import Region, count, format_pole, format_poles, pole_clusters, rates_of
+from ...numeric.assessment import ModelLoop
+from ...numeric.design import Design
+from ...numeric.fragility import SMALL_ERROR, is_meant_to_be_stable, largest_shift
+from ...numeric.spectrum import closed_loop_poles
+from .tables import degrees_text, gain_margin_text, model_name
 
-_FRAGILE_SHIFT = 0.1
+THIN_MARGIN = 20.0  # degrees
+_ADVISED_MARGIN = 30  # degrees; the least that is usually asked of a loop
+_FRAGILE_SHIFT = 0.1  # of a pole's size
 _ON_BOUNDARY = 1e-5  # of the typical pole
 _CLEAR_MARGIN = 1e-8  # a target this near the stability boundary may be meant to lie on it
+_MAX_LISTED = 8
+
+
+def better_word(design: Design) -> str:
+    """Say in which way another gain could be better."""
+    if design.goal != "gain":
+        return {"decay": "faster", "damping": "better damped"}[design.goal]
+    return "better" if design.robustness else "smaller"
+
+
+def has_freedom(design: Design) -> bool:
+    """Tell whether the gain has more unknowns than the targets take, so that an option can choose among gains."""
+    problem = design.problem
+    unknowns = len(problem.entries) if problem.structure is None else len(problem.structure.unknowns)
+    loop = design.loops[0]
+    return unknowns > np.count_nonzero(~loop.is_fixed[: len(loop.targets)])
 
 
 def search_warnings(design: Design, is_minimum: bool) -> list[str]:
     """Warn of a search that was cut short, or of a descent that was."""
     if design.stopped in ("time_limit", "interrupted"):
         cause = "Ctrl-C" if design.stopped == "interrupted" else "The time limit"
-        better = "faster" if design.goal == "decay" else "better" if design.robustness else "smaller"
-        return [f"{cause} ended the search after {count(design.starts, 'start')}; a {better} gain may exist."]
-    if design.minimize and design.method == "newton" and not (is_minimum or design.robustness or design.problem.region):
+        starts = count(design.starts, "start")
+        return [f"{cause} ended the search after {starts}; a {better_word(design)} gain may exist."]
+    is_papers_problem = not (design.robustness or design.problem.region or design.extensions)
+    if design.minimize and design.method == "newton" and is_papers_problem and not is_minimum:
         return [
             "The gain holds the poles, but the descent ended before a local minimum, "
             "usually because smaller gains make the poles too sensitive for double precision."
@@ -26,60 +52,159 @@ def search_warnings(design: Design, is_minimum: bool) -> list[str]:
     return []
 
 
-def design_warnings(design: Design) -> list[str]:
-    """Warn of unstable poles that had no target, and of a gain that must be applied very exactly."""
-    problem, poles, warnings = design.problem, design.poles, _region_warnings(design)
-    unstable = [pole for pole in poles[len(targets_of(problem)) :] if not problem.plant.is_stable(pole)]
-    if unstable and problem.region is None:
-        listed = format_poles(unstable[:8], 4) + (", ..." if len(unstable) > 8 else "")
-        warnings.append(
-            f"The closed loop is not stable: {count(len(unstable), 'pole')} without a target ended at {listed}. "
-            "Give targets for more poles, or a region for the others: region=Region(min_decay=...), or --min-decay."
-        )
-    warnings += [] if problem.poles is None else _stability_of_targets(problem, poles)
-    if design.robustness > 0.99 and len(design.other_poles) and math.isinf((problem.region or Region()).max_frequency):
-        warnings.append(
-            "With robustness near 1, poles without a target may go far out and the gain grow with them. "
-            "Lower robustness, or give a region with a max_frequency."
-        )
-    shift = largest_shift(problem, design.F, poles)
-    if shift > _FRAGILE_SHIFT:
-        amount = f"{shift:.0%} of" if shift < 1 else "more than"
-        warnings.append(
-            f"The design is fragile: errors of {SMALL_ERROR:.2%} in the gain's entries move a pole by {amount} its "
-            f"size (largest condition number {design.condition_numbers.max():.2g}). Keep all digits of the gain, "
-            f"{'' if design.robustness else 'ask for robustness=0.5 (--robustness 0.5), '}"
-            "or choose poles that are further apart or nearer the plant's own."
-        )
+def design_warnings(design: Design, margins: bool = True) -> list[str]:
+    """Warn of a loop that is not stable, of a gain that must be applied very exactly, and of a thin margin."""
+    warnings = []
+    healthy = []  # the models whose fragility and margins are worth a word
+    for loop in design.loops:
+        at_boundary = _region_warnings(design, loop)
+        own = [*at_boundary, *_unstable_free_poles(loop), *_stability_of_targets(loop)]
+        warnings += [_naming_model(design, loop, warning) for warning in own]
+        if not at_boundary:
+            healthy.append(loop)
+    warnings += _runaway_poles(design)
+    if healthy and design.gain:
+        warnings += _fragility(design, healthy)
+        warnings += _thin_margin(design, healthy) if margins else []
     return warnings
 
 
-def _region_warnings(design: Design) -> list[str]:
-    """Warn if a region without a least decay has left a pole on the stability boundary, or next to it."""
-    problem, region = design.problem, design.problem.region
-    if region is None or region.min_decay:
+def _naming_model(design: Design, loop: ModelLoop, warning: str) -> str:
+    if len(design.loops) == 1:
+        return warning
+    return f"On {model_name(design.loops.index(loop))}, {warning[0].lower()}{warning[1:]}"
+
+
+def _region_warnings(design: Design, loop: ModelLoop) -> list[str]:
+    """Warn of a region that holds no pole, or that has left one on the stability boundary or next to it."""
+    problem = loop.problem
+    region = problem.region
+    if region is None:
         return []
-    sizes = abs(rates_of(np.r_[design.poles, np.linalg.eigvals(problem.plant.A)], problem.dt))
-    if design.decay > _ON_BOUNDARY * np.median(sizes):
+    if loop.is_exempt.all():
+        remedy = "Lower ignore_below (--ignore-below)." if region.ignore_below else "This pattern moves none of them."
+        return [f"Every mode is exempt, so the region asks nothing of the gain. {remedy}"]
+    held = np.flatnonzero(~loop.is_exempt & (np.arange(len(loop.poles)) >= len(loop.targets)))
+    if region.min_decay or not len(held):
         return []
+    slowest = held[loop.rates[held].real.argmax()]
+    decay = 0.0 - loop.rates[slowest].real
+    open_loop = rates_of(closed_loop_poles(problem.plant, 0 * loop.F), problem.dt)
+    sizes = abs(np.concatenate([loop.rates, open_loop]))
+    if decay > _ON_BOUNDARY * np.median(np.minimum(sizes, 1 / problem.dt if problem.dt else np.inf)):
+        return []
+    if loop.is_fixed[slowest]:
+        remedy = (
+            f"No gain on this pattern moves the mode {format_pole(loop.poles[slowest], 4)}; to ask for a decay of the "
+            "others, exempt it with ignore_fixed=True (--ignore-fixed)."
+        )
+    else:
+        remedy = "No gain was found that does better." if design.goal == "decay" else "Give a min_decay (--min-decay)."
+    return [f"The region has no margin, and the closed loop is on the stability boundary (decay {decay:.2g}). {remedy}"]
+
+
+def _unstable_free_poles(loop: ModelLoop) -> list[str]:
+    """Warn of unstable poles that neither a target nor a region holds."""
+    if loop.problem.region is not None:
+        return []
+    is_unstable = loop.rates.real >= 0
+    is_unstable[: len(loop.targets)] = False
+    unstable = loop.poles[is_unstable]
+    if not len(unstable):
+        return []
+    listed = format_poles(unstable[:_MAX_LISTED], 4) + (", ..." if len(unstable) > _MAX_LISTED else "")
+    remedy = "Give targets for more poles, or a region for the others: region=Region(min_decay=...), or --min-decay."
+    if len(stuck := loop.poles[is_unstable & loop.is_fixed]):
+        remedy = f"No gain on this pattern moves the mode {format_pole(stuck[0], 4)}; analyze says why."
     return [
-        f"The region has no margin, and the closed loop is on the stability boundary (decay {design.decay:.2g}). "
-        "Give a min_decay (--min-decay)."
+        f"The closed loop is not stable: {count(len(unstable), 'pole')} without a target ended at {listed}. {remedy}"
     ]
 
 
-def _stability_of_targets(problem: Problem, poles: ComplexArray) -> list[str]:
+def _stability_of_targets(loop: ModelLoop) -> list[str]:
     """Warn of targets that look meant for the other time base, and of stable ones whose poles are not."""
-    plant, targets = problem.plant, targets_of(problem)
+    plant = loop.problem.plant
+    targets = loop.targets
+    if not len(targets):
+        return []
     margins = 1 - abs(targets) if plant.dt else -targets.real
     clear = _CLEAR_MARGIN * (1.0 if plant.dt else abs(targets).max())
     if plant.dt and margins.min() < -clear:
         worst = format_pole(targets[margins.argmin()], 4)
         return [f"The plant is in discrete time, and the target {worst} is outside the unit circle."]
-    split = [pole for pole in poles[: len(targets)][margins > clear] if not plant.is_stable(pole)]
+    split = [pole for pole in loop.poles[: len(targets)][margins > clear] if not plant.is_stable(pole)]
     if split:
         return [
             f"The closed loop is not stable: a repeated pole is held only as a polynomial, and has split as far as "
             f"{format_pole(split[0], 4)}. Spread its targets apart."
         ]
     return []
+
+
+def _runaway_poles(design: Design) -> list[str]:
+    region = design.problem.region or Region()
+    if design.robustness > 0.99 and len(design.other_poles) and math.isinf(region.max_frequency) and not region.disc:
+        return [
+            "With robustness near 1, poles without a target may go far out and the gain grow with them. "
+            "Lower robustness, or give a region with a max_frequency."
+        ]
+    return []
+
+
+def _fragility(design: Design, loops: list[ModelLoop]) -> list[str]:
+    shifts = [largest_shift(loop) for loop in loops]
+    shift = max(shifts)
+    if shift <= _FRAGILE_SHIFT:
+        return []
+    loop = loops[shifts.index(shift)]
+    amount = f"{shift:.0%} of" if shift < 1 else "more than"
+    finding = (
+        f"The design is fragile: errors of {SMALL_ERROR:.2%} in the gain's entries move a pole by {amount} its size"
+        f"{' in the s plane' if loop.problem.dt else ''}."
+    )
+    remedies = _remedies_for_fragility(design, loop)
+    advice = f" For a firmer design, {', or '.join(remedies)}." if remedies else ""
+    return [_naming_model(design, loop, f"{finding} Keep every digit that the solution prints.{advice}")]
+
+
+def _remedies_for_fragility(design: Design, loop: ModelLoop) -> list[str]:
+    targets = loop.targets
+    has_repeats = len(targets) > 0 and len(pole_clusters(targets)) < len(targets)
+    takes_robustness = not (design.robustness or design.extensions or has_repeats) and design.method == "newton"
+    remedies = []
+    if design.goal != "gain":
+        option = " and with robustness=0.5 (--robustness 0.5)" if takes_robustness else ""
+        remedies.append(f"call solve with a region that asks for less than the best {design.goal}{option}")
+    elif takes_robustness and design.minimize and has_freedom(design):
+        remedies.append("solve with robustness=0.5 (--robustness 0.5)")
+    if len(targets):
+        remedies.append("choose poles that are further apart or nearer the plant's own")
+    return remedies
+
+
+def _thin_margin(design: Design, loops: list[ModelLoop]) -> list[str]:
+    """Warn of a stable loop with little margin, unless the user has said how much is enough."""
+    stable = [loop for loop in loops if is_meant_to_be_stable(loop) and loop.decay > 0]
+    if design.min_phase_margin or not stable:
+        return []
+    loop = min(stable, key=lambda loop: loop.phase_margin)
+    if loop.phase_margin >= THIN_MARGIN:
+        return []
+    least = min(loop.loop_margins, key=lambda margin: margin.phase_margin)
+    finding = (
+        f"The phase margin is thin, {degrees_text(least.phase_margin)} degrees at the input {least.input}: a small lag there, or "
+        f"a gain outside {gain_margin_text(least)} times the design's, may make the loop unstable."
+    )
+    option = f"min_phase_margin={_ADVISED_MARGIN} (--min-phase-margin {_ADVISED_MARGIN})"
+    if not has_freedom(design):
+        remedy = (
+            f"The request leaves the gain no freedom: choose other poles, or a region in their place with {option}."
+        )
+        remedy = remedy if len(loop.targets) else "The structure fixes the gain."
+    elif design.method != "newton":
+        remedy = f"Ask the default method for more, with {option}."
+    else:
+        remedy = f"Ask for more with {option}."
+    if has_freedom(design) and len(loop.targets):
+        remedy += " Exact poles may not allow so much; a region in their place leaves more room."
+    return [_naming_model(design, loop, f"{finding} {remedy}")]

@@ -1,0 +1,158 @@
+"""The public function that judges any gain."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ...model import (
+    DEFAULT_TOLERANCE,
+    FloatArray,
+    InputError,
+    Problem,
+    Region,
+    as_gain_matrix,
+    as_positive,
+    as_problem,
+    is_system,
+    output_matrix_for,
+    shift_arguments,
+)
+from ...model.threads import one_blas_thread
+from ...numeric.assessment import judge_gain
+from ..solution import Solution
+from ..solution.assessment import Assessment
+
+
+def assess(
+    A: Any,
+    B: Any = None,
+    poles: Any = None,
+    pattern: Any = None,
+    *,
+    F: Any = None,
+    K: Any = None,
+    C: Any = None,
+    D: Any = None,
+    E: Any = None,
+    region: Region | None = None,
+    min_phase_margin: float | None = None,
+    tol: float | None = None,
+    dt: Any = None,
+) -> Assessment:
+    """Judge any gain against a plant, a pattern and a request: its poles, decay, damping and margins.
+
+    The gain counts as the decimals that it prints as, and the poles are exact where rounding could decide. So a gain
+    that was typed to lie on the edge of the region meets it.
+
+    Parameters
+    ----------
+    A, B : array_like
+        The plant. A `Problem`, a system, or a list of them may stand in for both. So may a `Solution`, which brings its
+        models, its request and, unless another is given, its gain.
+    poles : array_like, optional
+        The targets.
+    pattern : array_like of 0 and 1, or Structure, optional
+        What the gain must keep to. By default every entry is free.
+    F, K : array_like
+        One of the two: the gain for A + B F C, or for A - B K C.
+    C, D, E, dt
+        As for `solve`. A system's own C is used if the gain has a column for each output and not for each state.
+    region : Region, optional
+        Where the poles without a target must lie. With neither poles nor a region, the loop must be stable.
+    min_phase_margin : float, optional
+        The least phase margin at each input, in degrees from 0 to 90.
+    tol : float, optional
+        The largest relative error allowed in a target's pole; 1e-6 by default.
+
+    Returns
+    -------
+    Assessment
+        With ``meets`` and, if not, the ``reasons``; ``poles``, ``decay``, ``damping``, ``phase_margin`` and
+        ``loop_margins``; and ``models``, which has the same for each plant. It prints, plots and simulates as a
+        `Solution` does.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong shape or content, or u = F y has no solution. A poor gain is no error.
+
+    See Also
+    --------
+    solve : Find a gain.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> A, B = [[0, 1], [2, 0]], [0, 1]
+    >>> check = spl.assess(A, B, K=[4, 3], region=spl.Region(min_decay=1))
+    >>> check.meets, check.decay, round(check.phase_margin, 1)
+    (True, 1.0, 36.9)
+    >>> spl.assess(A, B, K=[4, 3], min_phase_margin=45).reasons
+    ('The phase margin is 36.87 degrees at the input u1, and 45 is asked for.',)
+    """
+    if isinstance(A, Solution):
+        F = A.F if F is None and K is None else F
+        tol = A.tol if tol is None else tol
+        min_phase_margin = A.min_phase_margin if min_phase_margin is None else min_phase_margin
+        A = _models_of(A, poles, region)
+    if (F is None) == (K is None):
+        given = "neither" if F is None else "both"
+        raise InputError(f"The gain must be given once, as F= for A + B F C or as K= for A - B K C; got {given}.")
+    name, gain = ("F", F) if K is None else ("K", K)
+    problems = _as_problems(A, B, poles, pattern, C, dt, D, E, region, gain, name)
+    F = as_gain_matrix(gain, problems[0].plant, name) * (1.0 if K is None else -1.0) + 0.0
+    F.flags.writeable = False
+    tol = DEFAULT_TOLERANCE if tol is None else as_positive(tol, "tol")
+    if tol >= 1:
+        raise InputError(f"tol must be below 1, since it is a relative error; got {tol!r}.")
+    margin = _as_margin(min_phase_margin)
+    with one_blas_thread():
+        for problem in problems:
+            _check_loop(problem, F, name)
+        return Assessment(tuple(judge_gain(problem, F, tol, margin) for problem in problems))
+
+
+def _models_of(solution: Solution, poles: Any, region: Any) -> Problem | list[Problem]:
+    """Return a solution's problems, without the parts of the request that the call replaces."""
+    replaced = {name: None for name, value in (("poles", poles), ("region", region)) if value is not None}
+    problems = [loop.problem.replace(**replaced) for loop in solution.loops]
+    return problems if len(problems) > 1 else problems[0]
+
+
+def _as_problems(
+    A: Any, B: Any, poles: Any, pattern: Any, C: Any, dt: Any, D: Any, E: Any, region: Any, gain: Any, name: str
+) -> list[Problem]:
+    models = list(A) if isinstance(A, list | tuple) and len(A) and all(map(is_system, A)) else [A]
+    B, poles, pattern = shift_arguments(models[0], B, poles, pattern)
+    problems = []
+    for model in models:
+        own_C = C
+        if C is None and pattern is None and is_system(model) and not isinstance(model, Problem):
+            own_C = output_matrix_for(model, gain, name)
+        has_request = len(models) > 1 and isinstance(model, Problem) and (model.poles is not None or model.region)
+        own_poles, own_region = (None, None) if has_request else (poles, region)
+        problems.append(as_problem(model, B, pattern, own_poles, own_C, dt, D=D, E=E, region=own_region))
+    return problems
+
+
+def _as_margin(value: Any) -> float:
+    if value is None:
+        return 0.0
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 90:
+        raise InputError(f"min_phase_margin must be a number of degrees from 0 to 90; got {value!r:.60}.")
+    return float(value)
+
+
+def _check_loop(problem: Problem, F: FloatArray, name: str) -> None:
+    """Refuse a plant and a gain that have no closed loop in numbers."""
+    plant = problem.plant
+    if not plant.is_numeric:
+        raise InputError(
+            'A, B and C must hold numbers to assess a gain; got symbols or "*". Problem.subs puts them in.'
+        )
+    with np.errstate(all="ignore"):
+        exists = np.isfinite(np.linalg.norm(plant.closed_loop(F)) * np.linalg.norm(F))
+    if not exists:
+        singular = "" if plant.D is None else "I - F D is singular, or "
+        raise InputError(f"{name} must give a closed loop; got a gain for which {singular}the numbers overflow.")

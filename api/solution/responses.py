@@ -1,0 +1,105 @@
+"""The options of `plot_response`, and the panels that they ask for."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...graphs.drawing.charts.response import ResponsePanel
+from ...model import Controller, FloatArray, InputError, Problem, as_matrix, as_positive, controller_of, count
+from ...numeric.assessment import ModelLoop
+from ...numeric.response import Experiments, instants, loop_system, settling_duration, simulate
+
+_MAX_DEFAULT_PANELS = 6
+
+
+def response_panels(
+    loop: ModelLoop, step: Any, initial: Any, duration: Any, model: str
+) -> tuple[FloatArray, list[ResponsePanel]]:
+    """Simulate the experiments that the options name; return the times, and a panel for each."""
+    problem = loop.problem
+    controller = controller_of(problem, loop.F)
+    inputs = controller.input_names
+    signals = inputs + controller.reference_names
+    default_steps = _default_steps(loop, controller) if initial is None else []
+    stepped = default_steps if step is None else _as_signals(step, signals, len(inputs))
+    runs = len(stepped) + (initial is not None)
+    experiments = Experiments(np.zeros((problem.plant.n, runs)), np.zeros((len(signals), runs)))
+    experiments.steps[stepped, range(len(stepped))] = 1
+    titles = [f"Step {'at' if signal < len(inputs) else 'in'} {signals[signal]}" for signal in stepped]
+    if initial is not None:
+        experiments.initial[:, -1] = _as_state(initial, problem)
+        titles.append("From the initial state")
+
+    system = loop_system(problem, loop.F)
+    length = settling_duration(loop, system, experiments) if duration is None else as_positive(duration, "duration")
+    times = instants(loop, length)
+    outputs, effort = simulate(system, experiments, times)
+    open_loop, _ = simulate(loop_system(problem, 0 * loop.F), experiments, times)
+    panels = []
+    for run, title in enumerate(titles):
+        references = experiments.steps[len(inputs) :, run]
+        panel = ResponsePanel(
+            title=f"{title}, {model}" if model else title,
+            output_names=controller.measurement_names,
+            closed_loop=outputs[:, :, run],
+            open_loop=None if references.any() else open_loop[:, :, run],  # a reference does not reach the open loop
+            input_names=inputs,
+            effort=effort[:, :, run],
+            reference=_reference_levels(problem, references) if references.any() else None,
+        )
+        panels.append(panel)
+    return times, panels
+
+
+def _default_steps(loop: ModelLoop, controller: Controller) -> list[int]:
+    input_count = len(controller.input_names)
+    if controller.reference_names:
+        return [input_count + index for index in range(len(controller.reference_names))][:_MAX_DEFAULT_PANELS]
+    by_margin = sorted(range(input_count), key=lambda index: loop.loop_margins[index].phase_margin)
+    return sorted(by_margin[:_MAX_DEFAULT_PANELS])
+
+
+def _as_signals(step: Any, signals: tuple[str, ...], input_count: int) -> list[int]:
+    items = list(step) if np.iterable(step) and not isinstance(step, str) else [step]
+    places = []
+    for item in items or [step]:
+        is_index = isinstance(item, numbers.Integral) and not isinstance(item, bool) and 0 <= int(item) < input_count
+        if not is_index and not (isinstance(item, str) and item in signals):
+            raise InputError(
+                f"step must name {'inputs or references' if len(signals) > input_count else 'inputs'} "
+                f"({', '.join(signals):.200}), or be an input's index from 0 to {input_count - 1}; got {item!r:.40}."
+            )
+        places.append(int(item) if is_index else signals.index(item))
+    return places
+
+
+def _as_state(initial: Any, problem: Problem) -> FloatArray:
+    """Return a value for every state. Those that are left out, as a controller's may be, start at zero."""
+    names = problem.plant.state_labels
+    if hasattr(initial, "iloc") and any(label in names for label in initial.index):  # a labelled pandas Series
+        initial = initial.to_dict()
+    if isinstance(initial, Mapping):
+        for name in initial.keys() - set(names):
+            raise InputError(f"initial must name states ({', '.join(names):.200}); got {name!r:.40}.")
+        initial = [initial.get(name, 0) for name in names]
+    values = as_matrix(initial, "initial").values
+    own_count = len(names) if problem.augmentation is None else problem.augmentation.states
+    if 1 not in values.shape or values.size not in (own_count, len(names)) or np.isnan(values).any():
+        given = "symbols" if np.isnan(values).any() else " by ".join(map(str, values.shape))
+        raise InputError(f"initial must hold {count(own_count, 'number')}, one for each state; got {given}.")
+    return np.pad(values.ravel(), (0, len(names) - values.size))
+
+
+def _reference_levels(problem: Problem, references: FloatArray) -> FloatArray:
+    """Return the level that each measurement is to reach; NaN for one that is not tracked on its own."""
+    own = problem.augmentation
+    assert own is not None
+    levels = np.full(own.outputs, np.nan)
+    for row, reference in zip(np.array(own.tracked), references, strict=True):
+        if np.count_nonzero(row) == 1:
+            levels[row != 0] = reference / row.sum()
+    return levels
