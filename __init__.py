@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api.calls.analyze import analyze
+    from .api.calls.assess import assess
     from .api.calls.augment import augment
     from .api.calls.certify import certify
     from .api.calls.decay import maximize_decay
@@ -44,6 +45,7 @@ __all__ = [
     "Structure",
     "Verdict",
     "analyze",
+    "assess",
     "augment",
     "banded_pattern",
     "block_pattern",
@@ -69,6 +71,7 @@ _HOMES = {
     ".api.report": "Report",
     ".api.solution": "Solution",
     ".api.calls.analyze": "analyze",
+    ".api.calls.assess": "assess",
     ".api.calls.augment": "augment",
     ".api.calls.decay": "maximize_decay",
     ".api.calls.tradeoff": "tradeoff",
