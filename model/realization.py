@@ -35,7 +35,7 @@ class Realization(NamedTuple):
 
 def is_transfer_function(value: Any) -> bool:
     """Tell whether a value is a ratio of polynomials, or SciPy's zeros, poles and gain."""
-    names = [("num", "den"), ("zeros", "gain", "to_tf")]
+    names = [("num", "den"), ("gain", "to_tf")]
     return any(all(hasattr(value, name) for name in needed) for needed in names) and not hasattr(value, "columns")
 
 

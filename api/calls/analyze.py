@@ -31,8 +31,9 @@ def analyze(
         The plant. Entries may be numbers, ``"*"`` for a nonzero of unknown value, or sympy expressions; a symbol used
         twice is one parameter. A `Problem`, a system with ``A`` and ``B``, or a transfer function may stand in
         for both.
-    pattern : array_like of 0 and 1, optional
-        Inputs by measurements; the gain is zero wherever this is. By default every entry is free.
+    pattern : array_like of 0 and 1, or Structure, optional
+        Inputs by measurements; the gain is zero wherever this is. By default every entry is free. A structure is
+        analysed in its parameters, and the verdict ignores its bounds.
     C : array_like, optional
         The output matrix, for output feedback.
     D, E : array_like, optional
@@ -63,6 +64,7 @@ def analyze(
     See Also
     --------
     solve : Find the gain.
+    augment : Add integrators, or states of the controller.
     suggest_pattern : Propose or repair a pattern.
 
     Notes

@@ -4,12 +4,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...feasibility import Analysis, Gate, Verdict
+from ...feasibility.controller_order import integrator_obstacle, least_order
 from ...feasibility.proofs.stabilization import stabilization_of
-from ...model import count
-from .wording import drifts, entry_names, has_numbers
+from ...feasibility.unknowns import has_independent_entries
+from ...model import Problem, count
+from ...model.augmented_gain import stations_of
+from .exceptions import exceptions_of
+from .wording import bounded_parameters, constraint_noun, drifts, entry_names, has_numbers
 
 SMALL = 60  # states; the text of a larger plant leaves out what takes further analyses
 _FEW_POLES = 30
+_FEW_SYMBOLIC_POLES = 8  # beyond, a formula is seldom short enough to be of use
 
 
 class Step(NamedTuple):
@@ -22,91 +27,187 @@ class Step(NamedTuple):
 
 def answer(report: Analysis) -> str:
     """Answer the question that the problem asks, in one sentence."""
-    problem, gate, verdict = report.problem, report.gate, report.verdict
-    asked = "meet this region" if problem.poles is None else "place these poles"
-    asked += " and meet this region" if problem.poles is not None and problem.region else ""
+    problem = report.problem
+    gate = report.gate
+    subject = f"this {constraint_noun(problem)}"
+    if integrator_obstacle(problem):
+        return "No: the tracked outputs cannot all be held at their references, so integral action cannot work."
     if gate and gate.proved:
-        return f"No: no gain on this pattern can {asked}."
-    doubt = "" if has_numbers(report) else ", for almost all values of the parameters"
-    if weak := len(report.nearly_fixed_modes):
-        doubt = f" in exact arithmetic, but {count(weak, 'mode')} can barely be moved"
-    if verdict is Verdict.ARBITRARY:
-        return f"Yes: this pattern can place any poles{doubt}."
-    if verdict is Verdict.ALMOST_ARBITRARY:
-        return f"Almost always: this pattern can place all but exceptional sets of poles{doubt}."
-    found = stabilization_of(report)
-    stable = "" if found is None else f"; it {'can' if found.possible else 'cannot'} stabilise the plant"
-    if found and found.gain is not None and not found.gain.any():
-        stable = "; the plant is stable as it is"
-    elif drifts(report) and not (found and found.possible):
-        stable = "; a mode stays at s = 0" + (", and the plant cannot be made strictly stable" if found else "")
+        return f"No: no gain on {subject} can {_request(problem)}."
+    if report.verdict is Verdict.ARBITRARY:
+        return f"Yes: {subject} can place any poles{_reservations(report)}."
+    if report.verdict is Verdict.ALMOST_ARBITRARY:
+        return f"Almost always: {subject} can place all but exceptional sets of poles{_reservations(report)}."
+    stability = _stability(report)
     if gate and gate.runs:
-        return f"Perhaps: this pattern may {asked}, and a search is worth starting{stable}."
+        return f"Perhaps: {subject} may {_request(problem)}, and a search is worth starting{stability}."
     if report.rank == 0:
-        return f"No: this pattern moves no pole{stable}."
-    if verdict is Verdict.RESTRICTED:
-        return f"No: this pattern can choose at most {report.rank} of the {problem.plant.n} poles freely{stable}."
+        return f"No: {subject} moves no pole{stability}."
+    if report.verdict is Verdict.RESTRICTED:
+        opening = "No" if _is_hopeless(report) else "Probably not" if gate else "Partly"
+        return (
+            f"{opening}: {subject} can choose at most {report.rank} of the {problem.plant.n} poles freely{stability}."
+        )
     if report.proofs.unreachable:
-        return f"Not always: this pattern can place many sets of poles, but not all{stable}."
-    return f"Perhaps: this pattern can place many sets of poles, but is not proved to place all{stable}."
+        return f"Not always: {subject} can place many sets of poles, but not all{stability}."
+    return f"Perhaps: {subject} can place many sets of poles, but is not proved to place all{stability}."
+
+
+def _request(problem: Problem) -> str:
+    if problem.poles is None:
+        return "meet this region"
+    return "place these poles and meet this region" if problem.region else "place these poles"
+
+
+def _reservations(report: Analysis) -> str:
+    text = " (if its bounds are ignored)" if bounded_parameters(report.problem) else ""
+    if nearly_fixed := len(report.nearly_fixed_modes):
+        return f"{text} in exact arithmetic, but {count(nearly_fixed, 'mode')} can barely be moved"
+    if has_numbers(report):
+        return text
+    exceptions = exceptions_of(report)
+    if exceptions:
+        return f"{text}, for almost all values of the parameters; see {count(len(exceptions), 'exception')} below"
+    return f"{text}, for almost all values of the parameters"
+
+
+def _stability(report: Analysis) -> str:
+    found = stabilization_of(report)
+    if found and found.gain is not None and not found.gain.any():
+        return "; the plant is stable as it is"
+    if found and found.possible:
+        return "; it can stabilise the plant"
+    if drifts(report):
+        return "; a mode stays at s = 0" + (", and the plant cannot be made strictly stable" if found else "")
+    return "; it cannot stabilise the plant" if found else ""
+
+
+def _is_hopeless(report: Analysis) -> bool:
+    """Tell whether it is proved that no gain stabilises the plant, even if a mode at s = 0 is exempt."""
+    found = stabilization_of(report)
+    return found is not None and not found.possible and not drifts(report)
+
+
+def order_of(report: Analysis) -> int | None:
+    """Return the least order of a controller, which the report keeps."""
+    if "least_order" not in vars(report):
+        vars(report)["least_order"] = least_order(report)
+    return vars(report)["least_order"]
 
 
 def next_steps(report: Analysis) -> Iterator[Step]:
     """Propose what to run, the most useful first."""
-    problem, gate, found = report.problem, report.gate, stabilization_of(report)
-    hopeless = found is not None and not found.possible and not drifts(report)
+    problem = report.problem
+    gate = report.gate
+    if integrator_obstacle(problem):
+        yield Step("Track fewer outputs or other ones, or give the plant other inputs.")
+        return
     if not problem.plant.is_numeric:
-        yield Step("A gain can be searched for once the parameters have numbers.")
+        yield from _for_symbols(report)
     elif gate:
         yield from _for_the_request(gate)
-    elif report.rank and not hopeless:
+    elif report.rank and not _is_hopeless(report):
         yield from _possible_requests(report)
-    if report.verdict is Verdict.RESTRICTED and not (gate and gate.runs):
-        yield from _more_entries(report, hopeless)
-    elif report.verdict is Verdict.FULL_RANK and not (gate or problem.pattern.all()) and problem.plant.n <= SMALL:
+    if report.verdict is Verdict.RESTRICTED:
+        yield from _controller_states(report)
+        if not (gate and gate.runs):
+            yield from _more_entries(report)
+    elif report.verdict is Verdict.FULL_RANK and not gate and _may_add_links(problem) and problem.plant.n <= SMALL:
         text = "To be sure of any poles, look for entries to add:"
-        yield Step(text, "suggest_pattern({}, arbitrary=True)", "suggest {} --arbitrary")
+        yield Step(text, "spl.suggest_pattern({}, arbitrary=True)", "suggest {} --arbitrary")
+
+
+def _may_add_links(problem: Problem) -> bool:
+    return problem.structure is None and not problem.pattern.all()
+
+
+def _for_symbols(report: Analysis) -> Iterator[Step]:
+    yield Step("A gain can be searched for once the parameters have numbers.")
+    if report.evidence and report.problem.plant.n <= _FEW_SYMBOLIC_POLES:
+        text = "Or choose poles, and write the gain as a formula in the parameters:"
+        yield Step(text, "report.gain_formula([...])", 'check {} --formula --poles "..."')
+
+
+def _controller_states(report: Analysis) -> Iterator[Step]:
+    if not (order := order_of(report)):
+        return
+    stations = len(stations_of(report.problem))
+    place = "" if stations == 1 else f" at each of the {stations} stations (inputs that see the same measurements)"
+    gain = "can choose every pole that is not fixed" if len(report.fixed_modes) else "has full rank"
+    yield Step(
+        f"A controller with {count(order, 'state')} of its own{place} {gain}, on the same links (least_order):",
+        f"spl.augment({{}}, order={order})",
+        f"check {{}} --order {order}",
+    )
 
 
 def _for_the_request(gate: Gate) -> Iterator[Step]:
     if gate.runs:
-        yield Step("Search for the smallest gain:", "solve({})", "solve {}")
+        yield Step("Search for the smallest gain:", "spl.solve({})", "solve {}")
     elif gate.proved:
         yield Step("Change the request so that it allows for this, or change the pattern.")
     else:
         yield Step("Ask for fewer poles, or for a region in their place.")
-        yield Step("If you know that these poles can be reached:", "solve({}, force=True)", "solve {} --force")
+        yield Step("If you know that these poles can be reached:", "spl.solve({}, force=True)", "solve {} --force")
 
 
 def _possible_requests(report: Analysis) -> Iterator[Step]:
-    n, rank, exempt = report.problem.plant.n, report.rank, drifts(report)
-    poles = Step("Choose poles, and search for the smallest gain:", "solve({}, poles=[...])", 'solve {} --poles "..."')
-    if rank == n <= _FEW_POLES:
-        yield poles
-        return
-    if rank + len(report.fixed_modes) == n <= _FEW_POLES:
-        yield poles._replace(text=f"Choose {count(rank, 'pole')}; the others are the fixed modes:")
+    n = report.problem.plant.n
+    rank = report.rank
+    movable = n - len(report.fixed_modes)
+    if rank == movable and n <= _FEW_POLES:
+        text = "Choose poles, and search for the smallest gain:"
+        if rank < n:
+            text = f"Choose {count(rank, 'pole')}; the others are the fixed modes:"
+        yield Step(text, "spl.solve({}, poles=[...])", 'solve {} --poles "..."')
+        if rank == n:
+            return
     remark = "so many exact poles are too sensitive to rounding" if rank == n else "that needs no full rank"
+    limits = "min_decay=..., min_damping=..."
+    flags = "--min-decay RATE --min-damping RATIO"
+    needs_exemption = drifts(report)
+    if needs_exemption:
+        limits += ", ignore_below=..."
+        flags += " --ignore-below RATE"
     yield Step(
         f"Ask for decay and damping in place of exact poles; {remark}:",
-        f"solve({{}}, region=spl.Region(min_decay=..., min_damping=...{', ignore_below=...' * exempt}))",
-        f"solve {{}} --min-decay RATE --min-damping RATIO{' --ignore-below RATE' * exempt}",
+        f"spl.solve({{}}, region=spl.Region({limits}))",
+        f"solve {{}} {flags}",
     )
-    if rank + len(report.fixed_modes) < n <= SMALL and not exempt:
-        yield Step("Or find how fast it can be made to decay:", "maximize_decay({})", "solve {} --maximize-decay")
+    if rank < movable and n <= SMALL and not needs_exemption:
+        yield Step("Or find how fast it can be made to decay:", "spl.maximize_decay({})", "solve {} --maximize-decay")
 
 
-def _more_entries(report: Analysis, hopeless: bool) -> Iterator[Step]:
-    plant, is_full = report.problem.plant, report.problem.pattern.all()
-    repair = Step("For full rank, look for entries to add:", "suggest_pattern({})", "suggest {}")
-    if not is_full and plant.n > SMALL:
-        yield repair
-    elif not is_full and report.repair_entries:
-        yield repair._replace(text=f"For full rank, add {entry_names(plant, report.repair_entries, signals=True)}:")
-    else:
-        goal = "To be stabilised" if hopeless and is_full else "For all its poles to be chosen"
-        signals = "inputs or measurements" if plant.output_feedback else "inputs"
-        yield Step(f"{goal}, the plant needs other {signals}: no pattern on these is enough for that.")
-        if hopeless and not is_full:
-            text = "More entries may still stabilise it. Check the full pattern:"
-            yield Step(text, "analyze({0}, pattern={0}.pattern | True)", "check {} --pattern none")
+def _more_entries(report: Analysis) -> Iterator[Step]:
+    problem = report.problem
+    plant = problem.plant
+    allows_any_gain = problem.pattern.all() and has_independent_entries(problem)
+    suggestion = ("spl.suggest_pattern({})", "suggest {}")
+    if not allows_any_gain and plant.n > SMALL:
+        if problem.structure is None:
+            yield Step("For full rank, look for entries to add:", *suggestion)
+        else:
+            yield Step("For full rank, more entries must be free; report.repair_entries looks for them.")
+    elif not allows_any_gain and report.repair_entries:
+        names = entry_names(plant, report.repair_entries, signals=True)
+        if problem.structure is None:
+            yield Step(f"For full rank, add {names}:", *suggestion)
+        else:
+            yield Step(f'For full rank, give each of these entries a parameter of its own, or write "*": {names}.')
+    elif not order_of(report):
+        yield from _other_signals(report, allows_any_gain)
+
+
+def _other_signals(report: Analysis, allows_any_gain: bool) -> Iterator[Step]:
+    """Advise on a plant for which no pattern has full rank."""
+    problem = report.problem
+    is_hopeless = _is_hopeless(report)
+    goal = "To be stabilised" if is_hopeless and allows_any_gain else "For all its poles to be chosen"
+    signals = "inputs or measurements" if problem.plant.output_feedback else "inputs"
+    # Where only the rank is short, a controller with states might do without them.
+    kind = "" if report.rank + len(report.fixed_modes) == problem.plant.n else " by a static gain"
+    yield Step(f"{goal}{kind}, the plant needs other {signals}: no pattern on these is enough for that.")
+    if is_hopeless and not allows_any_gain:
+        text = "More entries may still stabilise it. Check the full pattern:"
+        flag = "--pattern none" if problem.structure is None else "--structure none --pattern none"
+        yield Step(text, "spl.analyze({0}, pattern={0}.pattern | True)", f"check {{}} {flag}")

@@ -23,8 +23,11 @@ from ...feasibility.proofs.result import (
 )
 from ...feasibility.proofs.stabilization import stabilization_of
 from ...feasibility.relations import Relation
+from ...graphs.lemmas import Lemmas
 from ...graphs.loops import StructuralModes
-from ...model import ComplexArray, Entry, InputError, decode_problem, encode_problem, faults_of_saved
+from ...model import ComplexArray, Entry, InputError, Problem, decode_problem, encode_problem, faults_of_saved
+from .advice import order_of
+from .exceptions import exceptions_of
 
 _PLAIN = {
     "rank": int,
@@ -40,8 +43,11 @@ _MODES = ("fixed_modes", "nearly_fixed_modes", "modes")
 
 def encode_report(report: Analysis, reasons: Sequence[str]) -> dict[str, Any]:
     """Write a report; the keys that scripts want most come first."""
-    plant, evidence, gate, lemmas = report.problem.plant, report.evidence, report.gate, report.lemmas
-    unreachable, stabilization = report.proofs.unreachable, stabilization_of(report)
+    problem = report.problem
+    plant = problem.plant
+    unreachable = report.proofs.unreachable
+    stabilization = stabilization_of(report)
+    exceptions = exceptions_of(report)
     edges = {entries: _pairs(sorted(entries)) for entries in set(report.feedback_edges.values())}
     return {
         "verdict": str(report.verdict),
@@ -50,70 +56,49 @@ def encode_report(report: Analysis, reasons: Sequence[str]) -> dict[str, Any]:
         "inputs": plant.m,
         "outputs": plant.p,
         "feedback": "output" if plant.output_feedback else "state",
-        "free_entries": len(report.problem.entries),
+        "free_entries": len(problem.entries),
+        **({} if problem.structure is None else {"parameters": list(problem.structure.parameters)}),
         "reasons": list(reasons),
         "stabilizable": stabilization and stabilization.possible,
         "unreachable_poles": unreachable and _encode_modes(unreachable.poles),
-        "gate": gate and vars(gate) | {"fixed_modes": _encode_modes(gate.fixed_modes)},
-        "evidence": evidence and _encode_stages(evidence),
+        "least_order": order_of(report),
+        # For scripts to read. A loaded report works them out again, since no text is ever evaluated.
+        "exceptions": None if exceptions is None else list(map(str, exceptions)),
+        "gate": report.gate and _encode_gate(report.gate),
+        "evidence": report.evidence and _encode_stages(report.evidence),
         "proofs": _encode_proofs(report.proofs),
         **{key: _encode_modes(getattr(report, key)) for key in _MODES},
+        "fixed_mode_sides": list(report.fixed_mode_sides),
         "margins": list(map(_encode_number, report.margins)),
         "fixed_coefficients": {str(j): _encode_number(value) for j, value in report.fixed_coefficients.items()},
-        "relations": [
-            {"weights": {str(j): weight for j, weight in relation.weights.items()}, "value": relation.value}
-            for relation in report.relations
-        ],
+        "relations": list(map(_encode_relation, report.relations)),
         "necessary": list(report.necessary),
         "sufficient": list(report.sufficient),
-        "lemmas": vars(lemmas)
-        | {key: list(getattr(lemmas, key)) for key in ("empty_widths", "shared_widths")}
-        | {"exclusive": _witnesses(lemmas.exclusive), "chain": _witnesses(lemmas.chain)},
+        "lemmas": _encode_lemmas(report.lemmas),
         "feedback_edges": {str(width): edges[entries] for width, entries in report.feedback_edges.items()},
         "structural_modes": {key: list(states) for key, states in vars(report.structural_modes).items()},
         "idle_entries": _pairs(report.idle_entries),
         "essential_entries": _pairs(report.essential_entries),
         "repair_entries": None if report.repair_entries is None else _pairs(report.repair_entries),
         **{key: getattr(report, key) for key in _PLAIN},
-        "problem": encode_problem(report.problem),
+        "problem": encode_problem(problem),
     }
 
 
 @faults_of_saved("report")
 def decode_report(data: Mapping[str, Any]) -> Analysis:
     """Undo `encode_report`, with the values that would otherwise be computed on first use, and check the evidence."""
-    problem, evidence, gate = decode_problem(data["problem"]), data["evidence"], data["gate"]
-    known = {entry: entry for entry in np.ndindex(problem.pattern.shape)}
-
-    def entries(pairs: Iterable[Iterable[int]]) -> tuple[Entry, ...]:
-        if None in (found := tuple(known.get(tuple(pair)) for pair in pairs)):
-            raise ValueError("an entry lies outside the gain")
-        return found  # type: ignore[return-value]
-
-    states, widths = range(problem.plant.n), range(1, problem.plant.n + 1)
-    fields: dict[str, Any] = {
-        "problem": problem,
-        "evidence": None if evidence is None else _decode_stages(evidence),
-        "gate": gate and Gate(**gate | {"fixed_modes": _decode_modes(gate["fixed_modes"])}),
-        **{key: _decode_modes(data[key]) for key in _MODES},
-        "margins": np.array(list(map(_decode_number, data["margins"]))),
-        "fixed_coefficients": {int(j): _decode_number(value) for j, value in data["fixed_coefficients"].items()},
-        "relations": tuple(
-            Relation({int(j): float(weight) for j, weight in relation["weights"].items()}, float(relation["value"]))
-            for relation in data["relations"]
-        ),
-        "feedback_edges": {width: frozenset(entries(data["feedback_edges"][str(width)])) for width in widths},
-        "structural_modes": StructuralModes(
-            **{key: tuple(map(states.index, listed)) for key, listed in data["structural_modes"].items()}
-        ),
-        "idle_entries": entries(data["idle_entries"]),
-        "proofs": _decode_proofs(data["proofs"]) if "proofs" in data else Proofs(),
-        **{key: kind(data[key]) for key, kind in _PLAIN.items()},
-    }
-    repair = None if data["repair_entries"] is None else entries(data["repair_entries"])
-    analysis = Analysis(**fields)
-    vars(analysis).update(essential_entries=entries(data["essential_entries"]), repair_entries=repair)
-    vars(analysis).update(reasons=tuple(map(str, data["reasons"])))  # as they were worded when the report was saved
+    problem = decode_problem(data["problem"])
+    analysis = Analysis(**_decode_fields(data, problem))
+    repair = data["repair_entries"]
+    vars(analysis).update(
+        essential_entries=_decode_entries(data["essential_entries"], problem),
+        repair_entries=None if repair is None else _decode_entries(repair, problem),
+        reasons=tuple(map(str, data["reasons"])),  # as they were worded when the report was saved
+    )
+    if "least_order" in data:
+        order = data["least_order"]
+        vars(analysis).update(least_order=None if order is None else operator.index(order))
     if fault := faulty_evidence(analysis):
         raise InputError(
             f'A saved report must hold evidence that passes its check; got a "{fault}" that does not. '
@@ -122,8 +107,77 @@ def decode_report(data: Mapping[str, Any]) -> Analysis:
     return analysis
 
 
+def _decode_fields(data: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
+    states = range(problem.plant.n)
+    widths = range(1, problem.plant.n + 1)
+    edges = data["feedback_edges"]
+    return {
+        "problem": problem,
+        "evidence": None if data["evidence"] is None else _decode_stages(data["evidence"]),
+        "gate": data["gate"] and _decode_gate(data["gate"]),
+        **{key: _decode_modes(data[key]) for key in _MODES},
+        "fixed_mode_sides": _decode_sides(data.get("fixed_mode_sides", ()), len(data["fixed_modes"])),
+        "margins": np.array(list(map(_decode_number, data["margins"]))),
+        "fixed_coefficients": {int(j): _decode_number(value) for j, value in data["fixed_coefficients"].items()},
+        "relations": tuple(map(_decode_relation, data["relations"])),
+        "feedback_edges": {width: frozenset(_decode_entries(edges[str(width)], problem)) for width in widths},
+        "structural_modes": StructuralModes(
+            **{key: tuple(map(states.index, listed)) for key, listed in data["structural_modes"].items()}
+        ),
+        "idle_entries": _decode_entries(data["idle_entries"], problem),
+        "proofs": _decode_proofs(data["proofs"]) if "proofs" in data else Proofs(),
+        **{key: kind(data[key]) for key, kind in _PLAIN.items()},
+    }
+
+
+def _decode_entries(pairs: Iterable[Iterable[int]], problem: Problem) -> tuple[Entry, ...]:
+    rows, columns = problem.pattern.shape
+    entries = tuple((operator.index(row), operator.index(column)) for row, column in pairs)
+    if not all(0 <= row < rows and 0 <= column < columns for row, column in entries):
+        raise ValueError("an entry lies outside the gain")
+    return entries
+
+
+def _decode_sides(sides: Sequence[int], modes: int) -> tuple[int, ...]:
+    if len(sides) not in (0, modes) or not set(sides) <= {-1, 0, 1}:
+        raise ValueError("fixed_mode_sides does not hold -1, 0 or 1 for each fixed mode")
+    return tuple(map(int, sides))
+
+
+def _encode_gate(gate: Gate) -> dict[str, Any]:
+    data = {key: getattr(gate, key) for key in ("runs", "proved", "message", "rank")}
+    data["fixed_modes"] = _encode_modes(gate.fixed_modes)
+    if len(gate.exempt_modes):
+        data["exempt_modes"] = _encode_modes(gate.exempt_modes)
+    return data
+
+
+def _decode_gate(data: Mapping[str, Any]) -> Gate:
+    modes: dict[str, Any] = {key: _decode_modes(data[key]) for key in ("fixed_modes", "exempt_modes") if key in data}
+    return Gate(**{**data, **modes})
+
+
+def _encode_relation(relation: Relation) -> dict[str, Any]:
+    return {"weights": {str(j): weight for j, weight in relation.weights.items()}, "value": relation.value}
+
+
+def _decode_relation(data: Mapping[str, Any]) -> Relation:
+    return Relation({int(j): float(weight) for j, weight in data["weights"].items()}, float(data["value"]))
+
+
+def _encode_lemmas(lemmas: Lemmas) -> dict[str, Any]:
+    return vars(lemmas) | {
+        "empty_widths": list(lemmas.empty_widths),
+        "shared_widths": list(lemmas.shared_widths),
+        "exclusive": _witnesses(lemmas.exclusive),
+        "chain": _witnesses(lemmas.chain),
+    }
+
+
 def _encode_proofs(proofs: Proofs) -> dict[str, Any]:
-    assignment, unreachable, stabilization = proofs.assignment, proofs.unreachable, proofs.stabilization
+    assignment = proofs.assignment
+    unreachable = proofs.unreachable
+    stabilization = proofs.stabilization
     return {
         "tried": proofs.tried,
         "assignment": assignment and _encode_assignment(assignment),

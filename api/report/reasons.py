@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from ...feasibility import Analysis
+from ...feasibility.controller_order import integrator_obstacle
 from ...feasibility.evidence import Evidence
 from ...feasibility.proofs.arbitrary import MAX_STATES
 from ...feasibility.proofs.blocks import least_real_poles
@@ -14,8 +16,25 @@ from ...feasibility.proofs.result import Blockwise, GainAtInfinity, Ground, Obst
 from ...feasibility.proofs.stabilization import MAX_SEARCH_STATES, harmful_coefficient, stabilization_of
 from ...feasibility.proofs.stabilizing import looks_stable
 from ...feasibility.relations import Relation, demand
-from ...model import Plant, count
-from .wording import drifts, entry_names, has_numbers, is_summarised, listed, mode_list, pole_set, runs
+from ...feasibility.unknowns import has_independent_entries, unknowns_of
+from ...model import Problem, count
+from .exceptions import exception_sentences
+from .wording import (
+    bounded_parameters,
+    computed_kinds,
+    constraint_noun,
+    drifts,
+    entry_names,
+    fixed_mode_kinds,
+    has_numbers,
+    is_summarised,
+    listed,
+    mode_list,
+    pole_set,
+    runs,
+    unknown_count,
+    unknown_names,
+)
 
 _MAX_RELATIONS = 3
 _MAX_TERMS = 4
@@ -30,12 +49,17 @@ def explain(report: Analysis) -> tuple[str, ...]:
 
 def why(report: Analysis) -> Iterator[str]:
     """Give the reasons for the verdict, whether the plant can be stabilised, and the warnings."""
+    if obstacle := integrator_obstacle(report.problem):
+        yield obstacle
     if report.verdict == "restricted":
         for part in (_deficit, _fixed_modes, _structural_modes, _relations):
             yield from part(report)
     else:
         yield _reach(report)
-    if report.verdict != "arbitrary":
+    yield from exception_sentences(report)
+    if bounded := bounded_parameters(report.problem):
+        yield f"The verdict ignores the bounds on {listed(bounded)}. Within them, fewer poles may be reached."
+    if report.verdict != "arbitrary" or bounded:
         yield _stabilization(report)
         if drifts(report) and report.rank:
             yield (
@@ -48,7 +72,9 @@ def why(report: Analysis) -> Iterator[str]:
 
 def evidence_for(report: Analysis) -> Iterator[str]:
     """Say how the verdict was proved, and on which model."""
-    plant, assignment, unreachable = report.problem.plant, report.proofs.assignment, report.proofs.unreachable
+    plant = report.problem.plant
+    assignment = report.proofs.assignment
+    unreachable = report.proofs.unreachable
     checked = "Ball arithmetic on the exact plant has verified this; proofs.assignment holds the numbers."
     if isinstance(assignment, GainAtInfinity):
         inputs = listed(plant.input_labels[row] for row in np.flatnonzero(assignment.inputs))
@@ -64,7 +90,7 @@ def evidence_for(report: Analysis) -> Iterator[str]:
     elif assignment:
         yield f"A gain makes B F C nilpotent, and the gains near its large multiples reach any poles. {checked}"
     elif report.evidence:
-        yield _solvable(plant, report.evidence, len(report.problem.entries))
+        yield _solvable(report.problem, report.evidence)
     if unreachable and unreachable.obstacle is Obstacle.SQUARES:
         yield "Given the sum of the poles, the sum of their squares is bounded, and unreachable_poles pass the bound."
     elif unreachable and unreachable.obstacle is Obstacle.ALGEBRA:
@@ -79,7 +105,9 @@ def evidence_for(report: Analysis) -> Iterator[str]:
 
 
 def _reach(report: Analysis) -> str:
-    n, verdict = report.problem.plant.n, report.verdict
+    n = report.problem.plant.n
+    verdict = report.verdict
+    unknowns = unknown_count(report.problem, n)
     if isinstance(assignment := report.proofs.assignment, Blockwise):
         return f"The closed loop falls into {len(assignment.parts)} blocks, and each can be given any poles of its own."
     if assignment:
@@ -88,10 +116,10 @@ def _reach(report: Analysis) -> str:
             "them. Your own poles may need far less."
         )
     if verdict == "arbitrary":
-        return f"Whichever poles you choose, linear equations give {count(n, 'entry', 'entries')} that place them."
+        return f"Whichever poles you choose, linear equations give {unknowns} that place them."
     if verdict == "almost_arbitrary":
         return (
-            f"Linear equations give {count(n, 'entry', 'entries')} that place the poles, unless the poles make one of "
+            f"Linear equations give {unknowns} that place the poles, unless the poles make one of "
             "the equations singular. Near such poles the gain can be very large."
         )
     start = f"The coefficient map has full rank {n}, so the poles of almost any gain can be moved in every direction."
@@ -107,6 +135,8 @@ def _why_open(report: Analysis) -> str:
     plant = report.problem.plant
     if not report.proofs.tried:
         return "No linear equations give the gain, and the other proofs, which analyze tries, were left out."
+    if not has_independent_entries(report.problem):
+        return "No linear equations give the parameters, and most other proofs need entries that are not tied or fixed."
     if not is_rational(plant, report.structural):
         return "No linear equations give the gain, and most other proofs need a plant of rational numbers."
     if plant.d is not None:
@@ -117,22 +147,24 @@ def _why_open(report: Analysis) -> str:
 
 
 def _stabilization(report: Analysis) -> str:
-    found, plant = stabilization_of(report), report.problem.plant
+    found = stabilization_of(report)
+    noun = constraint_noun(report.problem)
     if found is None:
-        return f"Whether a gain on this pattern stabilises the plant is not known: {_why_undecided(report)}."
+        return f"Whether a gain on this {noun} stabilises the plant is not known: {_why_undecided(report)}."
     if found.gain is not None:
         if not found.gain.any():
             return "The plant is stable without feedback."
         return f"The plant can be stabilised: a gain of norm {math.hypot(*found.gain.flat):.2g} is proved to do it."
+    impossible = f"No gain on this {noun} stabilises the plant"
     if found.ground is Ground.FIXED_COEFFICIENT:
         j = harmful_coefficient(report)
-        fixed = {1: "the sum of the poles", plant.n: "the product of the poles"}.get(j or 0, f"the coefficient c{j}")
-        return f"No gain on this pattern stabilises the plant: {fixed} is fixed at a value that rules it out."
+        meanings = {1: "the sum of the poles", report.problem.plant.n: "the product of the poles"}
+        return f"{impossible}: {meanings.get(j or 0, f'the coefficient c{j}')} is fixed at a value that rules it out."
     return {
         Ground.VERDICT: "The plant can be stabilised, since almost all sets of poles are reached.",
         Ground.STATE_FEEDBACK: "The plant can be stabilised, since every mode that is fixed is stable.",
-        Ground.FIXED_MODE: "No gain on this pattern stabilises the plant, since a fixed mode is not stable.",
-        Ground.ROOT_LOCUS: "No gain on this pattern stabilises the plant: every value of its one acting entry fails.",
+        Ground.FIXED_MODE: f"{impossible}, since a fixed mode is not stable.",
+        Ground.ROOT_LOCUS: f"{impossible}: every value of its one acting entry fails.",
     }[found.ground]
 
 
@@ -144,51 +176,66 @@ def _why_undecided(report: Analysis) -> str:
         return "a gain is checked only on a plant of rational numbers"
     if not report.proofs.tried:
         return "the search that analyze makes was left out"
-    if looks_stable(report.modes, plant):
+    if looks_stable(report.modes, plant) and not bounded_parameters(report.problem):
         return "the computed poles of the open loop are stable, but that was not proved"
     if plant.n > MAX_SEARCH_STATES:
         return f"nothing rules it out, and the analysis searches for such a gain only up to {MAX_SEARCH_STATES} states"
     return "nothing rules it out, and no such gain was found within the analysis's short effort"
 
 
-def _solvable(plant: Plant, evidence: Evidence, k: int) -> str:
+def _solvable(problem: Problem, evidence: Evidence) -> str:
     if len(evidence.stages) == 1:
-        text = f"The coefficients are affine in {entry_names(plant, evidence.entries)}, with a nonsingular Jacobian"
+        text = f"The coefficients are affine in {unknown_names(problem, evidence.entries)}, with a nonsingular Jacobian"
     else:
-        stages = listed((entry_names(plant, stage) for stage in evidence.stages), "; then ", most=6)
-        text = f"Linear equations give the entries in turn ({stages})"
-    held = k - plant.n - len(evidence.zeroed)
-    rest = [f"{entry_names(plant, evidence.zeroed)} at zero"] if evidence.zeroed else []
-    rest += ["the rest of the gain at almost any values"] if held else []
-    text += f", with {' and '.join(rest)}." if rest else "."
+        stages = listed((unknown_names(problem, stage) for stage in evidence.stages), "; then ", most=6)
+        text = f"Linear equations give the {_unknowns_noun(problem)} in turn ({stages})"
+    others = []
+    if evidence.zeroed:
+        others.append(f"{unknown_names(problem, evidence.zeroed)} at zero")
+    if len(unknowns_of(problem)) > problem.plant.n + len(evidence.zeroed):
+        others.append("the rest of the gain at almost any values")
+    text += f", with {' and '.join(others)}." if others else "."
     if len(evidence.stages) == 1:
         return f"{text} One linear solve reaches any poles."
     if evidence.arbitrary:
         return f"{text} No pivot can vanish, so any poles are reached."
-    return f"{text} A pivot depends on the entries before it, and poles that make it vanish may be out of reach."
+    return (
+        f"{text} A pivot depends on the {_unknowns_noun(problem)} before it, and poles that make it vanish may be out "
+        "of reach."
+    )
+
+
+def _unknowns_noun(problem: Problem) -> str:
+    return "entries" if problem.structure is None else "parameters"
 
 
 def _deficit(report: Analysis) -> Iterator[str]:
-    n, k = report.problem.plant.n, len(report.problem.entries)
+    problem = report.problem
+    n = problem.plant.n
     freedom = f"at most {count(report.rank, 'pole')} can be chosen freely, and the rest follow"
     yield f"The coefficient map has rank {report.rank} of {n}: {freedom if report.rank else 'no gain moves any pole'}."
-    if k < n:
-        yield f"The pattern has {count(k, 'free entry', 'free entries')} and needs at least {n} (Lemma 8(i) fails)."
+    if not report.lemmas.enough_entries:
+        yield f"The {constraint_noun(problem)} has {unknown_count(problem)} and needs at least {n} (Lemma 8(i) fails)."
 
 
 def _fixed_modes(report: Analysis) -> Iterator[str]:
-    plant, known = report.problem.plant, report.fixed_modes[~np.isnan(report.fixed_modes)]
-    if is_summarised(known):
-        yield f"No gain moves {len(known)} fixed modes, which fixed_modes lists: {mode_list(plant, known)}."
-    elif len(known):
-        noun, pronoun = ("mode", "it") if len(known) == 1 else ("modes", "them")
-        yield f"No gain moves the fixed {noun} {mode_list(plant, known)}, so the poles must include {pronoun}."
+    is_known = ~np.isnan(report.fixed_modes)
+    known = report.fixed_modes[is_known]
+    if len(known):
+        modes = mode_list(report.problem.plant, known, kinds=list(compress(fixed_mode_kinds(report), is_known)))
+        if is_summarised(known):
+            yield f"No gain moves {len(known)} fixed modes, which fixed_modes lists: {modes}."
+        elif len(known) == 1:
+            yield f"No gain moves the fixed mode {modes}, so the poles must include it."
+        else:
+            yield f"No gain moves the fixed modes {modes}, so the poles must include them."
     if unknown := len(report.fixed_modes) - len(known):
         yield f"The plant's parameters decide {count(unknown, 'fixed mode')} that no gain moves."
 
 
 def _structural_modes(report: Analysis) -> Iterator[str]:
-    labels, modes = report.problem.plant.state_labels, report.structural_modes
+    labels = report.problem.plant.state_labels
+    modes = report.structural_modes
     if states := modes.outside_loops:
         yield (
             f"No feedback loop passes through {listed(labels[state] for state in states)}, which fixes "
@@ -241,7 +288,12 @@ def _against_structure(report: Analysis) -> Iterator[str]:
         losses.append("almost arbitrary assignment by Lemma 9(ii)")
     if len(report.fixed_modes) > (structural := len(report.structural_modes)):
         losses.append(f"only {count(structural, 'fixed mode')}" if structural else "no fixed mode")
-    if losses:
+    if losses and not has_independent_entries(report.problem):
+        yield (
+            "With the ties and fixed values lifted, and generic values in the plant, the same links would give "
+            f"{' and '.join(losses)}."
+        )
+    elif losses:
         yield (
             f"{subject} worse than their structure: independent, generic values in the same places would give "
             f"{' and '.join(losses)}."
@@ -252,10 +304,13 @@ def _warnings(report: Analysis) -> Iterator[str]:
     plant = report.problem.plant
     if len(modes := report.nearly_fixed_modes):
         margin = report.margins[np.isin(report.modes, modes)].min()
+        named = mode_list(plant, modes, 6, computed_kinds(report, modes))
         size = f"{'of' if len(modes) == 1 else 'down to'} {margin:.1e}" if margin else "too small to measure"
         yield (
-            f"Nearly fixed: {mode_list(plant, modes, 6)}, with a margin {size}. Such a mode moves only under a very "
+            f"Nearly fixed: {named}, with a margin {size}. Such a mode moves only under a very "
             "large gain, and may be a fixed mode that rounding has hidden."
         )
-    if report.idle_entries:
+    if report.idle_parameters:
+        yield f"No pole depends on {listed(report.idle_parameters)}."
+    elif report.idle_entries and report.problem.structure is None:
         yield f"No pole depends on {entry_names(plant, report.idle_entries)}."

@@ -14,6 +14,7 @@ from ...feasibility.symbolic import coefficients, formula
 from ...graphs.families import Family, cycle_families
 from ...graphs.graph import build_graph
 from ...model import ComplexArray, InputError, SparseplaceWarning, describe
+from .advice import order_of
 from .encoding import decode_report, encode_report
 from .exceptions import Exceptions, exceptions_of
 from .reasons import explain
@@ -44,6 +45,8 @@ class Report(ReportViews):
         which may hold a stabilising ``gain``. ``tried`` is False in the reports of errors and of a plain `screen`.
     fixed_modes : ndarray
         The poles that no gain moves, with multiplicity; NaN for those that depend on parameters.
+    fixed_mode_sides : tuple of int
+        For each fixed mode, decided exactly: -1 if stable, 1 if unstable, and 0 on the boundary or if it is NaN.
     fixed_coefficients : dict of int to float
         The value of each c_j that no gain changes; NaN if it depends on parameters.
     relations : tuple of Relation
@@ -100,6 +103,21 @@ class Report(ReportViews):
         """Whether some gain on the pattern makes every pole stable, if that was proved; `reasons` says why."""
         found = stabilization_of(self)
         return None if found is None else found.possible
+
+    @property
+    def least_order(self) -> int | None:
+        """The smallest `order` for `augment` that was found to give full rank, fixed modes aside; 0 if none is needed.
+
+        None if a fixed mode is unstable, or if the search ends without one. It ends at 60 states of the plant, and at
+        120 with those of the controller.
+
+        Examples
+        --------
+        >>> import sparseplace as spl
+        >>> spl.analyze([[0, 1], [0, 0]], [0, 1], C=[[1, 0]]).least_order
+        1
+        """
+        return order_of(self)
 
     def check_evidence(self) -> bool:
         """Check `evidence` and `proofs` again on the exact plant, without the searches that found them.

@@ -10,6 +10,7 @@ from itertools import compress
 from typing import Any
 
 from ...feasibility import Verdict
+from ...feasibility.unknowns import unknowns_of
 from ...model import count
 from .report import Report
 from .wording import harmful_modes
@@ -46,7 +47,7 @@ class Screening(Sequence[Report]):
 
         Patterns are compared by, in turn: passing the gate, if there are poles or a region; having no fixed mode that
         is not stable, and no other proof against stability; a higher rank; fewer nearly fixed modes; a stronger
-        verdict; no poles proved out of reach; fewer entries; a larger least margin.
+        verdict; no poles proved out of reach; fewer entries or parameters; a larger least margin.
         """
         return tuple(sorted(range(len(self)), key=lambda position: _demerits(self.reports[position])))
 
@@ -72,7 +73,8 @@ class Screening(Sequence[Report]):
     def _table(self) -> list[tuple[str, ...]]:
         rows = [(str(self.names[position]), *_cells(self.reports[position])) for position in self.ranking[:_MAX_ROWS]]
         asked = "this region" if any(report.problem.poles is None for report in self) else "these poles"
-        table = [("pattern", "verdict", "rank", "entries", "fixed modes", "least margin", "stabilises", asked), *rows]
+        unknowns = "parameters" if any(report.problem.structure for report in self) else "entries"
+        table = [("pattern", "verdict", "rank", unknowns, "fixed modes", "least margin", "stabilises", asked), *rows]
         shown = [True] * 6 + [any(report.proofs.tried for report in self), any(report.gate for report in self)]
         return [tuple(compress(row, shown)) for row in table]
 
@@ -93,20 +95,21 @@ def _demerits(report: Report) -> tuple[float, ...]:
         len(report.nearly_fixed_modes),
         list(Verdict).index(report.verdict),
         report.verdict is Verdict.FULL_RANK and report.proofs.unreachable is not None,
-        len(report.problem.entries),
+        len(unknowns_of(report.problem)),
         -_least_margin(report),
     )
 
 
 def _cells(report: Report) -> tuple[str, ...]:
-    harmful, gate = harmful_modes(report), report.gate
+    harmful = harmful_modes(report)
+    gate = report.gate
     doubt = "not stable" if report.margins.size else "not known to be stable"
     passing = "passes the gate" if report.problem.poles is None else "pass the gate"
     margin = f"{_least_margin(report):.2g}" if report.margins.size and report.rank else "-"
     return (
         report.verdict + (" (not all)" if report.verdict is Verdict.FULL_RANK and report.proofs.unreachable else ""),
         f"{report.rank} of {report.problem.plant.n}",
-        str(len(report.problem.entries)),
+        str(len(unknowns_of(report.problem))),
         f"{len(report.fixed_modes)}" + (f" ({harmful} {doubt})" if harmful else ""),
         margin + (" (nearly fixed)" if len(report.nearly_fixed_modes) else ""),
         {True: "yes", False: "no", None: "unknown"}[report.stabilizable],

@@ -2,16 +2,19 @@
 
 import textwrap
 from html import escape
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ...feasibility import Analysis, Verdict
+from ...feasibility.unknowns import has_independent_entries, unknowns_of
 from ...graphs.loops import has_algebraic_loop
-from ...model import count, describe, pole_scales, subscript, targets_of
-from .advice import SMALL, answer, next_steps
+from ...model import Problem, count, describe, pole_scales, subscript, targets_of
+from .advice import SMALL, Step, answer, next_steps
+from .exceptions import exceptions_of
 from .reasons import evidence_for, why
-from .wording import as_pair, entry_names, has_numbers, listed, pole_set, runs, stability
+from .wording import as_pair, computed_kinds, entry_names, has_numbers, listed, pole_set, runs, unknown_count
 
 _CLAIMS = {
     Verdict.ARBITRARY: "every self-conjugate set of poles has a real gain",
@@ -21,6 +24,7 @@ _CLAIMS = {
 }
 _WIDTH = 100
 _MAX_ROWS = 6
+_LONGEST_LATEX = 600  # characters; more does not fit on a line
 _SAME_POLE = 1e-3  # relative; loose, since only a warning depends on it
 _COLOURS = {"arbitrary": "#1b7837", "almost_arbitrary": "#2166ac", "full_rank": "#8a6100", "restricted": "#b2182b"}
 
@@ -77,105 +81,141 @@ def as_html(report: Analysis) -> str:
             items = (escape(text) + (code and f" <code>{escape(code)}</code>") for text, _, code in rows)
             parts.append(f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>")
     # The classes keep notebooks from reading dollar signs in users' names as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>{_typeset_exceptions(report)}'
+
+
+def _typeset_exceptions(report: Analysis) -> str:
+    exceptions = exceptions_of(report)
+    if not exceptions or len(latex := exceptions.to_latex()) > _LONGEST_LATEX:
+        return ""
+    return f"<p><b>Exceptions:</b> the rank is lower where \\({escape(latex)}\\)</p>"
 
 
 def _summary(report: Analysis) -> str:
-    generic = "" if has_numbers(report) else ", for generic values of the parameters"
+    whose = "the" if report.problem.structure is None else "the plant's"
+    generic = "" if has_numbers(report) else f", for generic values of {whose} parameters"
     return f"{describe(report.problem)}. Rank {report.rank} of {report.problem.plant.n}{generic}."
 
 
 def _sections(report: Analysis, arguments: str | None) -> list[_Section]:
-    problem = report.problem
-    asked = "This region" if problem.poles is None else "These poles" + " and this region" * bool(problem.region)
     chance = f"The chance that a random test erred is below {min(2 * report.error_bound, 1):.0e}."
     sections = [
         _Section("Why", list(map(_Row, why(report)))),
-        _Section(asked, list(map(_Row, _gate(report)))),
-        _Section("Next", _next(report, arguments)),
+        _Section(_request_title(report.problem), list(map(_Row, _gate(report)))),
+        _Section("Next", [_row_of(step, arguments) for step in next_steps(report)]),
         _margins(report),
         _Section(
             "Evidence (the closed loop's polynomial is s^n + c1 s^(n-1) + ... + cn)",
             list(map(_Row, (*evidence_for(report), *_essential(report), chance))),
         ),
-        _Section("The graph (for generic values of the nonzero entries)", _lemmas(report) + _edges(report)),
+        _Section(
+            "The graph (for generic values of the nonzero entries)",
+            [*_necessary_conditions(report), *_sufficient_conditions(report), *_edges(report)],
+        ),
     ]
     return [section for section in sections if section.rows]
 
 
-def _next(report: Analysis, arguments: str | None) -> list[_Row]:
-    rows = []
-    for text, call, command in next_steps(report):
-        code = (
-            f"spl.{call.format('report.problem')}" if arguments is None else f"sparseplace {command.format(arguments)}"
-        )
-        rows.append(_Row(text, code=call and code))
-    return rows
+def _request_title(problem: Problem) -> str:
+    if problem.poles is None:
+        return "This region"
+    return "These poles and this region" if problem.region else "These poles"
+
+
+def _row_of(step: Step, arguments: str | None) -> _Row:
+    if not step.call:
+        return _Row(step.text)
+    if arguments is None:
+        return _Row(step.text, code=step.call.format("report.problem"))
+    return _Row(step.text, code=f"sparseplace {step.command.format(arguments)}")
 
 
 def _essential(report: Analysis) -> list[str]:
-    if not report.rank or report.problem.plant.n > SMALL:
+    problem = report.problem
+    if not report.rank or problem.plant.n > SMALL:
         return []
-    essential, k = report.essential_entries, len(report.problem.entries)
-    if not essential:
-        return ["Any one entry can be lost without lowering the rank."]
-    names = "any entry" if len(essential) == k > 1 else entry_names(report.problem.plant, essential)
-    return [f"Losing {'any of ' if 1 < len(essential) < k else ''}{names} would lower the rank."]
-
-
-def _lemmas(report: Analysis) -> list[_Row]:
-    lemmas, problem = report.lemmas, report.problem
-    sizes = f"{count(len(problem.entries), 'free entry', 'free entries')} for {count(problem.plant.n, 'state')}"
-    exclusive = listed(f"f{subscript(*entry)} is only in F_{width}" for width, entry in lemmas.exclusive.items())
-    chain = listed(f"F_{width} adds f{subscript(*entry)}" for width, entry in lemmas.chain.items())
-    if lemmas.chain:
-        broken = f"F_{lemmas.chain_break} does not strictly contain F_{list(lemmas.chain)[-1]}"
+    if problem.structure is None:
+        noun = "entry"
+        number = len(report.essential_entries)
+        names = entry_names(problem.plant, report.essential_entries)
     else:
-        broken = f"F_{lemmas.chain_break} is empty"
-    conditions = {
-        "Lemma 8(i)": (sizes, sizes),
-        "Lemma 8(ii)": ("every width has a feedback edge", f"no feedback edge at width {runs(lemmas.empty_widths)}"),
-        "Lemma 9(i)": (exclusive, f"no entry is exclusive to width {runs(lemmas.shared_widths)}"),
-        "Lemma 9(ii)": (chain, broken),
-    }
-    rows = [
-        _Row(f"holds: {witness}" if holds else f"fails: {failure}", name)
-        for (name, (witness, failure)), holds in zip(
-            conditions.items(), (*report.necessary, *report.sufficient), strict=True
-        )
-    ]
-    if has_algebraic_loop(problem):
-        return [*rows[:2], _Row("says nothing: it holds only for D = 0, and here D closes a loop with F", "Lemma 9")]
-    return rows
+        noun = "parameter"
+        number = len(report.essential_parameters)
+        names = listed(report.essential_parameters)
+    if number == 0:
+        return [f"Any one {noun} can be lost without lowering the rank."]
+    if number > 1:
+        names = f"any {noun}" if number == len(unknowns_of(problem)) else f"any of {names}"
+    return [f"Losing {names} would lower the rank."]
+
+
+def _necessary_conditions(report: Analysis) -> list[_Row]:
+    lemmas = report.lemmas
+    sizes = f"{unknown_count(report.problem)} for {count(report.problem.plant.n, 'state')}"
+    first = f"holds: {sizes}" if lemmas.enough_entries else f"fails: {sizes}"
+    second = "holds: every width has a feedback edge"
+    if lemmas.empty_widths:
+        second = f"fails: no feedback edge at width {runs(lemmas.empty_widths)}"
+    return [_Row(first, "Lemma 8(i)"), _Row(second, "Lemma 8(ii)")]
+
+
+def _sufficient_conditions(report: Analysis) -> list[_Row]:
+    if has_algebraic_loop(report.problem):
+        return [_Row("says nothing: it holds only for D = 0, and here D closes a loop with F", "Lemma 9")]
+    if not has_independent_entries(report.problem):
+        return [_Row("says nothing: it needs independent entries, and here some are tied or fixed", "Lemma 9")]
+    lemmas = report.lemmas
+    if lemmas.shared_widths:
+        failure = f"no entry is exclusive to width {runs(lemmas.shared_widths)}"
+        first = _unmet(failure, is_needless=report.verdict is Verdict.ARBITRARY)
+    else:
+        witnesses = (f"f{subscript(*entry)} is only in F_{width}" for width, entry in lemmas.exclusive.items())
+        first = f"holds: {listed(witnesses)}"
+    if lemmas.chain_break is None:
+        witnesses = (f"F_{width} adds f{subscript(*entry)}" for width, entry in lemmas.chain.items())
+        second = f"holds: {listed(witnesses)}"
+    else:
+        fault = f"does not strictly contain F_{list(lemmas.chain)[-1]}" if lemmas.chain else "is empty"
+        is_needless = report.verdict in (Verdict.ARBITRARY, Verdict.ALMOST_ARBITRARY)
+        second = _unmet(f"F_{lemmas.chain_break} {fault}", is_needless)
+    return [_Row(first, "Lemma 9(i)"), _Row(second, "Lemma 9(ii)")]
+
+
+def _unmet(failure: str, is_needless: bool) -> str:
+    return f"not needed: it is only sufficient, and here {failure}" if is_needless else f"fails: {failure}"
 
 
 def _edges(report: Analysis) -> list[_Row]:
     """List the sets F_k, with runs of equal sets on one row."""
-    sets, k = report.feedback_edges, len(report.problem.entries)
-    starts = [width for width in sets if width == 1 or sets[width] != sets[width - 1]]
+    total = len(report.problem.entries)
     rows = []
-    for first, after in zip(starts[:_MAX_ROWS], [*starts[1:], len(sets) + 1], strict=False):
-        label = f"F_{first}" if after == first + 1 else f"F_{first} to F_{after - 1}"
-        names = listed(f"f{subscript(*entry)}" for entry in sorted(sets[first]))
-        rows.append(_Row(f"all {k} entries" if len(sets[first]) == k > 3 else names or "empty", label))
-    return rows + ([_Row("feedback_edges holds the rest", "...")] if len(starts) > _MAX_ROWS else [])
+    for entries, group in groupby(report.feedback_edges, report.feedback_edges.__getitem__):
+        if len(rows) == _MAX_ROWS:
+            return [*rows, _Row("feedback_edges holds the rest", "...")]
+        first, *later = group
+        label = f"F_{first} to F_{later[-1]}" if later else f"F_{first}"
+        names = listed(f"f{subscript(*entry)}" for entry in sorted(entries))
+        rows.append(_Row(f"all {total} entries" if len(entries) == total > 3 else names or "empty", label))
+    return rows
 
 
 def _margins(report: Analysis) -> _Section:
     """List the modes that move least, each pair once. The fixed ones are among the reasons."""
-    weak = np.isin(report.modes, report.nearly_fixed_modes)
-    fixed = np.isin(report.modes, report.fixed_modes) & (report.margins == 0)
-    movable = np.flatnonzero(~fixed & (report.modes.imag >= 0))
+    is_nearly_fixed = np.isin(report.modes, report.nearly_fixed_modes)
+    is_fixed = np.isin(report.modes, report.fixed_modes) & (report.margins == 0)
+    movable = np.flatnonzero(~is_fixed & (report.modes.imag >= 0))
+    shown = movable[np.argsort(report.margins[movable], kind="stable")[:_MAX_ROWS]]
     rows = []
-    for index in movable[np.argsort(report.margins[movable], kind="stable")[:_MAX_ROWS]]:
-        mode, note = report.modes[index], ", nearly fixed" if weak[index] else ""
-        rows.append(_Row(f"{report.margins[index]:.2g}{note} ({stability(report.problem.plant, mode)})", as_pair(mode)))
+    for index, kind in zip(shown, computed_kinds(report, report.modes[shown]), strict=True):
+        note = ", nearly fixed" if is_nearly_fixed[index] else ""
+        rows.append(_Row(f"{report.margins[index]:.2g}{note} ({kind})", as_pair(report.modes[index])))
     which = "the least movable modes" if len(rows) < len(movable) else "the modes that move"
     return _Section(f"Margins of {which} (relative move under a moderate gain, up to 1)", rows)
 
 
 def _gate(report: Analysis) -> list[str]:
-    gate, problem = report.gate, report.problem
+    gate = report.gate
+    problem = report.problem
     if gate is None:
         asked = problem.poles is not None or problem.region is not None
         return ["A request can be checked only against a plant of numbers."] if asked else []
@@ -186,7 +226,8 @@ def _gate(report: Analysis) -> list[str]:
 
 def _strained_modes(report: Analysis) -> list[str]:
     """Warn if the targets leave no room for the nearly fixed modes to stay."""
-    modes, targets = report.nearly_fixed_modes, targets_of(report.problem)
+    modes = report.nearly_fixed_modes
+    targets = targets_of(report.problem)
     if not len(targets):
         return []
     moved = modes[(abs(modes[:, None] - targets) > _SAME_POLE * pole_scales(targets)).all(axis=1)]

@@ -7,15 +7,24 @@ from itertools import groupby
 import numpy as np
 
 from ...feasibility import Analysis
+from ...feasibility.controller_order import integrator_obstacle
 from ...feasibility.relations import DIGITS
-from ...model import ComplexArray, Entry, Plant, format_pole, subscript
+from ...feasibility.unknowns import parameter_names
+from ...model import ComplexArray, Entry, Plant, Problem, count, format_pole, subscript
+from ...model.augment import own_plant
 
 _MAX_LISTED = 8
 _MAX_SPELLED_MODES = 6  # up to this many are written with the digits that a request for them needs
 _MODES_OF_A_KIND = 3
 _CIRCLE_WIDTH = 4 * np.finfo(float).eps  # a mode on the unit circle may be rounded to either side of it
 _AT_REST = 1e-12  # of the fastest mode
-_KINDS = ("unstable", "on the stability boundary", "stable")
+_SPLIT_BY_ROUNDING = 1e-7  # relative: rounding moves a double eigenvalue by about the root of the precision
+
+_UNSTABLE = "unstable"
+_ON_BOUNDARY = "on the stability boundary"
+_NEAR_BOUNDARY = "on or very near the stability boundary"
+_STABLE = "stable"
+_KINDS = (_UNSTABLE, _ON_BOUNDARY, _NEAR_BOUNDARY, _STABLE)
 
 
 def listed(items: Iterable[object], separator: str = ", ", most: int = _MAX_LISTED) -> str:
@@ -37,16 +46,55 @@ def runs(numbers: Sequence[int], prefix: str = "") -> str:
 
 def entry_names(plant: Plant, entries: Iterable[Entry], signals: bool = False) -> str:
     """Name entries as the paper does; with their signals too if asked, or if the user has named any."""
-    if signals or plant.input_names or (plant.output_names if plant.output_feedback else plant.state_names):
-        columns, rows = plant.measurement_labels, plant.input_labels
-        return listed((f"f{subscript(i, j)} ({columns[j]} to {rows[i]})" for i, j in entries), most=6)
-    return listed(f"f{subscript(*entry)}" for entry in entries)
+    measurement_names = plant.output_names if plant.output_feedback else plant.state_names
+    if not (signals or plant.input_names or measurement_names):
+        return listed(f"f{subscript(*entry)}" for entry in entries)
+    names = (f"f{subscript(i, j)} ({plant.measurement_labels[j]} to {plant.input_labels[i]})" for i, j in entries)
+    return listed(names, most=6)
 
 
-def stability(plant: Plant, mode: complex) -> str:
-    """Say whether a mode is stable in the plant's time base."""
-    on_boundary = abs(abs(mode) - 1) <= _CIRCLE_WIDTH if plant.dt else mode.real == 0
-    return "on the stability boundary" if on_boundary else "stable" if plant.is_stable(mode) else "unstable"
+def unknown_names(problem: Problem, entries: Iterable[Entry]) -> str:
+    """Name the entries of some evidence or, under a structure, the parameters that they stand for."""
+    if problem.structure is None:
+        return entry_names(problem.plant, entries)
+    return listed(parameter_names(problem, entries))
+
+
+def unknown_count(problem: Problem, number: int | None = None) -> str:
+    """Write a number of entries, or of parameters under a structure. By default it is the number of all free ones."""
+    if problem.structure is not None:
+        return count(len(problem.structure.unknowns) if number is None else number, "parameter")
+    if number is None:
+        return count(len(problem.entries), "free entry", "free entries")
+    return count(number, "entry", "entries")
+
+
+def constraint_noun(problem: Problem) -> str:
+    """Return the word for what constrains the gain."""
+    return "pattern" if problem.structure is None else "structure"
+
+
+def bounded_parameters(problem: Problem) -> list[str]:
+    """Return the parameters whose bounds the analysis ignores."""
+    structure = problem.structure
+    return [] if structure is None else [name for name in structure.unknowns if name in structure.bounds]
+
+
+def stability(plant: Plant, mode: complex, fastest: float = 0.0) -> str:
+    """Say whether a computed mode is stable in the plant's time base. Its rounding grows with the `fastest` mode."""
+    growth = abs(mode) - 1 if plant.dt else mode.real
+    if abs(growth) <= (_CIRCLE_WIDTH if plant.dt else 0):
+        return _ON_BOUNDARY
+    if abs(growth) <= _SPLIT_BY_ROUNDING * abs(mode) + _AT_REST * fastest:
+        return _NEAR_BOUNDARY
+    return _STABLE if growth < 0 else _UNSTABLE
+
+
+def fixed_mode_kinds(report: Analysis) -> list[str]:
+    """Say of each fixed mode whether it is stable: exactly, unless the report was saved without that."""
+    if len(report.fixed_mode_sides) == len(report.fixed_modes):
+        return [(_STABLE, _ON_BOUNDARY, _UNSTABLE)[side + 1] for side in report.fixed_mode_sides]
+    return [stability(report.problem.plant, mode) for mode in report.fixed_modes]
 
 
 def has_numbers(report: Analysis) -> bool:
@@ -54,16 +102,33 @@ def has_numbers(report: Analysis) -> bool:
     return report.problem.plant.is_numeric and not report.structural
 
 
+def computed_kinds(report: Analysis, modes: ComplexArray) -> list[str]:
+    """Say of each of the open loop's computed modes whether it is stable."""
+    fastest = abs(report.modes).max(initial=0)
+    return [stability(report.problem.plant, mode, fastest) for mode in modes]
+
+
 def harmful_modes(report: Analysis) -> int:
     """Count the fixed modes that are not known to be stable."""
-    return sum(stability(report.problem.plant, mode) != "stable" for mode in report.fixed_modes)
+    return sum(kind != _STABLE for kind in fixed_mode_kinds(report))
 
 
 def drifts(report: Analysis) -> bool:
-    """Tell whether a mode stays at s = 0 up to rounding, as a grid's angle does, and all others that stay decay."""
-    modes, plant = np.r_[report.fixed_modes, report.nearly_fixed_modes], report.problem.plant
-    at_rest = abs(modes - bool(plant.dt)) <= _AT_REST * (1 if plant.dt else abs(report.modes).max(initial=0))
-    return bool(at_rest.any()) and all(map(plant.is_stable, modes[~at_rest]))
+    """Tell whether a mode that a region can exempt stays at s = 0, as a grid's angle does, and all others decay."""
+    problem = report.problem
+    modes = np.r_[report.fixed_modes, report.nearly_fixed_modes]
+    origin = 1 if problem.dt else 0
+    rounding = _AT_REST * (1 if problem.dt else abs(report.modes).max(initial=0))
+    at_rest = abs(modes - origin) <= rounding
+    if not at_rest.any() or not all(map(problem.plant.is_stable, modes[~at_rest])):
+        return False
+    if problem.augmentation is None:
+        return True
+    # The modes of a controller's integrators are never exempt.
+    if not has_numbers(report) or integrator_obstacle(problem):
+        return False
+    own_modes = np.linalg.eigvals(own_plant(problem).A)
+    return bool(np.count_nonzero(abs(own_modes - origin) <= rounding) >= np.count_nonzero(at_rest))
 
 
 def as_pair(mode: complex, digits: int = 6) -> str:
@@ -77,20 +142,29 @@ def pole_set(poles: ComplexArray, digits: int = 6, most: int = _MAX_LISTED) -> s
     return listed((f"{word} ({times} times)" if times > 1 else word for word, times in counts.items()), most=most)
 
 
-def mode_list(plant: Plant, modes: ComplexArray, digits: int = DIGITS) -> str:
-    """Write modes with their stability, the worst first; of many, only the count and the worst of each kind."""
-    modes = modes[np.argsort(-abs(modes) if plant.dt else -modes.real, kind="stable")]
-    if len(counts := Counter(modes.tolist())) <= _MAX_SPELLED_MODES:
-        return ", ".join(
-            f"{format_pole(mode, digits)} ({f'{times} times, ' if times > 1 else ''}{stability(plant, mode)})"
-            for mode, times in counts.items()
-        )
-    kinds, parts = np.array([stability(plant, mode) for mode in modes]), []
-    for kind in filter(kinds.__contains__, _KINDS):
-        distinct = np.unique(own := modes[(kinds == kind) & (modes.imag >= 0)], return_index=True)[1]
-        shown = own[np.isin(own, own[np.sort(distinct)[:_MODES_OF_A_KIND]])]
-        parts.append(f"{(kinds == kind).sum()} {kind} ({pole_set(shown, 4)}{', ...' * (len(shown) < len(own))})")
-    return "; ".join(parts)
+def mode_list(plant: Plant, modes: ComplexArray, digits: int = DIGITS, kinds: Sequence[str] | None = None) -> str:
+    """Write modes with their stability, the worst first; of many, only the count and the worst of each kind.
+
+    Without `kinds`, the stability is read from the modes' values.
+    """
+    order = np.argsort(-abs(modes) if plant.dt else -modes.real, kind="stable")
+    sorted_kinds = np.array([stability(plant, mode) for mode in modes] if kinds is None else kinds)[order]
+    modes = modes[order]
+    if is_summarised(modes):
+        return "; ".join(_summary(kind, modes[sorted_kinds == kind]) for kind in _KINDS if kind in sorted_kinds)
+    words = []
+    for (mode, kind), times in Counter(zip(modes.tolist(), sorted_kinds.tolist(), strict=True)).items():
+        repeats = f"{times} times, " if times > 1 else ""
+        words.append(f"{format_pole(mode, digits)} ({repeats}{kind})")
+    return ", ".join(words)
+
+
+def _summary(kind: str, modes: ComplexArray) -> str:
+    upper = modes[modes.imag >= 0]
+    first_distinct = list(dict.fromkeys(upper.tolist()))[:_MODES_OF_A_KIND]
+    shown = upper[np.isin(upper, first_distinct)]
+    more = ", ..." if len(shown) < len(upper) else ""
+    return f"{len(modes)} {kind} ({pole_set(shown, 4)}{more})"
 
 
 def is_summarised(modes: ComplexArray) -> bool:

@@ -21,6 +21,7 @@ from ...model import InputError, SparseplaceError, count
 from ..arithmetic.parameters import entry_value, explicit, from_identity
 from ..arithmetic.rational import rational
 from ..findings import Analysis, Verdict
+from ..unknowns import representative_entries
 from .loop import SymbolicLoop, symbolic_loop
 from .ratios import Ratio, RatioField, TooMuchWorkError, eliminate, variables_in
 from .targets import target_polynomial
@@ -124,8 +125,10 @@ def _first_solution(analysis: Analysis, loop: SymbolicLoop, target: list[Any], k
 def _choices(analysis: Analysis, loop: SymbolicLoop) -> Iterator[tuple[list[Any], list[Any]]]:
     """Yield unknowns to solve for, with those to hold at zero: the evidence, all of them, and each row and column."""
     evidence = analysis.evidence
-    if evidence and analysis.problem.structure is None:
-        yield [loop.gain[entry] for entry in evidence.entries], [loop.gain[entry] for entry in evidence.zeroed]
+    if evidence:
+        entry_of = representative_entries(analysis.problem)
+        symbol_at = dict(zip(entry_of.values(), loop.unknowns, strict=True))
+        yield [symbol_at[entry] for entry in evidence.entries], [symbol_at[entry] for entry in evidence.zeroed]
     yield list(loop.unknowns), []
     for line in (*loop.gain, *loop.gain.T):
         symbols = {symbol for entry in line for symbol in entry.free_symbols}
