@@ -7,6 +7,7 @@ A pole's shift counts relative to its size in the s plane, where s = log(z) / dt
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import eig
@@ -15,7 +16,7 @@ from ..model import ComplexArray, FloatArray, Plant, match_poles, pole_error
 from ..model.region import nearest_poles, region_excesses
 from .assessment import ModelLoop, Modes
 from .check import widened
-from .spectrum import ClosedLoop, closed_loop_poles
+from .spectrum import ClosedLoop, closed_loop_poles, diagonal_blocks
 
 SMALL_ERROR = 1e-4  # relative, in each entry of the gain: about its rounding to four digits
 NEAR_REQUEST = 0.01  # a printed gain must keep the loop within this share of each limit and target
@@ -48,11 +49,30 @@ def largest_shift(loop: ModelLoop) -> float:
     """Measure how far small errors in the gain move the poles; trying them also covers repeated poles."""
     sizes = _pole_sizes(loop, _AT_REST if loop.problem.region else _AT_REST_AMONG_TARGETS)
     largest = 0.0
-    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_TRIALS, *loop.F.shape)):
+    for signs in _error_signs(loop.problem.plant, loop.F):
         moved = closed_loop_poles(loop.problem.plant, loop.F * (1 + SMALL_ERROR * signs))
         shifts = _relative_distances(moved, loop.poles, sizes)
         largest = max(largest, shifts[~(loop.is_exempt | loop.is_fixed)].max(initial=0))
     return float(largest)
+
+
+def _error_signs(plant: Plant, F: FloatArray) -> FloatArray:
+    """Draw the signs of the errors: (trials, inputs, measurements).
+
+    Equal blocks get equal errors, so that a string of vehicles is as fragile as one of them, and no more.
+    """
+    signs = _random_signs(F.shape).copy()
+    blocks = diagonal_blocks(plant, F != 0)
+    for own in blocks if len(blocks) > 1 else ():
+        inputs = np.flatnonzero(plant.b.support[own].any(axis=0))
+        measurements = np.flatnonzero(plant.c.support[:, own].any(axis=1))
+        signs[:, inputs[:, None], measurements] = _random_signs((len(inputs), len(measurements)))
+    return signs
+
+
+@lru_cache(maxsize=8)
+def _random_signs(shape: tuple[int, ...]) -> FloatArray:
+    return np.random.default_rng(0).choice([-1.0, 1.0], (_TRIALS, *shape))
 
 
 def _pole_sizes(loop: ModelLoop, at_rest: float) -> FloatArray:

@@ -23,6 +23,7 @@ from .spectrum import ClosedLoop
 
 _LEAST_PEAK = 0.5  # that of an open loop, for which α = 2 and the phase margin is 90°
 _LEVEL_STEP = 5e-8  # relative; the Hamiltonian test is made this far above the highest peak found
+_POLE_ROUNDING = 1e-14  # of the fastest pole; one that decays more slowly may in truth lie on the stability boundary
 _ON_BOUNDARY = 1e-7  # of the fastest pole; a fixed mode that decays faster cancels in S_ii without being deflated
 _AROUND_POLES = np.array([-2, -1, -0.5, 0, 0.5, 1, 2])  # grid points, in half-widths of a pole's resonance
 _POINTS_PER_DECADE = 10
@@ -133,22 +134,23 @@ def _stable_blocks(
     _, is_fixed, is_slow = exempt_poles(region, loop.poles, targets, exemptions, problem.dt)
     growth_rates = rates_of(loop.poles, problem.dt).real
     is_exempt = is_fixed | (is_slow & (growth_rates <= exemptions.rightmost))
-    if (growth_rates[~is_exempt] >= 0).any():
+    if _is_near_boundary(loop.poles, problem.dt, _POLE_ROUNDING)[~is_exempt].any():
         return None
     lowest = region.ignore_below
     if problem.dt:
         lowest = math.tan(min(lowest * float(problem.dt), math.pi) / 2)
-    is_deflated = is_fixed & _is_near_boundary(loop.poles, problem.dt)
+    is_deflated = is_fixed & _is_near_boundary(loop.poles, problem.dt, _ON_BOUNDARY)
     try:
         return list(block_sensitivities(loop, _input_count(problem), is_deflated, lowest))
     except np.linalg.LinAlgError:  # a pole lies on the stability boundary to working precision
         return None
 
 
-def _is_near_boundary(poles: ComplexArray, dt: float) -> BoolArray:
+def _is_near_boundary(poles: ComplexArray, dt: float, nearness: float) -> BoolArray:
+    """Mark the poles that are beyond the stability boundary, or this near to it relative to the fastest."""
     if dt:
-        return 1 - abs(poles) <= _ON_BOUNDARY
-    return -poles.real <= _ON_BOUNDARY * abs(poles).max()
+        return 1 - abs(poles) <= nearness
+    return -poles.real <= nearness * abs(poles).max()
 
 
 def _grid(poles: ComplexArray, lowest: float) -> FloatArray:

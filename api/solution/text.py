@@ -134,11 +134,11 @@ def _unit_notes(solution: Design) -> list[Note]:
     if not chose_by_norm or solution.weights is not None or not loop.phase_margin or loop.is_exempt.all():
         return []
     plant = solution.problem.plant
-    sizes = transfer_sizes(loop)
-    is_used = solution.problem.pattern[: sizes.shape[1], : sizes.shape[0]]
+    sizes = transfer_sizes(loop)  # (measurements, inputs)
+    sizes *= solution.problem.pattern.T[: len(sizes), : sizes.shape[1]]  # only where a link closes the loop
     sides = [
-        (sizes.max(axis=1) * is_used.any(axis=0), plant.measurement_labels, "{} moves about {} times as much as {}"),
-        (sizes.max(axis=0) * is_used.any(axis=1), plant.input_labels, "{} has about {} times the effect of {}"),
+        (sizes.max(axis=1), plant.measurement_labels, "{} moves about {} times as much as {}"),
+        (sizes.max(axis=0), plant.input_labels, "{} has about {} times the effect of {}"),
     ]
     findings = [finding for side in sides if (finding := _disparity(*side))]
     if not findings:
@@ -155,8 +155,7 @@ def _disparity(sizes: FloatArray, names: Sequence[str], sentence: str) -> str | 
     largest = sizes.argmax()
     smallest = moving[sizes[moving].argmin()]
     ratio = sizes[largest] / sizes[smallest]
-    return (
-        sentence.format(names[largest], f"{float(f'{ratio:.1g}'):,.0f}", names[smallest])
-        if ratio >= _UNITS_DECIDE
-        else None
-    )
+    if ratio < _UNITS_DECIDE:
+        return None
+    one_digit = float(f"{ratio:.1g}")
+    return sentence.format(names[largest], f"{one_digit:,.0f}", names[smallest])
