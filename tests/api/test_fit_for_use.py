@@ -116,7 +116,7 @@ def test_advice_on_robustness_works_and_is_given_only_where_it_is_taken():
     assert not said(spl.solve(*chain(5), region=spl.Region(1), robustness=0.5, starts=4), "fragile")
     for poles in ([-1] * 6, -1 - 0.05 * np.arange(6)):  # repeated, or with only one gain
         assert "robustness" not in said(spl.solve(*chain(6), poles), "fragile", "further apart")[0]
-    assert not spl.solve(*chain(6), -np.arange(1, 7)).warnings
+    assert not spl.solve(*chain(6), -(2.0 ** np.arange(6))).warnings
 
 
 def test_advice_for_the_fastest_decay_is_to_ask_for_less():
