@@ -1,4 +1,8 @@
-"""How far gains of moderate size move each mode, in floating point."""
+"""How far gains of moderate size move each mode, in floating point. It is an estimate, and proves nothing.
+
+The margin of a mode is the largest distance, for its size, to the eigenvalue matched with it in a few random closed
+loops. A mode is nearly fixed if that distance is negligible, or no more than the rounding of A alone would cause.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,6 +19,10 @@ _GAIN_SIZES = (3.0, 1.0, 0.3)  # of the norm of A
 _LARGEST_SPLIT = 0.05  # rounding is not suspected of moving a mode further than this part of the largest
 _ROUNDING = 100 * np.finfo(float).eps
 _ROUNDING_SAMPLES = 3
+_ROUNDING_MARGIN = 3  # times the largest move that those samples show
+_MATCHING_POWER = 0.25  # of the distance; a concave cost keeps a mode that stayed with itself
+_MOVE_WEIGHT = 0.01  # breaks ties between equal modes in favour of the one that moved least
+_HUGE_COST = 1e300  # replaces costs that overflowed
 _LEAST_RETURN_DIFFERENCE = 0.01  # of an eigenvalue of I - F D
 _GAIN_REDUCTION = 0.9
 _LARGE = 300  # states; from here on each eigenvalue problem counts
@@ -36,28 +44,43 @@ def mode_margins(plant: Scaled, problem: Problem, fixed_modes: ComplexArray, see
     scales = pole_scales(modes)
     if abs(modes).max() <= NEARLY_FIXED * plant.size:
         scales = np.full(len(modes), plant.size)
-    moves, blur = _relative_moves(modes, scales, spectra, len(fixed_modes)), NEARLY_FIXED * scales
-    if (moves * scales < (widest_split := _LARGEST_SPLIT * scales.max())).any():
-        blur = np.maximum(blur, np.minimum(widest_split, 3 * _rounding_moves(plant.natural, modes, seed)))
+    moves = _relative_moves(modes, scales, spectra, len(fixed_modes))  # (samples, modes)
+    resolution = _resolution(plant, modes, scales, moves, seed)
+    conjugate = _conjugates(modes)
+
     # Which copy of a repeated mode stays is arbitrary, so let it be the first in every sample.
-    mirror = _conjugates(modes)
-    for group in connected_groups(abs(modes[:, None] - modes) <= blur[:, None]):
-        copies = group[np.argsort(np.minimum(group, mirror[group]), kind="stable")]
-        moves[:, copies], blur[copies] = np.sort(moves[:, copies], axis=1), blur[copies].max()
+    for group in connected_groups(abs(modes[:, None] - modes) <= resolution[:, None]):
+        copies = group[np.argsort(np.minimum(group, conjugate[group]), kind="stable")]
+        moves[:, copies] = np.sort(moves[:, copies], axis=1)
+        resolution[copies] = resolution[copies].max()
     margins = moves.max(axis=0)
-    small = margins * scales < blur
     fixed = _positions(fixed_modes, modes, np.minimum(margins, 1) * scales)
-    small[fixed] = False
+    nearly_fixed = margins * scales < resolution
+    nearly_fixed[fixed] = False
+
     # When a complex pair turns real, which of the two goes where is arbitrary.
-    staying = small | np.isin(np.arange(len(modes)), fixed)
-    margins = np.where(staying | staying[mirror], margins, np.minimum(moves, moves[:, mirror]).max(axis=0))
+    stays = nearly_fixed | np.isin(np.arange(len(modes)), fixed)
+    pair_margins = np.minimum(moves, moves[:, conjugate]).max(axis=0)
+    margins = np.where(stays | stays[conjugate], margins, pair_margins)
+
     # A pair of which only one stays, and on the real axis, is a double real mode that rounding has split.
-    real = small & (abs(modes.imag) <= blur) & ~small[mirror]
-    real[fixed] = fixed_modes.imag == 0
-    modes.imag[real | real[mirror]] = 0
-    modes[fixed], margins[fixed] = fixed_modes, 0
-    free = np.setdiff1d(np.arange(len(modes)), fixed)
-    return _paired(modes, np.minimum(margins, 1), small, free)
+    is_real = nearly_fixed & (abs(modes.imag) <= resolution) & ~nearly_fixed[conjugate]
+    is_real[fixed] = fixed_modes.imag == 0
+    modes.imag[is_real | is_real[conjugate]] = 0
+
+    modes[fixed] = fixed_modes
+    margins[fixed] = 0
+    return _paired(modes, np.minimum(margins, 1), nearly_fixed, np.setdiff1d(np.arange(len(modes)), fixed))
+
+
+def _resolution(plant: Scaled, modes: ComplexArray, scales: FloatArray, moves: FloatArray, seed: int) -> FloatArray:
+    """Return, for each mode, the distance below which a move of it does not count."""
+    resolution = NEARLY_FIXED * scales
+    widest_split = _LARGEST_SPLIT * scales.max()
+    if (moves * scales >= widest_split).all():  # saves the eigenvalue problems of the rounding
+        return resolution
+    by_rounding = _ROUNDING_MARGIN * _rounding_moves(plant.natural, modes, seed)
+    return np.maximum(resolution, np.minimum(widest_split, by_rounding))
 
 
 def _relative_moves(modes: ComplexArray, scales: FloatArray, spectra: Iterable[ComplexArray], fixed: int) -> FloatArray:
@@ -70,22 +93,24 @@ def _relative_moves(modes: ComplexArray, scales: FloatArray, spectra: Iterable[C
     return np.array(rows)
 
 
-def _paired(modes: ComplexArray, margins: FloatArray, small: BoolArray, free: NDArray[np.intp]) -> Margins:
+def _paired(modes: ComplexArray, margins: FloatArray, nearly_fixed: BoolArray, movable: NDArray[np.intp]) -> Margins:
     """Give the modes that are not fixed the same margins and flags as their conjugates."""
-    mirror = free[_conjugates(modes[free])]
-    modes[free] = (modes[free] + modes[mirror].conj()) / 2
-    margins[free] = np.minimum(margins[free], margins[mirror])
-    small[free] |= small[mirror]
-    return Margins(modes, margins, small)
+    conjugate = movable[_conjugates(modes[movable])]
+    modes[movable] = (modes[movable] + modes[conjugate].conj()) / 2
+    margins[movable] = np.minimum(margins[movable], margins[conjugate])
+    nearly_fixed[movable] |= nearly_fixed[conjugate]
+    return Margins(modes, margins, nearly_fixed)
 
 
 def _conjugates(modes: ComplexArray) -> NDArray[np.intp]:
     """Return the index of each mode's conjugate, or of the nearest to it; its own if it is real or left over."""
-    upper, lower = np.flatnonzero(modes.imag > 0), np.flatnonzero(modes.imag < 0)
+    upper = np.flatnonzero(modes.imag > 0)
+    lower = np.flatnonzero(modes.imag < 0)
     rows, columns = linear_sum_assignment(abs(modes[upper, None] - modes[lower].conj()))
-    mirror = np.arange(len(modes))
-    mirror[upper[rows]], mirror[lower[columns]] = lower[columns], upper[rows]
-    return mirror
+    conjugate = np.arange(len(modes))
+    conjugate[upper[rows]] = lower[columns]
+    conjugate[lower[columns]] = upper[rows]
+    return conjugate
 
 
 def sample_spectra(plant: Scaled, problem: Problem, seed: int) -> Iterator[ComplexArray]:
@@ -130,20 +155,21 @@ def largest_moves(modes: ComplexArray, spectra: Iterable[ComplexArray]) -> Float
 
 
 def _moves(modes: ComplexArray, spectrum: ComplexArray) -> NDArray[np.floating]:
-    """Return the distance of each mode to its eigenvalue. The concave cost keeps a mode that stayed with itself."""
-    return abs(spectrum[_assignment(abs(modes[:, None] - spectrum) ** 0.25)] - modes)
+    """Return the distance of each mode to its eigenvalue."""
+    return abs(spectrum[_assignment(abs(modes[:, None] - spectrum) ** _MATCHING_POWER)] - modes)
 
 
 def _positions(fixed_modes: ComplexArray, modes: ComplexArray, moves: FloatArray) -> NDArray[np.intp]:
     """Find the fixed modes among the computed ones: near them, and not moving."""
-    return _assignment(abs(fixed_modes[:, None] - modes) + 0.01 * moves)
+    return _assignment(abs(fixed_modes[:, None] - modes) + _MOVE_WEIGHT * moves)
 
 
 def _assignment(costs: NDArray[np.floating]) -> NDArray[np.intp]:
-    return linear_sum_assignment(np.nan_to_num(costs, nan=1e300, posinf=1e300))[1]
+    return linear_sum_assignment(np.nan_to_num(costs, nan=_HUGE_COST, posinf=_HUGE_COST))[1]
 
 
 def _rounding_moves(A: FloatArray, modes: ComplexArray, seed: int) -> FloatArray:
     """Return how far the last digits of A move each mode, which is far if the mode is defective."""
-    noise = np.random.default_rng(seed).standard_normal((1 if len(A) >= _LARGE else _ROUNDING_SAMPLES, *A.shape))
+    samples = 1 if len(A) >= _LARGE else _ROUNDING_SAMPLES
+    noise = np.random.default_rng(seed).standard_normal((samples, *A.shape))
     return largest_moves(modes, np.linalg.eigvals(A * (1 + _ROUNDING * noise)).astype(complex))

@@ -186,7 +186,8 @@ def screen(
         A = A.replace(pattern=None)  # the candidates take the place of its own pattern or structure
     given = on_plant(A, B, C, dt, list(named.values()), poles, D=D, E=E, region=region)
     problems = [_with_candidate(given, pattern, f"patterns[{name!r}]") for name, pattern in named.items()]
-    jobs, proofs = as_jobs(n_jobs), as_flag(proofs, "proofs")
+    jobs = as_jobs(n_jobs)
+    proofs = as_flag(proofs, "proofs")
     reports = screen_problems(problems, seed=as_seed(rng), n_jobs=jobs, **_flags(structural=structural))
     return Screening(tuple(map(Report._of, all_with_proofs(reports, jobs) if proofs else reports)), tuple(named))
 

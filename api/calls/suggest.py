@@ -86,7 +86,8 @@ def _what_is_left(widest: Report) -> str:
 
 
 def _modes_in_the_way(widest: Analysis, arbitrary: bool) -> str:
-    plant, modes = widest.problem.plant, widest.fixed_modes
+    plant = widest.problem.plant
+    modes = widest.fixed_modes
     known = modes[~np.isnan(modes)]
     names = [mode_list(plant, known, 6)] if len(known) else []
     if unknown := len(modes) - len(known):

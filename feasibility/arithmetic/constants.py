@@ -49,7 +49,8 @@ class Constants:
 
         if not (roots := sorted(int(root) for root, _ in reduced(self.minimal).roots())):
             return None
-        root, base = source.choice(roots), nmod(source.randrange(1, prime), prime)
+        root = source.choice(roots)
+        base = nmod(source.randrange(1, prime), prime)
         images = {constant: reduced(polynomial)(root) for constant, polynomial in self.algebraic.items()}
         return images | {constant: base**power for constant, power in self.powers.items()}
 
@@ -80,7 +81,7 @@ def with_rounded_constants(problem: Problem) -> Problem:
 
 def approximation(constant: Any, bits: int) -> Fraction:
     """Return a fraction that agrees with a constant to about so many bits."""
-    return Fraction(str(constant.evalf(bits * 3 // 10)))
+    return Fraction(str(constant.evalf(int(bits * math.log10(2)))))
 
 
 def _atoms(expression: Any) -> Iterator[Any]:
@@ -97,7 +98,10 @@ def _constants(places: tuple[tuple[Any, str], ...]) -> Constants:
     import sympy
     from sympy.polys.polyerrors import BasePolynomialError
 
-    algebraic, exponents, bases, degree = [], {}, set[Any](), 1
+    algebraic = []
+    exponents = {}
+    bases = set[Any]()
+    degree = 1
     for atom, place in places:
         base, exponent = atom.as_base_exp()
         if atom.is_real and atom.is_algebraic:
@@ -110,9 +114,10 @@ def _constants(places: tuple[tuple[Any, str], ...]) -> Constants:
             algebraic.append(atom)
         elif not (atom.is_real and base.is_transcendental and exponent.is_Rational):
             raise _refusal(place, atom, "which is not known to be either algebraic or transcendental")
-        elif len(bases := bases | {base}) > 1:
-            raise _refusal(place, atom, f"whose relation to {(bases - {base}).pop()} is not known")
+        elif others := bases - {base}:
+            raise _refusal(place, atom, f"whose relation to {others.pop()} is not known")
         else:
+            bases.add(base)
             exponents[atom] = exponent
     unit = math.lcm(*(int(exponent.q) for exponent in exponents.values()))
     minimal, _, forms = sympy.primitive_element(algebraic or [sympy.S.One], ex=True, polys=True)

@@ -9,6 +9,8 @@ import numpy as np
 
 from ...model import FREE, Entry, Matrix, Plant
 
+_DECIMAL_BITS = 57  # a float prints with at most 17 digits
+
 
 def named_matrices(plant: Plant) -> dict[str, Matrix]:
     """Return the matrices that the user gave, by the letter of their entries."""
@@ -18,7 +20,9 @@ def named_matrices(plant: Plant) -> dict[str, Matrix]:
 
 def explicit(matrices: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
     """Return E⁻¹ A, E⁻¹ B, C and D from FLINT matrices by letter; None for an absent C or D."""
-    A, B, E = matrices["a"], matrices["b"], matrices.get("e")
+    A = matrices["a"]
+    B = matrices["b"]
+    E = matrices.get("e")
     return *((A, B) if E is None else (E.solve(A), E.solve(B))), matrices.get("c"), matrices.get("d")
 
 
@@ -69,12 +73,12 @@ def plant_size(plant: Plant) -> tuple[int, int]:
     degree = bits = 0
     for matrix in named_matrices(plant).values():
         sizes = abs(matrix.values[matrix.support & ~np.isnan(matrix.values)])
-        # A float prints with at most 17 digits, which is less than 57 bits.
-        bits += 57 + math.ceil(np.log2(sizes.max(initial=1)) - np.log2(sizes.min(initial=1)))
+        bits += _DECIMAL_BITS + math.ceil(np.log2(sizes.max(initial=1)) - np.log2(sizes.min(initial=1)))
         degree += 1
         for value in {*matrix.exact.values(), *matrix.constants.values()} - {FREE}:
             more_degree, more_bits = _expression_size(value)
-            degree, bits = degree + more_degree, bits + more_bits
+            degree = degree + more_degree
+            bits = bits + more_bits
     return degree, bits
 
 

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 
 from ...model import ComplexArray
 
-STABLE, ON_BOUNDARY, UNSTABLE = -1, 0, 1
+STABLE = -1
+ON_BOUNDARY = 0
+UNSTABLE = 1
 _ROOT_BITS = 80  # enough for double precision
 
 

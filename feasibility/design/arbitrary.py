@@ -21,9 +21,9 @@ Analyzer = Callable[[Sequence[Entry]], Analysis]  # analyses the kept pattern wi
 
 _LINES_TRIED = 6
 _EXTRAS = (1, 1, 1, 1, 2, 2, 3, 4, 6, 8, 12, 16, 32)  # entries beyond full rank, in each attempt
-_PRUNINGS = 10
-_QUICK_ROUNDS = 2
-_OTHER_SEED = 7919
+_PRUNINGS = 10  # entries that are tried for removal
+_QUICK_ROUNDS = 2  # of the search for a gain at infinity
+_OTHER_SEED = 7919  # any offset would do
 
 
 def arbitrary_entries(search: PatternSearch, full_rank: list[Entry], analyze: Analyzer) -> list[Entry] | None:
@@ -57,9 +57,11 @@ def _nearest_inputs(search: PatternSearch) -> Iterator[list[Entry]]:
 
 def _supersets(search: PatternSearch, base: list[Entry]) -> Iterator[list[Entry]]:
     """Yield the base with ever more entries, drawn from among the cheapest, and at last with all."""
-    source, seen = search.field.random, set[frozenset[Entry]]()
+    source = search.field.random
+    seen = set[frozenset[Entry]]()
     others = [entry for entry in search.preference.order if entry not in base]
     for attempt, extra in enumerate((*_EXTRAS, len(others))):
+        # Two ways of drawing take turns: any of the cheapest entries, or some of those that move the modes most.
         if attempt % 2:
             drawn = sorted(others, key=lambda entry: (search.cost[entry], source.random()))[:extra]
         else:
@@ -105,7 +107,8 @@ def _by_linear_equations(search: PatternSearch, full_rank: list[Entry], analyze:
 
 def _from_lines(search: PatternSearch) -> Iterator[list[Entry]]:
     """Yield patterns built on one row or one column of the gain, in which the coefficients are always affine."""
-    n, entries = search.field.n, search.kept + search.preference.order
+    n = search.field.n
+    entries = search.kept + search.preference.order
     bases = []
     for axis in (0, 1):
         for line in np.flatnonzero(search.allowed.sum(axis=1 - axis) >= n).tolist():
@@ -118,7 +121,8 @@ def _from_lines(search: PatternSearch) -> Iterator[list[Entry]]:
 
 def _from_cheap_entries(search: PatternSearch, start: list[Entry], analyze: Analyzer) -> list[list[Entry]]:
     """Add ever more of the cheapest entries until the analysis finds a proof; return that pattern, trimmed and not."""
-    order, size = search.preference.order, 1
+    order = search.preference.order
+    size = 1
     while True:
         added = search.in_order(start + order[:size])
         enough = len(search.kept) + len(added) >= search.field.n

@@ -14,7 +14,7 @@ from ...model import BoolArray, Entry, FloatArray, Plant, Problem
 _KEPT_GAIN = 1e-2  # relative to the plant; small, so that the modes stay near the open loop's
 _ACTIVE_GAIN = 1e-4  # just enough to split repeated modes
 _OTHER_GAIN = 1e-9  # far less, or the modes of identical subsystems would be mixed and links would seem to move them
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-12  # an effect on modes whose rows have length 1
 _SHORTLIST = 10  # candidates a state that enter the pivoted QR, whose time grows with their number
 
 
@@ -28,7 +28,8 @@ class Preference:
     """
 
     def __init__(self, problem: Problem, allowed: BoolArray, active: BoolArray, cost: FloatArray, seed: int) -> None:
-        plant, keep = problem.plant, problem.pattern
+        plant = problem.plant
+        keep = problem.pattern
         self._places = np.cumsum(keep | allowed).reshape(keep.shape) - 1  # only these entries have a column of effects
         sizes = np.select([keep, allowed & active, allowed], [_KEPT_GAIN, _ACTIVE_GAIN, _OTHER_GAIN])
         with np.errstate(all="ignore"):
@@ -61,13 +62,15 @@ def _mode_sensitivities(plant: Plant, sizes: FloatArray, rng: np.random.Generato
     measured = C
     if plant.D is not None:  # a change of the gain passes through the loop of D on either side
         D = np.nan_to_num(plant.D, nan=1)
-        B, measured = B @ np.linalg.inv(np.eye(plant.m) - gain @ D), np.linalg.inv(np.eye(plant.p) - D @ gain) @ C
+        B = B @ np.linalg.inv(np.eye(plant.m) - gain @ D)
+        measured = np.linalg.inv(np.eye(plant.p) - D @ gain) @ C
     modes, vectors = np.linalg.eig(A + B @ gain @ C)
-    driven, seen = np.linalg.solve(vectors, B), (measured @ vectors).T
+    modal_inputs = np.linalg.solve(vectors, B)  # (modes, m)
+    modal_outputs = (measured @ vectors).T  # (modes, p)
     inputs, outputs = np.nonzero(sizes)
     rows = np.empty((plant.n, len(inputs)))
     for index, mode in enumerate(modes):
-        row = driven[index, inputs] * seen[index, outputs]
+        row = modal_inputs[index, inputs] * modal_outputs[index, outputs]
         rows[index] = (row.imag if mode.imag < 0 else row.real) / (np.linalg.norm(row) or 1.0)
     return rows
 

@@ -19,7 +19,12 @@ from ..modular.sampling import ModularPlant, support
 from ..unknowns import on_support, unknowns_of
 from .preference import Preference
 
-_EXCHANGE_WORK = 6000  # divided by about n², the number of attempts to replace an entry
+# There are _EXCHANGE_WORK / (n² + _EXCHANGE_OVERHEAD) attempts to replace entries; heuristic.
+_EXCHANGE_WORK = 6000
+_EXCHANGE_OVERHEAD = 100
+_MOST_EXCHANGED = 3  # entries at a time
+_CANDIDATES_PER_STATE = 4  # the least number of entries from which a choice is made
+_SAMPLE_GROWTH = 4
 _MAX_EFFECTS = 5 * 10**6  # modes times candidates
 _SMALL = 16  # up to this many states the loop is closed anew after each entry, so that cheap ones can combine
 
@@ -28,7 +33,11 @@ class PatternSearch:
     """The choice of entries to add to a problem's pattern, among those allowed."""
 
     def __init__(self, problem: Problem, allowed: BoolArray, cost: FloatArray, field: ModularPlant, seed: int) -> None:
-        self.problem, self.allowed, self.cost, self.field, self.seed = problem, allowed, cost, field, seed
+        self.problem = problem
+        self.allowed = allowed
+        self.cost = cost
+        self.field = field
+        self.seed = seed
         self.kept = list(problem.entries)
         self.generic = field.random_loop((row, column) for row, column in np.argwhere(allowed).tolist())
         self.target = field.n - field.open_loop.gcd(self.generic.polynomial).degree()
@@ -101,13 +110,14 @@ class PatternSearch:
         # An entry whose column no others can replace is needed for certain.
         entries = added + self.kept
         dependencies = support(self.field.random_loop(entries).jacobian(entries).nullspace()[0])
-        doubtful = [added[index] for index in np.flatnonzero(dependencies[: len(added)].any(axis=1))]
-        return without_spare(added, doubtful, lambda left: len(left) >= least and self._rank(left) == self.target)
+        candidates = [added[index] for index in np.flatnonzero(dependencies[: len(added)].any(axis=1))]
+        return without_spare(added, candidates, lambda left: len(left) >= least and self._rank(left) == self.target)
 
     def _next_entries(self, added: list[Entry], barred: Sequence[Entry]) -> list[Entry]:
         """Return entries that raise the rank, or none if it is reached."""
         present = self.kept + added
-        loop, taken = self.field.random_loop(present), {*added, *barred}
+        loop = self.field.random_loop(present)
+        taken = {*added, *barred}
         basis = loop.basis(present)
         if len(basis) == self.target:
             return []
@@ -122,21 +132,21 @@ class PatternSearch:
     def _exchanged(self, best: list[Entry], bound: list[Entry]) -> list[Entry]:
         """Take out a few entries at a time and complete the rest without them, while that may pay."""
         source = self.field.random
-        for _ in range(_EXCHANGE_WORK // (self.field.n**2 + 100)):
+        for _ in range(_EXCHANGE_WORK // (self.field.n**2 + _EXCHANGE_OVERHEAD)):
             if self.price(best) <= self.price(bound):
                 break
-            out = source.sample(best, source.randint(1, min(3, len(best))))
+            out = source.sample(best, source.randint(1, min(_MOST_EXCHANGED, len(best))))
             # A forced entry opens couplings that no single entry would earn by itself.
-            forced = source.choice(self.preference.order[: 4 * self.field.n])
+            forced = source.choice(self.preference.order[: _CANDIDATES_PER_STATE * self.field.n])
             start = list(dict.fromkeys([*(entry for entry in best if entry not in out), forced]))
             # On a tie the new one wins, which lets the search wander.
             best = min(self._completed(start, len(bound), out[:1]), best, key=self.price)
         return best
 
 
-def without_spare(entries: list[Entry], doubtful: list[Entry], suffice: Callable[[list[Entry]], bool]) -> list[Entry]:
-    """Drop as many of the doubtful entries as `suffice` permits, the last ones first and in groups where possible."""
-    groups = [doubtful] if doubtful else []
+def without_spare(entries: list[Entry], candidates: list[Entry], suffice: Callable[[list[Entry]], bool]) -> list[Entry]:
+    """Drop as many of the candidates as `suffice` permits, the last ones first and in groups where possible."""
+    groups = [candidates] if candidates else []
     while groups:
         group = groups.pop()
         dropped = set(group)
@@ -184,12 +194,14 @@ def _ever_wider(problem: Problem, seed: int) -> Iterator[BoolArray]:
 
     A sample holds each input's nearest measurements, if those are few, and others at random.
     """
-    pattern, n = problem.pattern, problem.plant.n
-    count, draws = max(_MAX_EFFECTS // n, 4 * n), np.random.default_rng(seed).random(pattern.shape)
+    pattern = problem.pattern
+    n = problem.plant.n
+    count = max(_MAX_EFFECTS // n, _CANDIDATES_PER_STATE * n)
+    draws = np.random.default_rng(seed).random(pattern.shape)
     while count < pattern.size:
         near = _nearest(problem.plant)
         yield pattern | (draws < count / pattern.size) | (near & (near.sum() <= count))
-        count *= 4
+        count *= _SAMPLE_GROWTH
     yield np.ones(pattern.shape, bool)
 
 

@@ -124,10 +124,10 @@ def _bounds_without_target(
     slow_count, slow_growth = _exempt_slow_modes(limits, region, tol)
     slow = _rate_bounds(slow_growth, (1 + tol) * region.ignore_below, dt).intersection(disc).union(inside)
     # A fixed mode near a target either serves it, and leaves its place here to any other pole, or does not.
-    doubtful = slow if slow_count else inside
+    either = slow if slow_count else inside
     for index in np.flatnonzero(may_be_target):
-        doubtful = doubtful.union(known[index])
-    widest_first = [doubtful] * int(may_be_target.sum()) + [slow] * slow_count + [inside] * remaining
+        either = either.union(known[index])
+    widest_first = [either] * int(may_be_target.sum()) + [slow] * slow_count + [inside] * remaining
     return certain + widest_first[:remaining]
 
 

@@ -138,7 +138,8 @@ class _PoleGate:
         if self.unassigned:
             rank, hull = _partial_ranks(limits, moved)
         else:
-            rank, hull = limits.rank, limits.movable - limits.relation_count
+            rank = limits.rank
+            hull = limits.movable - limits.relation_count
         if rank == len(moved):
             agreeing = " The poles agree with the fixed modes." if len(self.modes) else ""
             return self._runs(f"The gain can move {count(rank, 'pole')} independently.{agreeing}", rank)

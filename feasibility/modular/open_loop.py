@@ -1,4 +1,9 @@
-"""Exact parts of a large open loop's polynomial, without the whole, whose numbers have thousands of digits."""
+"""Exact parts of a large open loop's polynomial, without the whole, whose numbers have thousands of digits.
+
+The polynomial is the product of those of the strongly connected blocks. A factor that is known modulo a prime is sought
+among the small blocks, and otherwise rebuilt from several primes by rational reconstruction. A leading coefficient
+follows from the traces of the first powers of A, by Newton's identities.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +27,8 @@ from .sampling import ModularPlant
 
 _MAX_CHARPOLY_WORK = 2e10  # states⁴ · bits of an entry; about half a second
 _MAX_POWER_WORK = 4e10  # states³ · bits of the power; likewise
-_SMALL_BLOCK = 24
+_SMALL_BLOCK = 24  # states; the polynomial of such a block is factored at once
+_RECONSTRUCTIONS = 8  # a new guess is made whenever the number of primes has grown by one part in so many
 
 
 class OpenLoopParts:
@@ -36,7 +42,8 @@ class OpenLoopParts:
         self._problem = problem
         self._plant = plant or problem.plant
         coupled = self._plant.a.support
-        if (e := self._plant.e) is not None:
+        e = self._plant.e
+        if e is not None:
             coupled = coupled | e.support | e.support.T
         count, labels = connected_components(coupled, connection="strong")
         self._blocks = [np.flatnonzero(labels == label) for label in range(count)]
@@ -44,23 +51,23 @@ class OpenLoopParts:
         self._polynomials: dict[int, fmpq_poly] = {}
         self._traces: dict[int, fmpq] = {}
 
-    def factors_of(self, residue: nmod_poly, field: ModularPlant) -> list[fmpq_poly]:
+    def factors_of(self, modular_image: nmod_poly, field: ModularPlant) -> list[fmpq_poly]:
         """Return factors whose roots are the fixed modes, given the image of their product modulo the prime."""
         factors: list[fmpq_poly] = []
         for candidate in self._candidates():
             image = _image(candidate, field.prime)
-            while residue % image == 0:
+            while modular_image % image == 0:
                 factors.append(candidate)
-                residue //= image
-            if residue.degree() == 0:
+                modular_image //= image
+            if modular_image.degree() == 0:
                 return factors
-        rest = self._lifted(residue, math.prod(factors, start=fmpq_poly([1])), field)
+        rest = self._reconstructed(modular_image, math.prod(factors, start=fmpq_poly([1])), field)
         return factors + [fmpq_poly(part) for part, times in rest.factor()[1] for _ in range(times)]
 
     def coefficient(self, j: int) -> fmpq | None:
         """Return c_j, or None if that would take long."""
         if sum(len(block) ** 4 * self._entry_bits(block) for block in self._blocks) <= _MAX_CHARPOLY_WORK:
-            return self._whole[self._plant.n - j]
+            return self._full_polynomial[self._plant.n - j]
         if not self._affords_power(j):
             return None
         coefficients = [fmpq(1)]
@@ -71,18 +78,21 @@ class OpenLoopParts:
 
     def _candidates(self) -> Iterator[fmpq_poly]:
         """Yield likely factors, the cheapest first: most fixed modes are those of a lag or of a small block."""
-        a, e, s = self._plant.a, self._plant.e, fmpq_poly([0, 1])
+        a = self._plant.a
+        e = self._plant.e
+        s = fmpq_poly([0, 1])
         yield s
         lags = {a.entry(i, i) / (1 if e is None else e.entry(i, i) or 1) for i in range(self._plant.n)}
         yield from (s - rational(lag) for lag in sorted(lags))
-        looped = in_feedback_loops(self._problem)
+        in_loop = in_feedback_loops(self._problem)
         for index in sorted(range(len(self._blocks)), key=lambda index: len(self._blocks[index])):
-            if 1 < len(block := self._blocks[index]) <= _SMALL_BLOCK or not looped[block].any():
+            block = self._blocks[index]
+            if 1 < len(block) <= _SMALL_BLOCK or not in_loop[block].any():
                 yield from (fmpq_poly(part) / part[part.degree()] for part, _ in self._polynomial(index).factor()[1])
 
-    def _lifted(self, residue: nmod_poly, known: fmpq_poly, field: ModularPlant) -> fmpq_poly:
+    def _reconstructed(self, modular_image: nmod_poly, known: fmpq_poly, field: ModularPlant) -> fmpq_poly:
         """Guess the rest from its images modulo more and more primes, until one more confirms the guess."""
-        images = [residue]
+        images = [modular_image]
         guess = reconstruct(images)
         while True:
             other = ModularPlant(self._problem.plant, field.draw()).for_gain_of(self._problem)
@@ -90,14 +100,15 @@ class OpenLoopParts:
             if _image(guess, other.prime) == image:
                 return guess
             images.append(image)
-            if len(images) % (1 + len(images) // 8) == 0:
+            if len(images) % (1 + len(images) // _RECONSTRUCTIONS) == 0:
                 guess = reconstruct(images)
 
     def _entry_bits(self, block: NDArray[np.intp]) -> float:
         return self._bits * (1 if self._plant.e is None else len(block))
 
     def _matrix(self, block: NDArray[np.intp]) -> fmpq_mat:
-        A, *E = (fmpq_mat(whole) / scale for whole, scale in self._whole_blocks(block))
+        """Return a block of E⁻¹ A."""
+        A, *E = (fmpq_mat(whole) / scale for whole, scale in self._integer_blocks(block))
         return E[0].solve(A) if E else A
 
     def _polynomial(self, index: int) -> fmpq_poly:
@@ -106,10 +117,11 @@ class OpenLoopParts:
         return self._polynomials[index]
 
     @cached_property
-    def _whole(self) -> fmpq_poly:
+    def _full_polynomial(self) -> fmpq_poly:
         return math.prod(map(self._polynomial, range(len(self._blocks))), start=fmpq_poly([1]))
 
     def _affords_power(self, power: int) -> bool:
+        """Tell whether the traces up to this power are quick. Without E, the first two need no product of matrices."""
         work = sum(len(block) ** 3 * self._entry_bits(block) for block in self._blocks)
         return (power <= 2 and self._plant.e is None) or work * power**2 <= _MAX_POWER_WORK
 
@@ -128,28 +140,30 @@ class OpenLoopParts:
     def _powers(self) -> list[tuple[list[fmpz_mat], Any]]:
         """For each block, the powers found so far of its whole multiple, and the multiplier."""
         if self._plant.e is None:
-            wholes = [self._whole_blocks(block)[0] for block in self._blocks]
+            wholes = [self._integer_blocks(block)[0] for block in self._blocks]
         else:
             wholes = [self._matrix(block).numer_denom() for block in self._blocks]
         return [([whole], scale) for whole, scale in wholes]
 
-    def _whole_blocks(self, block: NDArray[np.intp]) -> list[tuple[fmpz_mat, Any]]:
+    def _integer_blocks(self, block: NDArray[np.intp]) -> list[tuple[fmpz_mat, Any]]:
         """Return a block of A, and that of E if there is one, as whole numbers over a denominator."""
-        return [(fmpz_mat(whole[np.ix_(block, block)].tolist()), scale) for whole, scale in self._whole_matrices]
+        return [(fmpz_mat(whole[np.ix_(block, block)].tolist()), scale) for whole, scale in self._integer_matrices]
 
     @cached_property
-    def _whole_matrices(self) -> list[tuple[NDArray[np.object_], int]]:
-        return [_whole_numbers(matrix) for matrix in (self._plant.a, self._plant.e) if matrix is not None]
+    def _integer_matrices(self) -> list[tuple[NDArray[np.object_], int]]:
+        return [_as_integers(matrix) for matrix in (self._plant.a, self._plant.e) if matrix is not None]
 
 
 def _trace(powers: list[fmpz_mat], power: int) -> fmpz:
+    """Return the trace of a power of a matrix, given its first powers up to half of that one."""
     if power == 1:
         return sum((powers[0][i, i] for i in range(powers[0].nrows())), fmpz(0))
-    left, right = powers[power // 2 - 1], powers[(power + 1) // 2 - 1]
+    left = powers[power // 2 - 1]
+    right = powers[(power + 1) // 2 - 1]
     return sum(map(operator.mul, left.entries(), right.transpose().entries()), fmpz(0))
 
 
-def _whole_numbers(matrix: Matrix) -> tuple[NDArray[np.object_], int]:
+def _as_integers(matrix: Matrix) -> tuple[NDArray[np.object_], int]:
     """Return a matrix as whole numbers over a common denominator."""
     places, digits, exponents = matrix.decimals
     scale = math.lcm(10 ** -min([0, *exponents]), *(value.denominator for value in matrix.exact.values()))

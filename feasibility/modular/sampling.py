@@ -176,11 +176,14 @@ class ModularPlant:
         if plant.d is not None or plant.e is not None:
             order = 4 * self.n * (self.n + plant.m + 1)
         degree, bits = plant_size(plant)
-        bits += gain_bits + (degree + 1) * _BITS + 2 * math.ceil(math.log2(plant.n * plant.m * plant.p + 1)) + 2
+        bits += gain_bits + (degree + 1) * _BITS
+        bits += 2 * math.ceil(math.log2(plant.n * plant.m * plant.p + 1)) + 2  # the sums in a minor's entries
         if self.constants:  # a number of their field has a norm of so many factors, and fewer primes are drawn from
             bits = (bits + degree * self.constants.bits) * self.constants.degree**2
             degree *= 2 * max(map(abs, [1, *self.constants.powers.values()]))
-        return min(1.0, tests * order * ((degree + 1) / 2**_BITS + bits / _BITS / _PRIME_COUNT))
+        unlucky_point = order * (degree + 1) / 2**_BITS
+        unlucky_prime = order * bits / _BITS / _PRIME_COUNT
+        return min(1.0, tests * (unlucky_point + unlucky_prime))
 
     def _sparse_plant(self) -> SparsePlant | None:
         """Return the nonzero entries of a plant that is large and sparse, and has no feedthrough."""
@@ -195,6 +198,7 @@ class ModularPlant:
         return SparsePlant(terms_at(self.A, a), B, C, _by_line(B, 1, plant.m), _by_line(C, 0, plant.p))
 
     def _reduced(self, letter: str, matrix: Matrix, parameters: Mapping[Hashable, nmod]) -> nmod_mat:
+        """Reduce one matrix of the plant. `parameters` gives the values of its symbols and constants."""
         prime = self.prime
         if self.structural:
             places = np.flatnonzero(matrix.values).tolist()
@@ -210,7 +214,8 @@ class ModularPlant:
             reduced = nmod_mat(rows, columns, prime)
             for place, residue in zip(places, residues, strict=True):
                 reduced[divmod(place, columns)] = residue
-        for entry, value in () if self._independent else {**matrix.exact, **matrix.constants}.items():
+        special_entries = {} if self._independent else {**matrix.exact, **matrix.constants}
+        for entry, value in special_entries.items():
             if not self.structural or math.isnan(matrix.values[entry]):
                 reduced[entry] = entry_value(value, (letter, entry), self.number, parameters.__getitem__)
         return reduced
@@ -224,9 +229,10 @@ def support(matrix: nmod_mat) -> BoolArray:
 @lru_cache(maxsize=64)
 def _random_prime(seed: int, attempt: int) -> int:
     source = random.Random(f"prime {seed} {attempt}")
-    while not fmpz(candidate := source.getrandbits(_BITS) | 1 << _BITS | 1).is_prime():
-        pass
-    return candidate
+    while True:
+        candidate = 2**_BITS + (source.getrandbits(_BITS) | 1)
+        if fmpz(candidate).is_prime():
+            return candidate
 
 
 @lru_cache(maxsize=4096)

@@ -17,9 +17,10 @@ from ...model import BoolArray, Entry
 Terms = Mapping[Entry, int]
 Residues = NDArray[np.uint64]
 
-_LIMB = 21  # bits; three limbs hold a residue
-_SHIFTS = np.arange(3, dtype=np.uint64)[:, None] * np.uint64(_LIMB)
-_MASK = np.uint64(2**_LIMB - 1)
+_LIMBS = 3  # that hold a residue
+_LIMB_BITS = 21
+_SHIFTS = np.arange(_LIMBS, dtype=np.uint64)[:, None] * np.uint64(_LIMB_BITS)
+_MASK = np.uint64(2**_LIMB_BITS - 1)
 
 
 class Sparse:
@@ -32,10 +33,13 @@ class Sparse:
 
     def __init__(self, terms: Terms, shape: tuple[int, int], prime: int) -> None:
         rows, columns = np.array(list(terms), int).reshape(-1, 2).T
-        places = np.tile(rows, 3), np.concatenate([columns + limb * shape[1] for limb in range(3)])
-        values = np.array([(value << limb * _LIMB) % prime for limb in range(3) for value in terms.values()], np.uint64)
-        self._whole = csr_array((values, places), (shape[0], 3 * shape[1]))
-        self._quotients = csr_array((values / prime, places), self._whole.shape)
+        # The matrix stands once for each limb of the vector, side by side, times that limb's place value.
+        wide_rows = np.tile(rows, _LIMBS)
+        wide_columns = np.concatenate([columns + limb * shape[1] for limb in range(_LIMBS)])
+        shifted = [(value << limb * _LIMB_BITS) % prime for limb in range(_LIMBS) for value in terms.values()]
+        values = np.array(shifted, np.uint64)
+        self._whole = csr_array((values, (wide_rows, wide_columns)), (shape[0], _LIMBS * shape[1]))
+        self._quotients = csr_array((values / prime, (wide_rows, wide_columns)), self._whole.shape)
         self._prime = prime
 
     def __matmul__(self, vector: Residues) -> Residues:

@@ -19,34 +19,42 @@ from .loop import ModularLoop
 from .sampling import ModularPlant
 from .sparse import dense
 
-_FROM_STATES = 48
+_FROM_STATES = 48  # below, closing a loop anew is always cheap
 _PAIRS_PER_STATE = 1  # with more pairs of an input and an output, closing the loop anew is cheaper
+_FEW_LOOPS = 4  # the count for which that limit holds; more loops repay more pairs
 
 
-def is_narrow(entries: Sequence[Entry], n: int, loops: float = 0) -> bool:
-    """Tell whether `Samples` of these entries pay, for a few loops or for so many. They serve no structure."""
+def is_narrow(entries: Sequence[Entry], n: int, loops: float = _FEW_LOOPS) -> bool:
+    """Tell whether `Samples` of these entries save work on so many loops. They serve no structure."""
     if not are_entries(entries):
         return False
     pairs = len({row for row, _ in entries}) * len({column for _, column in entries})
-    return n >= _FROM_STATES and 0 < pairs <= _PAIRS_PER_STATE * n * max(1, loops / 4)
+    return n >= _FROM_STATES and 0 < pairs <= _PAIRS_PER_STATE * n * max(1, loops / _FEW_LOOPS)
 
 
 class Samples:
-    """The transfer matrix between the rows and columns of these entries. A random `loop` on them may save work."""
+    """The transfer matrix G of a reference loop, between the rows and the columns that some entries use.
+
+    The reference has a random gain on every such pair. A random `loop` on the entries is used if it is one.
+    """
 
     def __init__(self, field: ModularPlant, entries: Sequence[Entry], loop: ModularLoop | None = None) -> None:
-        rows, columns = (sorted({entry[axis] for entry in entries}) for axis in (0, 1))
+        rows = sorted({row for row, _ in entries})
+        columns = sorted({column for _, column in entries})
         pairs = list(product(rows, columns))
-        self._field, self._loop = field, loop if loop and len(entries) == len(pairs) else field.random_loop(pairs)
+        self._field = field
+        self._reference = loop if loop and len(entries) == len(pairs) else field.random_loop(pairs)
         # The solves have the order of G's rows, so G is transposed if that makes them fewer.
-        flip = len(columns) > len(rows)
-        self._pairs = pairs if flip else [(row, column) for column in columns for row in rows]
-        self._shape = (len(rows), len(columns)) if flip else (len(columns), len(rows))
-        self._places = {pair: divmod(index, self._shape[1]) for index, pair in enumerate(self._pairs)}
-        self._numerators = [nmod_poly(row[::-1], field.prime) for row in self._loop.derivatives(self._pairs)]
-        D = self._loop.feedthrough
-        self._direct = None if D is None else self._matrix([D[column, row] for row, column in self._pairs])
-        self._values: list[nmod_mat] = []
+        if len(columns) > len(rows):
+            self._shape = len(rows), len(columns)
+        else:
+            self._shape = len(columns), len(rows)
+            pairs = [(row, column) for column in columns for row in rows]
+        self._places = {pair: divmod(index, self._shape[1]) for index, pair in enumerate(pairs)}  # in G
+        self._derivatives = [nmod_poly(row[::-1], field.prime) for row in self._reference.derivatives(pairs)]
+        D = self._reference.feedthrough
+        self._feedthrough = None if D is None else self._matrix([D[column, row] for row, column in pairs])
+        self._values: list[nmod_mat] = []  # G at each point so far
 
     def rank(self, entries: Sequence[Entry]) -> int:
         """Return the generic rank of the pattern with some of the entries."""
@@ -58,35 +66,46 @@ class Samples:
         minors = (math.prod(size + 1 for size in Counter(line).values()) for line in zip(*entries, strict=True))
         points = min(most, math.comb(sum(self._shape), self._shape[0]), *minors)
         columns: list[list[Any]] = []
-        rank, loops = 0, 1
+        rank = 0
+        loops = 1
         while rank < points:
             for _ in range(loops):
                 columns += self._jacobian(entries, points).transpose().tolist()
-            rank, before = nmod_mat(columns, self._field.prime).rank(), rank
-            if rank == before:
+            gained = nmod_mat(columns, self._field.prime).rank() - rank
+            if not gained:
                 break
-            loops = min(2 * loops, math.ceil((points - rank) * loops / (rank - before)))
+            rank += gained
+            # Take as many loops as should complete the rank at this rate, but at most twice as many.
+            loops = min(2 * loops, math.ceil((points - rank) * loops / gained))
         return rank
 
     def _jacobian(self, entries: Sequence[Entry], points: int) -> nmod_mat:
-        """Return the derivatives of a random loop's polynomial, with a row for each point, up to a factor in each."""
-        field, gain = self._field, self._field.random_gain(entries)
-        steps = {place[::-1]: gain.get(pair, 0) - self._loop.gain[pair] for pair, place in self._places.items()}
-        change, places = dense(steps, self._shape[::-1], field.prime), [self._places[entry] for entry in entries]
-        direct = None if self._direct is None else from_identity(self._direct * change).solve(self._direct)
+        """Return the derivatives of a random loop's polynomial, up to a factor in each row: (points, entries)."""
+        prime = self._field.prime
+        gain = self._field.random_gain(entries)
+        steps = {place[::-1]: gain.get(pair, 0) - self._reference.gain[pair] for pair, place in self._places.items()}
+        change = dense(steps, self._shape[::-1], prime)  # ΔF
+        places = [self._places[entry] for entry in entries]
+        D = self._feedthrough
+        at_infinity = None if D is None else from_identity(D * change).solve(D)
         rows = []
         for G in self._at(points):
-            difference = from_identity(G * change)
-            closed = difference.solve(G)
-            closed = (closed if direct is None else closed - direct) * difference.det()
+            return_difference = from_identity(G * change)
+            closed = return_difference.solve(G)
+            if at_infinity is not None:
+                closed -= at_infinity
+            closed *= return_difference.det()
             rows.append([closed[place] for place in places])
-        return nmod_mat(rows, field.prime)
+        return nmod_mat(rows, prime)
 
     def _at(self, points: int) -> list[nmod_mat]:
+        """Return G at so many random points. Its strictly proper part is -(∂χ/∂F)ᵀ / χ."""
         while len(self._values) < points:
-            if (denominator := self._loop.polynomial(point := self._field.draw())) != 0:
-                G = self._matrix([numerator(point) for numerator in self._numerators]) * (-1 / denominator)
-                self._values.append(G if self._direct is None else G + self._direct)
+            point = self._field.draw()
+            denominator = self._reference.polynomial(point)
+            if denominator != 0:
+                G = self._matrix([derivative(point) for derivative in self._derivatives]) * (-1 / denominator)
+                self._values.append(G if self._feedthrough is None else G + self._feedthrough)
         return self._values[:points]
 
     def _matrix(self, values: list[Any]) -> nmod_mat:

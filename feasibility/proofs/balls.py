@@ -10,6 +10,8 @@ System = Callable[[Sequence[arb]], tuple[arb_mat, arb_mat]]
 
 _NEWTON_STEPS = 14
 _SLOW_STEPS = 3  # that fail to shrink the step well, as at a singular zero
+_GOOD_SHRINKING = 8  # the factor by which a step must be shorter than the last
+_WELL_WITHIN = 16  # a step of the radius over this has settled the point
 
 
 class SeriesLoop:
@@ -45,15 +47,19 @@ def regular_zero(system: System, start: Sequence[float]) -> list[arb] | None:
 
 def _refined(system: System, point: list[arb], radius: arb) -> list[arb] | None:
     """Run Newton's method until the point is well within the radius of a zero. Nothing here needs to be rigorous."""
-    slow, last = 0, arb("inf")
+    slow = 0
+    last = arb("inf")
     for _ in range(_NEWTON_STEPS):
         values, jacobian = system(point)
         step = jacobian.mid().solve(values.mid(), algorithm="approx").entries()
         point = [(x - change).mid() for x, change in zip(point, step, strict=True)]
         size = sum((abs(change.mid()) for change in step), arb(0)).mid()
-        if size < radius / 16 or (size**3 < radius**2 and size < last**1.5):
+        # Where convergence is faster than order 1.5, the step after this one is below size^1.5.
+        is_superlinear = size**2 < last**3
+        if size < radius / _WELL_WITHIN or (is_superlinear and size**3 < radius**2):
             return point
-        slow, last = slow + (not size < last / 8), size
+        slow += not size < last / _GOOD_SHRINKING
+        last = size
         if slow > _SLOW_STEPS:
             break
     return None
@@ -67,10 +73,12 @@ def krawczyk(system: System, centre: Sequence[arb], radius: arb) -> list[arb] | 
     """
     n = len(centre)
     box = [x + arb(0, radius) for x in centre]
-    values, jacobian = system(centre)[0], system(box)[1]
+    values = system(centre)[0]
+    jacobian = system(box)[1]
     identity = arb_mat([[int(i == j) for j in range(n)] for i in range(n)])
     inverse = jacobian.mid().solve(identity, algorithm="approx").mid()
-    shifts, contraction = (inverse * values).entries(), (identity - inverse * jacobian).tolist()
+    shifts = (inverse * values).entries()
+    contraction = (identity - inverse * jacobian).tolist()
     inside = (
         abs(shift) + radius * sum(map(abs, row), arb(0)) < radius
         for shift, row in zip(shifts, contraction, strict=True)

@@ -9,13 +9,19 @@ from ...model import ComplexArray, Matrix, Plant, Problem, new_problem
 
 Indices = NDArray[np.intp]
 
+# Any stable poles would serve as the example in discrete time; these print short.
+_SAMPLED_REAL_POLE = 0.5
+_SAMPLED_PAIRS = 0.4, 0.8  # their real part, and a limit on their imaginary parts
+
 
 def diagonal_blocks(problem: Problem) -> list[tuple[Indices, Indices, Indices]]:
     """Return the states, inputs and outputs of each strong component of the loop that has states, by first state.
 
     The matrices count as given, not divided by E, so that no rounding can hide an edge.
     """
-    plant, n, m = problem.plant, problem.plant.n, problem.plant.m
+    plant = problem.plant
+    n = problem.plant.n
+    m = problem.plant.m
     states = plant.a.support if plant.e is None else plant.a.support | plant.e.support
     parts = [
         [states, plant.b.support, None],
@@ -39,17 +45,24 @@ def least_real_poles(problem: Problem) -> int:
 def poles_with_fewest_real(plant: Plant, rate: float) -> ComplexArray:
     """Return n stable poles, all in pairs but for one if n is odd."""
     steps = np.arange(1, plant.n // 2 + 1)
-    upper = (0.4 + 0.8j * steps / (len(steps) + 1)).round(4) if plant.dt else rate * (-steps + 1j * steps)
-    return np.r_[[0.5 if plant.dt else -rate] * (plant.n % 2), upper, upper.conj()].astype(complex)
+    if plant.dt:
+        real_part, height = _SAMPLED_PAIRS
+        upper = (real_part + 1j * height * steps / (len(steps) + 1)).round(4)
+    else:
+        upper = rate * (-steps + 1j * steps)
+    real_pole = _SAMPLED_REAL_POLE if plant.dt else -rate
+    return np.r_[[real_pole] * (plant.n % 2), upper, upper.conj()].astype(complex)
 
 
 def block_problems(problem: Problem) -> list[Problem] | None:
     """Return a problem for each diagonal block of a plant without D; None if a block has no feedback."""
-    plant, problems = problem.plant, []
+    plant = problem.plant
+    problems = []
     for x, u, y in diagonal_blocks(problem):
         if not len(u):
             return None
-        y, e = y if plant.output_feedback else x, plant.e and _part(plant.e, x, x)
+        y = y if plant.output_feedback else x
+        e = plant.e and _part(plant.e, x, x)
         block = Plant(_part(plant.a, x, x), _part(plant.b, x, u), _part(plant.c, y, x), plant.output_feedback, e=e)
         problems.append(new_problem(block, pattern=problem.pattern[np.ix_(u, y)]))
     return problems

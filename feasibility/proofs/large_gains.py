@@ -11,10 +11,18 @@ from .balls import SeriesLoop, System, regular_zero
 from .plants import exact_matrices
 from .result import GainAtInfinity, NilpotentGain
 
+# The precision decides only whether a proof is found. These values are heuristic.
+_LEAST_BITS = 300
+_BITS_PER_STATE = 30
+_MOST_BITS_PER_STATE = 300
+_BITS_PER_GAIN_BIT = 4
+
 
 def proves_arbitrary(problem: Problem, evidence: GainAtInfinity | NilpotentGain) -> bool:
     """Tell whether the evidence proves that every set of poles has a real gain."""
-    point, unknowns, n = _point_of(evidence), list(evidence.unknowns), problem.plant.n
+    point = _point_of(evidence)
+    unknowns = list(evidence.unknowns)
+    n = problem.plant.n
     if problem.plant.d is not None or not _fits(evidence, problem.pattern, n):
         return False
     with precision(_bits(problem, point)):
@@ -29,7 +37,8 @@ def _point_of(evidence: GainAtInfinity | NilpotentGain) -> FloatArray:
 
 def _fits(evidence: GainAtInfinity | NilpotentGain, pattern: BoolArray, n: int) -> bool:
     """Tell whether every gain that the proof builds lies on the pattern, wherever the unknowns move."""
-    point, (m, p) = _point_of(evidence), pattern.shape
+    point = _point_of(evidence)
+    m, p = pattern.shape
     unknowns = set(evidence.unknowns) & set(range(len(point)))
     if (
         evidence.gain.shape != (m, p)
@@ -52,7 +61,8 @@ def _bits(problem: Problem, point: FloatArray) -> int:
     plant = problem.plant
     sizes = abs(np.concatenate([plant.A.ravel(), plant.B.ravel(), plant.C.ravel()]))
     spread = np.ptp(np.log2(np.r_[1, sizes[sizes > 0]]))
-    return int(300 + min(30 + spread, 300) * plant.n + 4 * np.log2(abs(point).max(initial=1)))
+    per_state = min(_BITS_PER_STATE + spread, _MOST_BITS_PER_STATE)
+    return int(_LEAST_BITS + per_state * plant.n + _BITS_PER_GAIN_BIT * np.log2(abs(point).max(initial=1)))
 
 
 def _filled(point: FloatArray, unknowns: Sequence[int], values: Sequence[arb]) -> list[arb]:
@@ -65,24 +75,31 @@ def _filled(point: FloatArray, unknowns: Sequence[int], values: Sequence[arb]) -
 def _at_infinity(plant: Plant, point: FloatArray, unknowns: Sequence[int]) -> System:
     """Return the coefficients of N = fᵀ C adj(sI - A - BFC) B u as functions of the unknowns."""
     A, B, C = map(arb_mat, exact_matrices(plant))
-    m, p, w = B.ncols(), C.nrows(), arb_poly([0, 1])
+    m = B.ncols()
+    p = C.nrows()
+    w = arb_poly([0, 1])  # 1/s
 
     def system(values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
         numbers = _filled(point, unknowns, values)
-        F, u, f = arb_mat(m, p, numbers[: m * p]), numbers[m * p : -p], numbers[-p:]
+        F = arb_mat(m, p, numbers[: m * p])
+        u = numbers[m * p : -p]
+        f = numbers[-p:]
         # B u and fᵀ C become one more input and one more output.
         inputs = B * arb_mat([[*(int(i == j) for j in range(m)), u[i]] for i in range(m)])
         outputs = arb_mat([*([int(i == j) for j in range(p)] for i in range(p)), f]) * C
         loop = SeriesLoop(A + B * F * C, inputs, outputs)
-        G, own = loop.transfer, loop.transfer(p, m)
+        G = loop.transfer
+        along_direction = loop.transfer(p, m)  # fᵀ G u
 
-        def slope(position: int) -> arb_poly:
+        def derivative(position: int) -> arb_poly:
             if position < m * p:
                 a, b = divmod(position, p)
-                return w * (G(p, a) * G(b, m) - own * G(b, a))
-            return G(p, position - m * p) if position < m * p + m else G(position - m * p - m, m)
+                return w * (G(p, a) * G(b, m) - along_direction * G(b, a))
+            if position < m * p + m:
+                return G(p, position - m * p)  # by an entry of u
+            return G(position - m * p - m, m)  # by an entry of f
 
-        return loop.numerators([own]), loop.numerators([slope(position) for position in unknowns])
+        return loop.numerators([along_direction]), loop.numerators([derivative(position) for position in unknowns])
 
     return system
 
@@ -90,7 +107,8 @@ def _at_infinity(plant: Plant, point: FloatArray, unknowns: Sequence[int]) -> Sy
 def _nilpotent(plant: Plant, point: FloatArray, unknowns: Sequence[int]) -> System:
     """Return the coefficients of det(sI - BFC) as functions of the unknowns."""
     _, B, C = map(arb_mat, exact_matrices(plant))
-    m, p = B.ncols(), C.nrows()
+    m = B.ncols()
+    p = C.nrows()
 
     def system(values: Sequence[arb]) -> tuple[arb_mat, arb_mat]:
         loop = SeriesLoop(B * arb_mat(m, p, _filled(point, unknowns, values)) * C, B, C)

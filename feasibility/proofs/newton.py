@@ -1,4 +1,4 @@
-"""Newton's method in floating point, from many starts at once. It only proposes; nothing here is a proof."""
+"""The Levenberg-Marquardt method in floating point, from many starts at once. It only proposes, and proves nothing."""
 
 from collections.abc import Callable, Iterator
 
@@ -11,7 +11,8 @@ Equations = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 
 _STEPS = 40
 _SOLVED = 1e-11  # the distance to a zero, to first order
-_DAMPING = 0.05
+_DAMPING = 0.05  # times the residual, so that convergence stays quadratic
+_LEAST_DAMPING = 1e-14  # keeps the normal equations regular
 _LONGEST_STEP = 0.5  # of the length of the point
 
 
@@ -21,18 +22,27 @@ def zeros(equations: Equations, points: FloatArray, free: BoolArray) -> Iterator
     Each comes with its Jacobian, whose rows have length 1. No step is rejected: wandering finds more zeros.
     """
     for _ in range(_STEPS):
-        values, slopes = equations(points)
-        slopes = slopes * free[:, None]
-        lengths = np.linalg.norm(slopes, axis=2)
-        values, slopes = values / lengths, slopes / lengths[..., None]
-        misses = np.linalg.norm(values, axis=1)
-        yield from zip(points[misses < _SOLVED], slopes[misses < _SOLVED], strict=True)
-        going = (misses >= _SOLVED) & np.isfinite(misses)
-        if not going.any():
+        residuals, jacobians = equations(points)  # (starts, equations) and (starts, equations, numbers)
+        jacobians = jacobians * free[:, None]
+        row_lengths = np.linalg.norm(jacobians, axis=2)
+        residuals = residuals / row_lengths
+        jacobians = jacobians / row_lengths[..., None]
+        distances = np.linalg.norm(residuals, axis=1)
+        solved = distances < _SOLVED
+        yield from zip(points[solved], jacobians[solved], strict=True)
+        active = ~solved & np.isfinite(distances)
+        if not active.any():
             return
-        points, free, values, slopes, misses = (part[going] for part in (points, free, values, slopes, misses))
-        damping = (_DAMPING * np.minimum(misses, 1)) ** 2 + 1e-14
-        normal = slopes @ slopes.swapaxes(1, 2) + damping[:, None, None] * np.eye(values.shape[1])
-        steps = (slopes.swapaxes(1, 2) @ np.linalg.solve(normal, values[..., None]))[..., 0]
+        points = points[active]
+        free = free[active]
+        steps = _damped_steps(residuals[active], jacobians[active], distances[active])
         longest = _LONGEST_STEP * np.maximum(np.linalg.norm(points * free, axis=1), 1)
         points = points - steps * np.minimum(1, longest / np.linalg.norm(steps, axis=1))[:, None]
+
+
+def _damped_steps(residuals: FloatArray, jacobians: FloatArray, distances: FloatArray) -> FloatArray:
+    """Return Jᵀ (J Jᵀ + λ I)⁻¹ r for each start."""
+    damping = (_DAMPING * np.minimum(distances, 1)) ** 2 + _LEAST_DAMPING
+    transposed = jacobians.swapaxes(1, 2)
+    normal = jacobians @ transposed + damping[:, None, None] * np.eye(residuals.shape[1])
+    return (transposed @ np.linalg.solve(normal, residuals[..., None]))[..., 0]

@@ -11,6 +11,11 @@ from ...model import ComplexArray, FloatArray, Plant
 from ..arithmetic.constants import has_constants
 from ..arithmetic.rational import RationalPlant
 
+_AT_REST = 1e-5  # of the fastest mode; a slower one counts as lying at zero
+_REPEATED = 1e-3  # of its size; a mode that is this near another counts as repeated
+_NODE_OFFSETS = 0.2, 0.5  # the least and the greatest distance of a node from its mode, in gaps to the next mode
+_SCALING_PASSES = 3
+
 
 def is_rational(plant: Plant, structural: bool = False) -> bool:
     """Tell whether the plant is one set of rational numbers, and not a family, nor one with irrational constants."""
@@ -55,7 +60,7 @@ def poles_of(matrix: FloatArray) -> ComplexArray:
 
 def mode_sizes(modes: ComplexArray) -> FloatArray:
     """Return the size of each mode; one at zero gets that of the slowest other, or 1."""
-    moving = abs(modes)[abs(modes) > 1e-5 * abs(modes).max()]
+    moving = abs(modes)[abs(modes) > _AT_REST * abs(modes).max()]
     return np.maximum(abs(modes), moving.min() if len(moving) else 1.0)
 
 
@@ -71,17 +76,21 @@ def round_rate(modes: ComplexArray) -> float:
 
 def nodes_near(modes: ComplexArray, rng: np.random.Generator) -> ComplexArray:
     """Return a point near each real mode and each pair. Values at these pin a polynomial down well."""
-    sizes, distances = mode_sizes(modes), abs(modes[:, None] - modes) + np.diag(np.full(len(modes), np.inf))
+    sizes = mode_sizes(modes)
+    distances = abs(modes[:, None] - modes) + np.diag(np.full(len(modes), np.inf))
     gaps = np.minimum(distances.min(axis=1), sizes)
-    offsets = np.where(gaps > 1e-3 * sizes, gaps, sizes) * rng.uniform(0.2, 0.5, len(modes))
-    turns = np.where(modes.imag > 0, np.exp(1j * rng.uniform(0, np.pi, len(modes))), rng.choice([-1, 1], len(modes)))
-    return (modes + offsets * turns)[modes.imag >= 0]
+    offsets = np.where(gaps > _REPEATED * sizes, gaps, sizes) * rng.uniform(*_NODE_OFFSETS, len(modes))
+    directions = np.where(
+        modes.imag > 0, np.exp(1j * rng.uniform(0, np.pi, len(modes))), rng.choice([-1, 1], len(modes))
+    )
+    return (modes + offsets * directions)[modes.imag >= 0]
 
 
 def signal_units(G: ComplexArray) -> tuple[FloatArray, FloatArray]:
     """Return factors for the inputs and the outputs that give each a typical length of 1 in these transfer matrices."""
-    inputs, outputs = np.ones(G.shape[2]), np.ones(G.shape[1])
-    for _ in range(3):
+    inputs = np.ones(G.shape[2])
+    outputs = np.ones(G.shape[1])
+    for _ in range(_SCALING_PASSES):
         for units, axis in ((inputs, 1), (outputs, 2)):
             lengths = np.median(np.linalg.norm(G * inputs * outputs[:, None], axis=axis), axis=0)
             units /= np.where(lengths > 0, lengths, 1)

@@ -24,15 +24,20 @@ from .unreachable import (
 )
 
 _Found = TypeVar("_Found")
+# Each search draws from a random stream of its own; stream 0 is that of `find_assignment`.
+_REFUTATION_STREAM = 1
+_STABILIZATION_STREAM = 2
 
 
 @one_blas_thread()
 def with_proofs(analysis: Analysis) -> Analysis:
     """Search for the proofs, and return the analysis with them. The effort is a count, so a seed gives one result."""
-    decided = _carrying(analysis, _decide_reach(_carrying(analysis, Proofs())))
+    decided = _copy_with(analysis, _decide_assignment(_copy_with(analysis, Proofs())))
     announce("deciding whether the plant can be stabilised")
-    stabilization = _attempt(decide_stabilization, decided, np.random.default_rng([analysis.seed, 2]))
-    return _carrying(analysis, replace(decided.proofs, stabilization=stabilization))
+    stabilization = _attempt(
+        decide_stabilization, decided, np.random.default_rng([analysis.seed, _STABILIZATION_STREAM])
+    )
+    return _copy_with(analysis, replace(decided.proofs, stabilization=stabilization))
 
 
 def all_with_proofs(analyses: Sequence[Analysis], n_jobs: int) -> list[Analysis]:
@@ -42,40 +47,46 @@ def all_with_proofs(analyses: Sequence[Analysis], n_jobs: int) -> list[Analysis]
     from joblib import Parallel, delayed
 
     proved = Parallel(n_jobs)(map(delayed(with_proofs), analyses))
-    return [_carrying(analysis, copy.proofs) for analysis, copy in zip(analyses, proved, strict=True)]
+    return [_copy_with(analysis, copy.proofs) for analysis, copy in zip(analyses, proved, strict=True)]
 
 
-def _decide_reach(analysis: Analysis) -> Proofs:
+def _decide_assignment(analysis: Analysis) -> Proofs:
     """Try the proofs that all poles are reached, and that some are not, the cheapest first."""
-    problem, seed, verdict = analysis.problem, analysis.seed, analysis.verdict
-    numbers, is_open = is_rational(analysis.problem.plant, analysis.structural), verdict is Verdict.FULL_RANK
+    problem = analysis.problem
+    seed = analysis.seed
+    verdict = analysis.verdict
+    has_numbers = is_rational(problem.plant, analysis.structural)
+    is_open = verdict is Verdict.FULL_RANK
     if verdict is Verdict.ARBITRARY:
         return Proofs(True)
     if verdict is Verdict.RESTRICTED:
-        is_linear = numbers and (len(analysis.fixed_modes) or analysis.relation_count)
+        is_linear = has_numbers and (len(analysis.fixed_modes) or analysis.relation_count)
         return Proofs(True, unreachable=_attempt(poles_against_restrictions, problem, seed) if is_linear else None)
     announce("looking for a proof that any poles can be placed")
     if is_open and (unreachable := _attempt(poles_too_complex, problem, analysis.modes)):
         return Proofs(True, unreachable=unreachable)
-    may_refute = is_open and numbers and problem.plant.d is None
+    may_refute = is_open and has_numbers and problem.plant.d is None
     if may_refute and (unreachable := _attempt(poles_beyond_bound, problem)):
         return Proofs(True, unreachable=unreachable)
     if (assignment := find_assignment(problem, seed, analysis.structural)) or not may_refute:
         return Proofs(True, assignment)
     announce("looking for poles that are out of reach")
-    return Proofs(True, unreachable=_attempt(poles_without_solution, problem, np.random.default_rng([seed, 1])))
+    return Proofs(
+        True, unreachable=_attempt(poles_without_solution, problem, np.random.default_rng([seed, _REFUTATION_STREAM]))
+    )
 
 
 def faulty_evidence(analysis: Analysis) -> str | None:
     """Check each piece of evidence again, without any search. Return the name of the first that fails, or None."""
-    problem, seed, unreachable = analysis.problem, analysis.seed, analysis.proofs.unreachable
+    problem = analysis.problem
+    seed = analysis.seed
+    unreachable = analysis.proofs.unreachable
     for name, claim in {"evidence": analysis.evidence, "assignment": analysis.proofs.assignment}.items():
         if claim and not _attempt(evidence_holds, problem, claim, seed, analysis.structural):
             return name
     if unreachable:
-        applies = (
-            is_rational(analysis.problem.plant, analysis.structural) or unreachable.obstacle is Obstacle.REAL_POLES
-        )
+        has_numbers = is_rational(problem.plant, analysis.structural)
+        applies = has_numbers or unreachable.obstacle is Obstacle.REAL_POLES
         if not (applies and _attempt(is_unreachable, problem, unreachable, seed)):
             return "unreachable"
     return None if _attempt(_stabilization_holds, analysis) else "stabilization"
@@ -101,7 +112,7 @@ def _attempt(step: Callable[..., _Found | None], *arguments: object) -> _Found |
             return None
 
 
-def _carrying(analysis: Analysis, proofs: Proofs) -> Analysis:
+def _copy_with(analysis: Analysis, proofs: Proofs) -> Analysis:
     """Return a copy with these proofs, keeping what the analysis has already worked out."""
     copy = object.__new__(Analysis)
     vars(copy).update(vars(analysis), proofs=proofs)

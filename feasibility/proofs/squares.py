@@ -1,4 +1,9 @@
-"""Poles that are out of reach because of the sum of their squares, which is quadratic in the gain."""
+"""Poles that are out of reach because of the sum of their squares.
+
+The sum of the poles of M = A + B F C is tr M, which is affine in the gain. The sum of their squares is tr M², which is
+quadratic. Among the gains with a given tr M, that quadratic may be bounded on one side. Moving two poles apart, along
+the real or the imaginary axis, keeps their sum and takes the sum of their squares past any such bound.
+"""
 
 from collections.abc import Iterator
 
@@ -12,6 +17,13 @@ from .plants import exact_matrices, typical_rate, with_digits
 
 _BITS = 400
 _CLEAR = 1e-3  # of the squared sizes: poles within any sensible tolerance of the proposed ones are out of reach too
+# The real poles to start from: (shift, scale) in discrete time, and multiples of the typical rate in continuous time.
+_SAMPLED_STARTS = (0, 0), (0, 0.5), (0.9, 0), (-0.9, 0)
+_RATE_FACTORS = 1, 10, 0.1
+# The squared distance by which two poles are moved exceeds what is needed, so that it survives rounding to two digits.
+_OVERSHOOT = 1.2
+_SHARE_OF_SQUARES = 0.02
+_SHARE_OF_EXCESS = 0.01
 
 
 class SquareSum:
@@ -19,9 +31,13 @@ class SquareSum:
 
     def __init__(self, problem: Problem) -> None:
         A, B, C = exact_matrices(problem.plant)
-        entries, n = problem.entries, problem.plant.n
+        entries = problem.entries
+        n = problem.plant.n
         with precision(_BITS):
-            H, K, square = arb_mat(C * B).tolist(), arb_mat(C * (A * B)).tolist(), A * A
+            # tr M² = tr A² + 2 Σ F_ab K_ba + Σ F_ab F_cd H_bc H_da
+            H = arb_mat(C * B).tolist()
+            K = arb_mat(C * (A * B)).tolist()
+            square = A * A
             self._trace = [arb(sum(A[i, i] for i in range(n))), *(H[b][a] for a, b in entries)]
             top = [arb(sum(square[i, i] for i in range(n))), *(K[b][a] for a, b in entries)]
             self._form = arb_mat([top, *([K[b][a], *(H[b][c] * H[d][a] for c, d in entries)] for a, b in entries)])
@@ -56,9 +72,11 @@ class SquareSum:
 
 def _extreme_value(form: arb_mat) -> tuple[int, arb] | None:
     """Complete the squares of a form in (1, x). If all have one sign, return it and the constant that is left."""
-    size, sign = form.nrows(), 0
+    size = form.nrows()
+    sign = 0
     for index in reversed(range(1, size)):
-        pivot, row = form[index, index], [form[index, other] for other in range(index)]
+        pivot = form[index, index]
+        row = [form[index, other] for other in range(index)]
         if pivot == 0 and all(value == 0 for value in row):  # exactly zero, not merely a ball around it
             continue
         sign = sign or (1 if pivot > 0 else -1)
@@ -71,15 +89,16 @@ def _extreme_value(form: arb_mat) -> tuple[int, arb] | None:
 
 def poles_beyond_squares(problem: Problem) -> ComplexArray | None:
     """Return n poles that the sum of squares rules out, stable ones if some of those tried are."""
-    squares, n = SquareSum(problem), problem.plant.n
+    squares = SquareSum(problem)
+    n = problem.plant.n
     spread = np.r_[1, 1:n]  # the first two become a pair
     if problem.dt:
-        lines = [with_digits(shift + scale * spread / n, 3) for shift, scale in ((0, 0), (0, 0.5), (0.9, 0), (-0.9, 0))]
+        starts = [with_digits(shift + scale * spread / n, 3) for shift, scale in _SAMPLED_STARTS]
     else:
-        lines = [with_digits(-typical_rate(problem.plant) * factor * spread, 6) for factor in (1, 10, 0.1)]
+        starts = [with_digits(-typical_rate(problem.plant) * factor * spread, 6) for factor in _RATE_FACTORS]
     found = [
         poles
-        for line in lines
+        for line in starts
         for poles in _split(squares, line)
         if squares.rules_out(poles, _CLEAR * float((abs(poles) ** 2).sum()))
     ]
@@ -89,9 +108,10 @@ def poles_beyond_squares(problem: Problem) -> ComplexArray | None:
 def _split(squares: SquareSum, line: FloatArray) -> Iterator[ComplexArray]:
     """Move the first two of some real poles apart, which keeps the sum, until the squares pass their bound."""
     if (excess := squares.excess(line.astype(complex))) is not None:
-        sign, value = excess[0], float(excess[1])
+        sign = excess[0]
+        value = float(excess[1])
         needed = max(-sign * value, 0) / 2
-        distance = np.sqrt(1.2 * needed + 0.02 * float(line @ line) + 0.01 * abs(value))
+        distance = np.sqrt(_OVERSHOOT * needed + _SHARE_OF_SQUARES * float(line @ line) + _SHARE_OF_EXCESS * abs(value))
         shift = with_digits(np.array([distance, -distance, *[0.0] * (len(line) - 2)]), 2)
         if np.isfinite(distance):
             yield (line + 1j * shift if sign > 0 else with_digits(line + shift, 12)).astype(complex)

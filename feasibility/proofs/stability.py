@@ -21,6 +21,7 @@ _MAX_DIVIDED_STATES = 25  # with E or D, whose inverses make the exact numbers l
 _ROUTH_BITS = 200  # the precision decides only whether a proof is found
 _ROUTH_BITS_PER_STATE = 60
 _EPS = np.finfo(float).eps
+_FURTHER_OPERATIONS = 8  # beside the inner products: reading decimals, and the sums of matrices
 _RANGE = 1e-40, 1e40  # products of a few nonzero numbers in this range neither underflow nor overflow
 
 
@@ -69,14 +70,17 @@ def in_half_plane(polynomial: fmpq_poly, plant: Plant) -> list[Any]:
 
 def passes_routh(coefficients: Sequence[Any]) -> bool:
     """Tell whether the first column of Routh's table is positive: exactly for rationals, and certainly for balls."""
-    upper, lower = list(coefficients[0::2]), list(coefficients[1::2])
+    upper = list(coefficients[0::2])
+    lower = list(coefficients[1::2])
     if not upper[0] > 0:
         return False
     while lower:
         if not lower[0] > 0:
             return False
         ratio = upper[0] / lower[0]
-        upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], 0], strict=False)]
+        next_row = [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], 0], strict=False)]
+        upper = lower
+        lower = next_row
     return True
 
 
@@ -86,9 +90,12 @@ def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
     M is A + B F C as given. A computed product differs from the exact one by at most its number of operations,
     times the unit of rounding, times the same product of absolute values; reading floats as decimals adds one more.
     """
-    n, B, C = plant.n, plant.b.values, plant.C
+    n = plant.n
+    B = plant.b.values
+    C = plant.C
     E = np.eye(n) if plant.e is None else plant.e.values
-    M, size = plant.a.values + B @ gain @ C, abs(plant.a.values) + abs(B) @ abs(gain) @ abs(C)
+    M = plant.a.values + B @ gain @ C
+    size = abs(plant.a.values) + abs(B) @ abs(gain) @ abs(C)
     if not _in_range(plant.a.values, B, C, E, gain, size):
         return False
     # Powers of two rescale the states and the equations without rounding.
@@ -99,9 +106,11 @@ def _has_lyapunov_function(plant: Plant, gain: FloatArray) -> bool:
         return False
     # An ill-conditioned E spoils either P or its rate of decay, so ask for a rate that spares each in turn.
     inverse = np.linalg.inv(E)
-    rates = [np.eye(n)] if plant.e is None else [inverse.T @ inverse, np.eye(n)]
+    right_sides = [np.eye(n)] if plant.e is None else [inverse.T @ inverse, np.eye(n)]
     try:
-        return any(_decays(plant, M, size, E, _lyapunov_solution(M @ inverse, rate, bool(plant.dt))) for rate in rates)
+        return any(
+            _decays(plant, M, size, E, _lyapunov_solution(M @ inverse, rate, bool(plant.dt))) for rate in right_sides
+        )
     except np.linalg.LinAlgError:  # a pole on the boundary can make Lyapunov's equation exactly singular
         return False
 
@@ -112,11 +121,14 @@ def _decays(plant: Plant, M: FloatArray, size: FloatArray, E: FloatArray, P: Flo
     if not _in_range(P):
         return False
     if plant.dt:
-        decay, bound = E.T @ P @ E - M.T @ P @ M, abs(E).T @ abs(P) @ abs(E) + size.T @ abs(P) @ size
+        decay = E.T @ P @ E - M.T @ P @ M
+        bound = abs(E).T @ abs(P) @ abs(E) + size.T @ abs(P) @ size
     else:
-        half, half_bound = M.T @ P @ E, size.T @ abs(P) @ abs(E)
-        decay, bound = -half - half.T, half_bound + half_bound.T
-    error = 2 * (n + plant.m + plant.p + 8) * _EPS * bound
+        half = M.T @ P @ E
+        half_bound = size.T @ abs(P) @ abs(E)
+        decay = -half - half.T
+        bound = half_bound + half_bound.T
+    error = 2 * (n + plant.m + plant.p + _FURTHER_OPERATIONS) * _EPS * bound
     return _is_definite(P, np.zeros((n, n))) and _is_definite(decay, error)
 
 
@@ -139,7 +151,8 @@ def _is_definite(matrix: FloatArray, error: FloatArray) -> bool:
     """
     if not (np.diag(matrix) > 0).all():
         return False
-    n, scales = len(matrix), 2.0 ** -np.round(np.log2(np.diag(matrix)) / 2)
+    n = len(matrix)
+    scales = 2.0 ** -np.round(np.log2(np.diag(matrix)) / 2)
     matrix, error = (part * scales * scales[:, None] for part in (matrix, np.maximum(error, error.T)))
     shift = 2 * (error.sum(axis=1).max() + (n + 2) * _EPS * np.trace(matrix))
     try:

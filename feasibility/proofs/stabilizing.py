@@ -25,6 +25,8 @@ _WORST_MODES = 2, 6  # the fewest and the most modes that set the scales
 _START_SIZES = (0.01, 1.0, 0.3, 3.0, 1.0, 10.0)  # of the loop gain near the worst modes
 _AIMS = (0.1, 0.01, 0.3, 0.001, 0.03)  # how far inside the poles are pushed, relative to the worst modes
 _ROOT_BITS = 1024  # the isolation of roots gives up beyond this precision
+_ROOT_WIDTH = 2.0**-100
+_NEARLY_INFINITE = 1e12  # stands for an infinite entry, which D maps to a finite t
 _CLEAR = 1e-11  # of the fastest pole: a smaller decay may come from the rounding of the plant's numbers alone
 
 
@@ -127,7 +129,8 @@ def root_locus(plant: Plant, entry: Entry) -> list[FloatArray] | None:
     The polynomial is P = P₀ + t P₁. A pole crosses the boundary only where P(s) and P(-s) share a root, so one exact
     test between each two real roots of their resultant decides. With D, t is f / (1 - f d).
     """
-    (A, B, C), D = exact_matrices(plant), exact_plant(plant).D
+    A, B, C = exact_matrices(plant)
+    D = exact_plant(plant).D
     unit = fmpq_mat(plant.m, plant.p)
     unit[entry] = 1
     start = in_half_plane(A.charpoly(), plant)
@@ -139,7 +142,7 @@ def root_locus(plant: Plant, entry: Entry) -> list[FloatArray] | None:
         if passes_routh([a + t * b for a, b in zip(start, slope, strict=True)]):
             divisor = 1 if D is None else 1 + t * D[entry[::-1]]
             gains.append(np.zeros((plant.m, plant.p)))
-            gains[-1][entry] = to_float(t / divisor) if divisor else 1e12 / to_float(abs(t))
+            gains[-1][entry] = to_float(t / divisor) if divisor else _NEARLY_INFINITE / to_float(abs(t))
     return gains
 
 
@@ -159,7 +162,7 @@ def _between_roots(polynomial: fmpq_poly) -> list[fmpq] | None:
     with precision(_ROOT_BITS):
         simple = acb_poly((polynomial // polynomial.gcd(polynomial.derivative())).numer())
         try:
-            roots: list[Any] = simple.roots(tol=2.0**-100, maxprec=_ROOT_BITS)
+            roots: list[Any] = simple.roots(tol=_ROOT_WIDTH, maxprec=_ROOT_BITS)
         except ValueError:  # they lie too close together, or too far apart
             return None
         ends = sorted((-upper_end(-z.real), upper_end(z.real)) for z in roots if z.imag.contains(0))
@@ -167,6 +170,7 @@ def _between_roots(polynomial: fmpq_poly) -> list[fmpq] | None:
         return [fmpq(0)]
     if any(left[1] >= right[0] for left, right in pairwise(ends)):
         return None
-    (low, _), (_, high) = ends[0], ends[-1]
+    low, _ = ends[0]
+    _, high = ends[-1]
     inner = [(left[1] + right[0]) / 2 for left, right in pairwise(ends)]
     return [low - (abs(low) or 1), *inner, high + (abs(high) or 1)]

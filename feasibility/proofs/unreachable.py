@@ -1,4 +1,8 @@
-"""A set of poles that no real gain reaches: the search for one, and its check."""
+"""A set of poles that no real gain reaches: the search for one, and its check.
+
+The searches run in floating point and only propose. Each obstacle is then checked exactly. All but the fixed modes and
+relations are obstacles for the whole pattern, and so for any structure on it.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -24,8 +28,23 @@ _ALGEBRA_WORK = 0.6  # for all sets together; a unit is about a second
 _CHECK_WORK = 30.0  # far more than any set that was found can need
 _SETS = 96  # of each kind
 _STARTS = 6  # that must all fail before a set is worth the algebra
-_SUSPECTS = 8, 100  # of the stable sets and of the others; the budget ends long runs
+_SUSPECTS = 8, 100  # of the stable sets and of those beyond a fold; the budget ends long runs
+_STEP_OFFSETS = 0, 0.3  # if evenly spaced poles happen to agree with a restriction, shifted ones do not
+_LARGEST_GAIN = 1e300
+
+# How the random sets and gains are drawn. All are heuristic, and any values would be sound.
+_SET_LOG_SPREAD = 1.2  # of the sizes, between sets
+_POLE_LOG_SPREAD = 0.8  # and within one
+_GAIN_LOG_SPREAD = 1.5
+_PAIR_ANGLES = 0.1, 1.5  # from the negative real axis
+_LARGEST_SAMPLED_POLE = 0.99
+_GENERIC_POINT = 0.61 + 0.83j  # of size 1, and unlikely to be a pole
+
+_FOLD_SAMPLES = 8 * _SETS  # gains, among which both signs of the Jacobian's determinant are sought
+_FOLDS = _SETS // 4
 _BISECTIONS = 20
+_FOLD_STEPS = (0.3, 3), (-0.3, 3), (0.02, 3), (-0.02, 3), (1e-3, 5), (-1e-3, 5)  # each with the digits that resolve it
+_LEAST_COEFFICIENT_SCALE = 1e-9
 
 
 def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
@@ -47,7 +66,7 @@ def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
 def poles_against_restrictions(problem: Problem, seed: int) -> Unreachable | None:
     """Return plain stable poles that lack a fixed mode or break an affine relation."""
     n = problem.plant.n
-    for offset in (0, 0.3) if n <= _MAX_RESTRICTED_STATES else ():
+    for offset in _STEP_OFFSETS if n <= _MAX_RESTRICTED_STATES else ():
         steps = np.arange(1, n + 1) + offset
         poles = with_digits(steps / (n + 1), 2) if problem.dt else with_digits(-typical_rate(problem.plant) * steps, 6)
         if is_unreachable(problem, claim := Unreachable(poles.astype(complex), Obstacle.RESTRICTION), seed):
@@ -79,7 +98,8 @@ def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreac
     k = len(problem.entries)
     if n > _MAX_ALGEBRA_STATES or k > _MAX_ALGEBRA_ENTRIES:
         return None
-    budget, model = Budget(_ALGEBRA_WORK), _CoefficientMap(problem)
+    budget = Budget(_ALGEBRA_WORK)
+    model = _CoefficientMap(problem)
     stable = [_stable_set(problem.plant, model.rate, rng) for _ in range(_SETS)]
     folds = list(model.beyond_folds(rng)) if k == n else []
     stable += [poles for poles in folds if all(map(problem.plant.is_stable, poles))]
@@ -92,9 +112,10 @@ def poles_without_solution(problem: Problem, rng: np.random.Generator) -> Unreac
 
 
 def _has_no_real_solution(posed: Problem, budget: Budget) -> bool:
-    plant, equations = posed.plant, equations_of(posed, None, budget)
+    plant = posed.plant
+    equations = equations_of(posed, None, budget)
     size = typical_rate(plant) / (abs(plant.B).max() * abs(plant.C).max())
-    if equations is None or not 0 < size < 1e300:
+    if equations is None or not 0 < size < _LARGEST_GAIN:
         return False
     # Poles without even a complex gain are exceptions, and their neighbours may well be reachable.
     return refute(equations, DEFAULT_TOLERANCE, size, budget).finding is Finding.NO_REAL_SOLUTION
@@ -103,12 +124,13 @@ def _has_no_real_solution(posed: Problem, budget: Budget) -> bool:
 def _stable_set(plant: Plant, rate: float, rng: np.random.Generator) -> ComplexArray:
     """Draw n stable poles of a few digits: any mixture of pairs and real ones, slow or fast, near or far apart."""
     pairs = rng.integers(plant.n // 2 + 1)
-    sizes = np.exp(rng.normal(0, 1.2) + rng.normal(0, 0.8, plant.n - pairs))
-    turns = np.r_[np.exp(1j * rng.uniform(0.1, 1.5, pairs)), np.ones(plant.n - 2 * pairs)]
+    sizes = np.exp(rng.normal(0, _SET_LOG_SPREAD) + rng.normal(0, _POLE_LOG_SPREAD, plant.n - pairs))
+    directions = np.r_[np.exp(1j * rng.uniform(*_PAIR_ANGLES, pairs)), np.ones(plant.n - 2 * pairs)]
     if plant.dt:
-        upper = 0.99 * np.exp(-sizes / 2) * turns**2 * np.where(turns == 1, rng.choice([-1, 1], len(turns)), 1)
+        signs = np.where(directions == 1, rng.choice([-1, 1], len(directions)), 1)
+        upper = _LARGEST_SAMPLED_POLE * np.exp(-sizes / 2) * directions**2 * signs
     else:
-        upper = -rate * sizes * turns
+        upper = -rate * sizes * directions
     return _rounded(np.r_[upper, upper[:pairs].conj()])
 
 
@@ -120,22 +142,28 @@ class _CoefficientMap:
     """The coefficients of a small closed loop in floating point, in units in which poles and gains are near 1."""
 
     def __init__(self, problem: Problem) -> None:
-        plant, self.rate = FloatPlant.of(problem.plant), typical_rate(problem.plant)
-        inputs, outputs = signal_units(plant.transfer(np.array([self.rate * (0.61 + 0.83j)])))
+        plant = FloatPlant.of(problem.plant)
+        self.rate = typical_rate(problem.plant)
+        inputs, outputs = signal_units(plant.transfer(np.array([self.rate * _GENERIC_POINT])))
         rows, columns = np.transpose(problem.entries)
-        self.A, self.n, self.k = plant.A / self.rate, len(plant.A), len(rows)
-        self.B, self.C = (plant.B * inputs / self.rate)[:, rows], (plant.C * outputs[:, None])[columns]
+        self.A = plant.A / self.rate
+        self.n = len(plant.A)
+        self.k = len(rows)
+        self.B = (plant.B * inputs / self.rate)[:, rows]
+        self.C = (plant.C * outputs[:, None])[columns]
 
     def __call__(self, gains: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return c_1, ..., c_n and their Jacobian for each gain, by the Faddeev-LeVerrier recurrence."""
         M = self.A + (self.B * gains[:, None]) @ self.C
-        term, values, slopes = np.broadcast_to(np.eye(self.n), M.shape), [], []
+        term = np.broadcast_to(np.eye(self.n), M.shape)
+        values = []
+        jacobians = []
         for j in range(1, self.n + 1):
-            slopes.append(-((self.C @ term) * self.B.T).sum(axis=2))
+            jacobians.append(-((self.C @ term) * self.B.T).sum(axis=2))
             term = M @ term
             values.append(-np.trace(term, axis1=1, axis2=2) / j)
             term = term + values[-1][:, None, None] * np.eye(self.n)
-        return np.stack(values, axis=1), np.stack(slopes, axis=1)
+        return np.stack(values, axis=1), np.stack(jacobians, axis=1)
 
     def missed(self, sets: list[ComplexArray], rng: np.random.Generator) -> list[ComplexArray]:
         """Return the sets for which no start leads to a gain."""
@@ -151,11 +179,11 @@ class _CoefficientMap:
         return list(left.values())
 
     def _misses(self, targets: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, slopes = self(points[:, :-1])
-        return values - targets[points[:, -1].astype(int)], np.pad(slopes, ((0, 0), (0, 0), (0, 1)))
+        values, jacobians = self(points[:, :-1])
+        return values - targets[points[:, -1].astype(int)], np.pad(jacobians, ((0, 0), (0, 0), (0, 1)))
 
     def _gains(self, count: int, rng: np.random.Generator) -> FloatArray:
-        return rng.standard_normal((count, self.k)) * np.exp(rng.normal(0, 1.5, (count, 1)))
+        return rng.standard_normal((count, self.k)) * np.exp(rng.normal(0, _GAIN_LOG_SPREAD, (count, 1)))
 
     def beyond_folds(self, rng: np.random.Generator) -> Iterator[ComplexArray]:
         """Yield poles on both sides of where a square Jacobian is singular: two real gains merge and vanish there."""
@@ -163,15 +191,19 @@ class _CoefficientMap:
         def sides(gains: FloatArray) -> FloatArray:
             return np.sign(np.linalg.det(self(gains)[1]))
 
-        ends = self._gains(8 * _SETS, rng)
-        low, high = ends[sides(ends) < 0][: _SETS // 4], ends[sides(ends) > 0][: _SETS // 4]
-        low, high = low[: len(high)], high[: len(low)]
+        ends = self._gains(_FOLD_SAMPLES, rng)
+        low = ends[sides(ends) < 0]
+        high = ends[sides(ends) > 0]
+        count = min(len(low), len(high), _FOLDS)
+        low = low[:count]
+        high = high[:count]
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             above = sides(middle)[:, None] > 0
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
-        for step, digits in ((0.3, 3), (-0.3, 3), (0.02, 3), (-0.02, 3), (1e-3, 5), (-1e-3, 5)):
-            for values, slopes in zip(*self(low), strict=True):
-                scales = abs(np.poly(-abs(np.roots([1, *values])))[1:]) + 1e-9
-                across = np.linalg.svd(slopes / scales[:, None])[0][:, -1]
+            low = np.where(above, low, middle)
+            high = np.where(above, middle, high)
+        for step, digits in _FOLD_STEPS:
+            for values, jacobians in zip(*self(low), strict=True):
+                scales = abs(np.poly(-abs(np.roots([1, *values])))[1:]) + _LEAST_COEFFICIENT_SCALE
+                across = np.linalg.svd(jacobians / scales[:, None])[0][:, -1]  # the direction that no gain reaches
                 yield _rounded(self.rate * np.roots([1, *(values + step * scales * across)]).astype(complex), digits)

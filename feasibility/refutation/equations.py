@@ -1,4 +1,8 @@
-"""Polynomial equations that say "these are poles", and by how much a gain within a tolerance can miss them."""
+"""Polynomial equations that say "these are poles", and by how much a gain within a tolerance can miss them.
+
+The bounds use majorants: a polynomial with nonnegative coefficients majorises another if none of its coefficients is
+smaller in size. Sums, products and derivatives of majorants are majorants.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +19,12 @@ from ..arithmetic.conversions import growth, typed, upper_end
 from ..arithmetic.rational import rational
 from ..symbolic.coefficients import Expansion
 from ..unknowns import on_support
-from .budget import Budget
+from .budget import EXACT_TERM, PYTHON_STEP, Budget
 
 _TERMS_PER_UNIT = 6e7  # the work of an expansion that one unit of a budget buys
 # A gain is accepted on eigenvalues computed in floating point, so its true poles may be a little beyond the tolerance.
 TOLERANCE_MARGIN = 1.01
+_COUNTLESS = 10**9  # terms; no budget reaches this many
 
 _Complex = tuple[fmpq_mpoly, fmpq_mpoly]  # a real and an imaginary part
 
@@ -38,7 +43,9 @@ class Cluster:
 
     def deviation(self, tol: float, distance: arb_poly) -> arb_poly:
         """Majorise how far the cluster's polynomial can be from its target, at a `distance` from its centre."""
-        widened, unit, size = arb(tol) * TOLERANCE_MARGIN, arb(self.unit), len(self.poles)
+        widened = arb(tol) * TOLERANCE_MARGIN
+        unit = arb(self.unit)
+        size = len(self.poles)
         return sum((distance**power * (widened * unit ** (size - power)) for power in range(size)), arb_poly([]))
 
     def majorant(self, tol: float, point: complex) -> arb_poly:
@@ -60,7 +67,7 @@ def clusters_of(problem: Problem) -> list[Cluster]:
 
 def most_terms(problem: Problem) -> int:
     """Bound the terms of a coefficient: each takes at most one entry from each row and each column of the gain."""
-    return min(10**9, *(math.prod((1 + problem.pattern.sum(axis)).tolist()) for axis in (0, 1)))
+    return min(_COUNTLESS, *(math.prod((1 + problem.pattern.sum(axis)).tolist()) for axis in (0, 1)))
 
 
 def equations_of(problem: Problem, weights: FloatArray | None, budget: Budget, reserve: float = 0) -> Equations | None:
@@ -71,18 +78,19 @@ def equations_of(problem: Problem, weights: FloatArray | None, budget: Budget, r
     problem = on_support(problem)
     n = problem.plant.n
     targets = len(targets_of(problem))
-    dividing = (1e-6 * most_terms(problem) + 1e-5) * n * targets * (n if targets < n else 1)
+    # Each target takes one synthetic division of n steps; with fewer targets than states, n more for the bounds.
+    steps = n * targets * (n if targets < n else 1)
+    dividing = steps * (EXACT_TERM * most_terms(problem) + PYTHON_STEP / 2)
     if dividing + reserve > budget.left or not budget.spend(dividing):
         return None
+    max_work = (budget.left - reserve) * _TERMS_PER_UNIT
     try:
-        expansion = Expansion(
-            with_rounded_constants(problem), structural=False, max_work=(budget.left - reserve) * _TERMS_PER_UNIT
-        )
-    except InputError:
+        expansion = Expansion(with_rounded_constants(problem), structural=False, max_work=max_work)
+    except InputError:  # too many terms
         return None
-    return (
-        Equations(problem, expansion.coefficients, weights) if budget.spend(expansion.work / _TERMS_PER_UNIT) else None
-    )
+    if not budget.spend(expansion.work / _TERMS_PER_UNIT):
+        return None
+    return Equations(problem, expansion.coefficients, weights)
 
 
 def _divided_differences(coefficients: list[fmpq_mpoly], points: Iterable[complex]) -> Iterator[_Complex]:
@@ -90,7 +98,8 @@ def _divided_differences(coefficients: list[fmpq_mpoly], points: Iterable[comple
     zero = 0 * coefficients[0]
     dividend = [(zero + 1, zero), *((coefficient, zero) for coefficient in coefficients)]
     for point in points:
-        x, y = typed(point.real), typed(point.imag)
+        x = typed(point.real)
+        y = typed(point.imag)
         steps = dividend[:1]
         for real, imaginary in dividend[1:]:
             a, b = steps[-1]
@@ -171,7 +180,8 @@ class Equations:
 
     def _rest_unassigned(self, cluster: Cluster, tol: float, radius: float) -> arb_poly:
         """Majorise the rest wherever its roots are, by long division with every term counted against us."""
-        size, divisor = len(cluster.poles), cluster.majorant(tol, cluster.centre)
+        size = len(cluster.poles)
+        divisor = cluster.majorant(tol, cluster.centre)
         taylor = [bound(radius) for bound in self._taylor_growth[cluster]]
         for top in reversed(range(size, len(taylor))):
             for power in range(size):

@@ -16,7 +16,7 @@ from .effort import affordable_equations
 _WORK_PER_EFFORT = 4.0
 _MARGIN = 1.02  # a ball that only touched the gain in hand would leave the relaxation no interior
 _AIM = 0.999  # of the accepted gap, so that rounding the bound down does not reopen it
-_LEAST_IMPROVEMENT = 1e-6
+_LEAST_IMPROVEMENT = 1e-6  # relative; a gain that is better by less is the same minimum
 
 
 class Bounds(NamedTuple):
@@ -39,7 +39,8 @@ def prove_bounds(design: Design, gap: float, tol: float, effort: float, deadline
     with one_blas_thread():
         cheap = cheap_bound(design.problem, design.weights, tol) if design.cost else 0.0
         relaxed, exact = proving.prove(gap) if cheap < (1 - gap) * design.cost else (0.0, 0.0)
-    best, method = proving.best, "relaxation" if relaxed > cheap else "cheap"
+    best = proving.best
+    method = "relaxation" if relaxed > cheap else "cheap"
     # Only a gain in hand that misses its poles by more than `tol` can lie below the bound.
     within_tol, exact = (min(max(cheap, bound), best.cost) for bound in (relaxed, exact))
     return Bounds(within_tol, exact, method, best if best.cost < design.cost else None)
@@ -49,7 +50,9 @@ class _Proving:
     """The searches for one design; each better gain starts a new one, on its smaller ball."""
 
     def __init__(self, design: Design, tol: float, budget: Budget) -> None:
-        self.design, self.tol, self.budget = design, tol, budget
+        self.design = design
+        self.tol = tol
+        self.budget = budget
         self.best = Attempt(design.F, design.cost, design.pole_error)
 
     def prove(self, gap: float) -> tuple[float, float]:
@@ -57,13 +60,15 @@ class _Proving:
         equations = affordable_equations(self.design.problem, self.design.weights, self.budget)
         bound = exact = 0.0
         while equations is not None and self.best.cost:
-            radius, goal = _MARGIN * self.best.cost, (1 - _AIM * gap) * self.best.cost
+            radius = _MARGIN * self.best.cost
+            goal = (1 - _AIM * gap) * self.best.cost
             # The gain in hand is always covered, so that no bound rests on equations that rounding left unsolvable.
-            own = equations.residuals(self.best.F)
-            slack = [max(pair) for pair in zip(equations.slack(self.tol, radius), own, strict=True)]
+            residuals = equations.residuals(self.best.F)
+            slack = [max(pair) for pair in zip(equations.slack(self.tol, radius), residuals, strict=True)]
             search = BallSearch(equations, radius, goal, slack, self.budget, self._try_gain)
             search.run()
-            bound, exact = max(bound, search.lower_bound(slack)), max(exact, search.lower_bound(own))
+            bound = max(bound, search.lower_bound(slack))
+            exact = max(exact, search.lower_bound(residuals))
             if not search.stopped:
                 break
         return bound, exact

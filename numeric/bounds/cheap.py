@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,10 @@ _MAX_STATES = 250  # a resolvent in ball arithmetic takes seconds beyond this
 _TARGETS_ESTIMATED = 32
 _TARGETS_CHECKED = 3
 _SQUARINGS = 8  # a spectral norm is then overestimated by the 1024th root of the rank at most
+_MAX_SMALL_GRAM = 30  # rows; a larger Gram matrix is squared less often
+_SQUARINGS_IF_LARGE = 3
+_LEAST_IMPROVEMENT = 1.01  # that an estimate must promise to be worth its check
+_LEAST_RESPONSE = 1e-300  # its reciprocal is finite
 
 _Group = tuple[list[int], list[float]]  # the places of the free entries in a row or a column, and their weights
 
@@ -36,11 +41,13 @@ def _balls(matrix: Matrix) -> arb_mat:
 
 def trace_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
     """Use that the gain must move the trace of the closed loop, which is linear in it, to the sum of all n poles."""
-    plant, targets = problem.plant, targets_of(problem)
+    plant = problem.plant
+    targets = targets_of(problem)
     if len(targets) < plant.n or (plant.e is not None and plant.n > _MAX_STATES):
         return 0.0
     if plant.e is None:
-        trace, B = arb(sum(rational(plant.a.entry(i, i)) for i in range(plant.n))), _balls(plant.b)
+        trace = arb(sum(rational(plant.a.entry(i, i)) for i in range(plant.n)))
+        B = _balls(plant.b)
     else:
         try:
             A, B = (_balls(plant.e).solve(_balls(matrix), algorithm="precond") for matrix in (plant.a, plant.b))
@@ -51,8 +58,8 @@ def trace_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
     slack = sum(arb(tol) * TOLERANCE_MARGIN * cluster.unit for cluster in clusters_of(problem))
     effect = _balls(plant.c) * B if plant.output_feedback else B
     slopes = ((abs(effect[j, i]) / arb(typed(weights[i, j]))).upper() for i, j in problem.entries)
-    reach = sum((slope**2 for slope in slopes), arb(0))
-    return round_down((abs(shift) - slack) / reach.sqrt()) if reach > 0 else 0.0
+    squared_gradient = sum((slope**2 for slope in slopes), arb(0))
+    return round_down((abs(shift) - slack) / squared_gradient.sqrt()) if squared_gradient > 0 else 0.0
 
 
 def target_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
@@ -64,7 +71,7 @@ def target_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
         return 0.0
     sides = list(_groups(problem.pattern, weights)), list(_groups(problem.pattern.T, weights.T))
     clusters = [cluster for cluster in clusters_of(problem) if cluster.poles[0].imag >= 0]
-    clusters = clusters[:: -(-len(clusters) // _TARGETS_ESTIMATED)]
+    clusters = clusters[:: math.ceil(len(clusters) / _TARGETS_ESTIMATED)]
     guesses = [
         (_estimate(response, groups), number, side)
         for number, cluster in enumerate(clusters)
@@ -73,7 +80,7 @@ def target_bound(problem: Problem, weights: FloatArray, tol: float) -> float:
     ]
     best = 0.0
     for guess, number, side in sorted(guesses, reverse=True)[: 2 * _TARGETS_CHECKED]:
-        if guess > 1.01 * best:
+        if guess > _LEAST_IMPROVEMENT * best:
             best = max(best, _checked(problem, clusters[number], tol, sides[side], bool(side)))
     return best
 
@@ -96,17 +103,19 @@ def _transfer(problem: Problem, pole: complex) -> np.ndarray | None:
 
 
 def _estimate(response: np.ndarray, groups: list[_Group]) -> float:
+    """Return in floating point what `_checked` would prove."""
     largest = max(np.linalg.norm(response[places] / np.array(own)[:, None], 2) for places, own in groups)
-    return float(1 / largest) if largest > 1e-300 else 0.0
+    return float(1 / largest) if largest > _LEAST_RESPONSE else 0.0
 
 
 def _checked(problem: Problem, cluster: Cluster, tol: float, groups: list[_Group], by_columns: bool) -> float:
     """Bound the cost from F G v = v: row i of F meets only the rows of G where it is free, and likewise by columns."""
-    plant, pole = problem.plant, cluster.poles[0]
+    plant = problem.plant
+    pole = cluster.poles[0]
     # The cluster's polynomial is this small at the target, so one of its roots lies within the r-th root of that.
     size = cluster.deviation(tol, arb_poly([cluster.distances(cluster.centre)[0]]))(0)
-    reach = size.upper().root(len(cluster.poles)).upper()
-    disc = enclosed(pole) + acb(arb(0, reach), arb(0, reach))
+    radius = size.upper().root(len(cluster.poles)).upper()
+    disc = enclosed(pole) + acb(arb(0, radius), arb(0, radius))
     E = arb_mat(np.eye(plant.n).tolist()) if plant.e is None else _balls(plant.e)
     shifted = acb_mat(E) * disc - acb_mat(_balls(plant.a))
     try:
@@ -128,7 +137,7 @@ def _spectral_norm(rows: list[list[acb]]) -> arb:
     matrix = acb_mat(rows)
     adjoint = matrix.conjugate().transpose()
     gram = matrix * adjoint if matrix.nrows() <= matrix.ncols() else adjoint * matrix
-    squarings = _SQUARINGS if gram.nrows() <= 30 else 3
+    squarings = _SQUARINGS if gram.nrows() <= _MAX_SMALL_GRAM else _SQUARINGS_IF_LARGE
     for _ in range(squarings):
         gram *= gram
     total = sum((entry.abs_upper() ** 2 for entry in gram.entries()), arb(0)).upper()

@@ -14,7 +14,9 @@ from ...model import FloatArray
 
 _MAX_PASSES = 8  # each one gains about twelve digits of independence
 _LOOSEST = 1e-2  # a combination of size 1 with more slack than this says too little
-_KEPT_BITS = 300
+_KEPT_BITS = 300  # rounding a combination changes no proof, which is checked on the equations themselves
+_LEAST_PIVOT = 1e-13  # a smaller one is rounding
+_WELL_CONDITIONED = 1e6
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,9 @@ def _orthonormal(rows: list[list[fmpq]]) -> fmpq_mat:
         matrix = fmpq_mat([_unit_sized(row) for row in rows])
         triangle = qr(_floats(matrix).T, mode="economic")[1].T
         pivots = triangle.diagonal().copy()
-        np.fill_diagonal(triangle, np.where(abs(pivots) < 1e-13, 1e-13, pivots))
+        np.fill_diagonal(triangle, np.where(abs(pivots) < _LEAST_PIVOT, _LEAST_PIVOT, pivots))
         matrix = rational_matrix(solve_triangular(triangle, np.eye(len(rows)), lower=True)) * matrix
-        if np.linalg.cond(triangle) < 1e6:
+        if np.linalg.cond(triangle) < _WELL_CONDITIONED:
             break
         rows = matrix.tolist()
     return matrix

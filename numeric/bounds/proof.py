@@ -1,6 +1,6 @@
 """The exact check of a dual solution. Every bound from a relaxation rests on this file and on `equations` alone.
 
-Whatever floats the solver returned, `nonnegative_sum` turns them into a polynomial that is nonnegative on the region by
+Whatever floats the solver returned, `nonnegative_sum` turns them into a polynomial that is nonnegative on the cell by
 construction, and `prove` charges all that does not cancel to the bound.
 """
 
@@ -18,12 +18,12 @@ from ...model import FloatArray
 
 @dataclass(frozen=True)
 class Term:
-    """A product of polynomials that are nonnegative on the region.
+    """A product of polynomials that are nonnegative on the cell.
 
     Attributes
     ----------
     cuts : tuple of ndarray
-        Affine functions, constant first, that bound the region.
+        Affine functions, constant first, that bound the cell.
     ball : bool
         Whether 1 - ‖x‖² is a factor.
     basis, rows
@@ -41,14 +41,16 @@ class Term:
 
 @dataclass(frozen=True)
 class Proof:
-    """A checked inequality on a region of the unit ball: ‖x‖² ≥ value - Σ prices[j] |equation j|."""
+    """A checked inequality on a cell of the unit ball: ‖x‖² ≥ value - Σ sensitivities[j] |equation j|."""
 
     value: fmpq
-    prices: tuple[fmpq, ...]
+    sensitivities: tuple[fmpq, ...]
 
-    def floor(self, slack: Sequence[fmpq]) -> fmpq:
+    def bound(self, slack: Sequence[fmpq]) -> fmpq:
         """Bound min(‖x‖², 1) from below where no equation is missed by more than its slack."""
-        net = self.value - sum((price * miss for price, miss in zip(self.prices, slack, strict=True)), fmpq(0))
+        net = self.value - sum(
+            (sensitivity * miss for sensitivity, miss in zip(self.sensitivities, slack, strict=True)), fmpq(0)
+        )
         return min(max(net, fmpq(0)), fmpq(1))
 
 
@@ -59,7 +61,8 @@ def squared_norm(ring: fmpq_mpoly_ctx) -> fmpq_mpoly:
 
 def nonnegative_sum(ring: fmpq_mpoly_ctx, terms: Sequence[Term]) -> fmpq_mpoly:
     """Multiply out and add the terms, exactly."""
-    total, ball = ring.from_dict({}), 1 - squared_norm(ring)
+    total = ring.from_dict({})
+    ball = 1 - squared_norm(ring)
     for term in terms:
         product = ring.from_dict({})
         for row in term.rows.tolist():
@@ -77,6 +80,7 @@ def _affine(ring: fmpq_mpoly_ctx, values: list[fmpq]) -> fmpq_mpoly:
 
 
 def _outside_ball(function: FloatArray) -> list[fmpq]:
+    """Raise the constant of an affine function, if need be, to at least the length of its gradient."""
     constant, *slopes = (rational(value) for value in function.tolist())
     length_squared = sum((slope * slope for slope in slopes), fmpq(0))
     if constant <= 0:

@@ -1,4 +1,10 @@
-"""The moment relaxation of min ‖x‖² on a region of the unit ball, solved in floating point and then checked exactly."""
+"""The moment relaxation of min ‖x‖² on a cell of the unit ball, solved in floating point and then checked exactly.
+
+This is Lasserre's hierarchy. Each monomial x^α up to degree 2 · order is replaced by an unknown, its moment y_α, so
+that polynomials become linear in y. Every multiple of an equation must vanish. For each g that is nonnegative on the
+cell, the matrix of the moments of g x^α x^β must be positive semidefinite. The dual solution writes ‖x‖² as a constant,
+plus multiples of the equations, plus such g times sums of squares. `proof` checks that, and the constant is the bound.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,7 @@ from ...feasibility.arithmetic.conversions import nearest, terms_of
 from ...feasibility.arithmetic.rational import rational_matrix
 from ...model import FloatArray
 from .conditioning import Combination
-from .effort import region_work
+from .effort import cell_work
 from .proof import Proof, Term, nonnegative_sum, prove, squared_norm
 
 Cuts = tuple[FloatArray, ...]
@@ -25,7 +31,12 @@ _NEWEST_CUTS = 12  # older cuts are mostly implied, and leaving one out only wea
 _LEAST_SLACK = 1e-12  # keeps rounding errors from passing for equations
 _LEAST_SIGNAL = 30.0  # a consequence of the equations is used if it is this many times larger than its slack
 _FIRM_SIGNAL = 1e7  # beyond this its slack costs the bound nothing
-_LEAST_MASS = 1e-3
+_LEAST_MASS = 1e-3  # with less, the moments describe no point
+_LEAST_SINGULAR_VALUE = 1e-4  # of a combination of the equations that makes a monomial needless
+_LEAST_EIGENVALUE = 1e-13  # of a Gram matrix; leaving out a square only weakens the bound
+_MAX_ITERATIONS = 40
+_REGULARIZATION = 1e-5  # with clarabel's default, dense programs break down after a few steps
+_LARGEST_ITERATE = 1e100
 
 
 @dataclass(frozen=True)
@@ -49,20 +60,23 @@ class _Block:
 class Relaxation:
     """The relaxation with moments up to degree 2 · order.
 
-    The equations are eliminated once, so each region costs a small semidefinite program in the moments left free.
+    The equations are eliminated once, so each cell costs a small semidefinite program in the moments left free.
     """
 
     def __init__(self, equations: list[fmpq_mpoly], combinations: list[list[Combination]], order: int) -> None:
-        self.equations, self.combinations, self.order = equations, combinations, order
+        self.equations = equations
+        self.combinations = combinations
+        self.order = order
         self.ring = equations[0].context()
         self.k = k = self.ring.nvars()
+        # Exponents, by rising degree. The two tables below give the position of a product among them.
         self.monomials = [
             tuple(np.bincount(factors, minlength=k).tolist()) if factors else (0,) * k
             for degree in range(2 * order + 1)
             for factors in itertools.combinations_with_replacement(range(k), degree)
         ]
         self.index = {monomial: place for place, monomial in enumerate(self.monomials)}
-        self.times_variable = self._products(self.monomials[1 : k + 1], self._count(2 * order - 1))
+        self.times_variable = self._products(self.monomials[1 : k + 1], self._count(2 * order - 1))  # (k, ...)
         self.times_basis = self._products(self.monomials[: self._count(order)], self._count(order))
         self._eliminate_equations()
         self.bases = [self._basis(degree) for degree in range(order + 1)]
@@ -73,10 +87,10 @@ class Relaxation:
         slack = np.array([max(own.slack, _LEAST_SLACK) for own, factors in self.origins for _ in factors])[:, None]
         left, singular, right = np.linalg.svd(multiples / slack, full_matrices=len(multiples) < len(self.monomials))
         rank = int((singular > _LEAST_SIGNAL).sum())
-        self.free_moments = right[rank:].T
+        self.free_moments = right[rank:].T  # (monomials, free)
         loose = np.flatnonzero(singular[:rank] < _FIRM_SIGNAL)
         # How far the slack lets the moments stray from the equations, as the image of a unit ball.
-        self.strays = right[loose].T * (math.sqrt(len(self.equations)) / singular[loose])
+        self.slack_moves = right[loose].T * (math.sqrt(len(self.equations)) / singular[loose])
         self.to_multipliers = (left[:, :rank] / singular[:rank] / slack) @ right[:rank]
         shares = [share for combination, _ in self.origins for share in combination.mixing]
         self.mixing = fmpq_mat(len(self.origins), len(self.equations), shares).transpose()
@@ -86,12 +100,14 @@ class Relaxation:
         return math.comb(self.k + degree, degree)
 
     def _products(self, factors: list[tuple[int, ...]], count: int) -> np.ndarray:
+        """Return the position of each factor times each of the first monomials: (factors, count)."""
         first = np.array(self.monomials[:count])
         return np.array([[self.index[tuple(row)] for row in (first + factor).tolist()] for factor in factors])
 
     def _multiples(self, degree: int) -> tuple[FloatArray, list[tuple[Combination, range]]]:
         """Multiply each monomial by the combinations that keep it within a degree; also say what made each row."""
-        rows, origins = [np.zeros((0, self._count(degree)))], []
+        rows = [np.zeros((0, self._count(degree)))]
+        origins = []
         for own in range(degree + 1):
             factors = range(self._count(own - 1) if own else 0, self._count(own))
             places: dict[tuple[int, ...], np.ndarray] = {}
@@ -108,11 +124,12 @@ class Relaxation:
     def _basis(self, degree: int) -> list[int]:
         """Choose monomials up to a degree that the equations leave independent; the others would add nothing."""
         _, singular, right = np.linalg.svd(self._multiples(degree)[0][:, 1:], full_matrices=False)
-        implied = right[singular > 1e-4]
+        implied = right[singular > _LEAST_SINGULAR_VALUE]
         dropped = qr(implied, mode="r", pivoting=True)[1][: len(implied)] + 1 if len(implied) else []
         return sorted(set(range(self._count(degree))) - set(dropped))
 
     def _blocks(self, cuts: Cuts) -> Iterator[_Block]:
+        """Yield the constraints: the moment matrix, then those of the ball, of each cut, and of each pair of cuts."""
         yield _Block((), False, self.bases[-1])
         yield _Block((), True, self.bases[-2])
         for cut in cuts:
@@ -125,6 +142,7 @@ class Relaxation:
             yield _Block(pair, False, [0])
 
     def _squared_norm_times(self, moments: FloatArray, count: int) -> FloatArray:
+        """Return the moments of ‖x‖² times each of the first monomials."""
         return moments[np.take_along_axis(self.times_variable, self.times_variable[:, :count], axis=1)].sum(axis=0)
 
     def _rows(self, block: _Block, moments: FloatArray) -> FloatArray:
@@ -143,31 +161,33 @@ class Relaxation:
         places = self.times_basis[np.ix_(block.basis, block.basis)][rows, columns]
         return moments[places] * np.where(rows == columns, 1, math.sqrt(2))[:, None]
 
-    def work(self, cuts: Cuts, wary: bool = False) -> float:
+    def work(self, cuts: Cuts, covers_slack: bool = False) -> float:
         """Estimate the work of `solve`."""
         main, *others = (
             self.k + 1 if block.tangents else math.comb(len(block.basis) + 1, 2)
             for block in self._blocks(cuts[-_NEWEST_CUTS:])
         )
-        return region_work(main, others, self.free_moments.shape[1] + wary * self.strays.shape[1])
+        return cell_work(main, others, self.free_moments.shape[1] + covers_slack * self.slack_moves.shape[1])
 
-    def solve(self, cuts: Cuts, wary: bool, largest_dual: float, seconds: float) -> Relaxed:
+    def solve(self, cuts: Cuts, covers_slack: bool, largest_dual: float, seconds: float) -> Relaxed:
         """Relax the problem on the part of the ball where every cut is nonnegative.
 
-        A `wary` relaxation costs more, and seeks a proof that loses little to the slack of the equations. A larger dual
-        solution can prove more, but magnifies the solver's errors.
+        With `covers_slack` it costs more, and seeks a proof that loses little to the slack of the equations. A larger
+        dual solution can prove more, but magnifies the solver's errors.
         """
         blocks = list(self._blocks(cuts[-_NEWEST_CUTS:]))
-        strays = self.strays.shape[1] if wary else 0
-        unknowns = np.hstack([self.free_moments, self.strays[:, :strays]])
+        slack_count = self.slack_moves.shape[1] if covers_slack else 0
+        unknowns = np.hstack([self.free_moments, self.slack_moves[:, :slack_count]])
         rows = [self._rows(block, unknowns) for block in blocks]
-        # Mass may be left out at a cost of 1, so a region without solutions simply has the value 1.
+        # Mass may be left out at a cost of 1, so a cell without solutions simply has the value 1.
         mass = unknowns[0]
         objective = self._squared_norm_times(unknowns, 1)[0] - mass
-        answer = _solve_conic(objective, mass, blocks, rows, strays, largest_dual, seconds)
+        answer = _solve_conic(objective, mass, blocks, rows, slack_count, largest_dual, seconds)
         if answer is None:
             return Relaxed()
-        duals, moments = answer[0], unknowns @ answer[1]
+        duals, primal = answer
+        moments = unknowns @ primal
+        # The first two duals belong to the limits on the mass and on the violation.
         pieces = np.split(duals[2:], np.cumsum([len(part) for part in rows]))[:-1]
         total = nonnegative_sum(self.ring, [self._term(*pair) for pair in zip(blocks, pieces, strict=True)])
         proof = self._proof(squared_norm(self.ring) - total, 1 - duals[0])
@@ -178,6 +198,7 @@ class Relaxation:
         return Relaxed(proof, (mean, moments[self.times_variable[:, 1 : self.k + 1]] - np.outer(mean, mean)))
 
     def _term(self, block: _Block, dual: FloatArray) -> Term:
+        """Write a block's part of the dual solution as a sum of squares, by factoring its Gram matrix."""
         basis = [self.monomials[place] for place in block.basis]
         if block.tangents:
             return Term(block.cuts, block.ball, basis, np.ones((1, 1)), dual)
@@ -185,7 +206,7 @@ class Relaxation:
         gram = np.zeros((len(basis), len(basis)))
         gram[rows, columns] = dual / np.where(rows == columns, 1, math.sqrt(2))
         values, vectors = np.linalg.eigh(gram, UPLO="L")
-        kept = values > 1e-13
+        kept = values > _LEAST_EIGENVALUE
         return Term(block.cuts, block.ball, basis, (vectors[:, kept] * np.sqrt(values[kept])).T)
 
     def _proof(self, remainder: fmpq_mpoly, constant: float) -> Proof:
@@ -195,9 +216,11 @@ class Relaxation:
             target[self.index[monomial]] = nearest(value)
         target[0] -= constant
         width = max((factors.stop for _, factors in self.origins), default=1)
-        table, values = np.zeros((len(self.origins), width)), self.to_multipliers @ target
+        table = np.zeros((len(self.origins), width))
+        values = self.to_multipliers @ target
         for row, (_, factors) in zip(table, self.origins, strict=True):
-            row[factors], values = values[: len(factors)], values[len(factors) :]
+            row[factors] = values[: len(factors)]
+            values = values[len(factors) :]
         rows = (self.mixing * rational_matrix(table)).tolist()
         multipliers = [self.ring.from_dict(dict(zip(self.monomials[:width], row, strict=True))) for row in rows]
         return prove(remainder, self.equations, multipliers)
@@ -208,18 +231,19 @@ def _solve_conic(
     mass: FloatArray,
     blocks: list[_Block],
     rows: list[FloatArray],
-    strays: int,
+    slack_count: int,
     largest_dual: float,
     seconds: float,
 ) -> tuple[FloatArray, FloatArray] | None:
     """Minimise over moments of mass at most 1 with each block in its cone; return the last dual and primal iterates.
 
     One more variable lets the blocks leave their cones at a price, which is what limits the dual solution. The last
-    `strays` unknowns lie in the unit ball.
+    `slack_count` unknowns lie in the unit ball.
     """
     import clarabel
 
-    cones, centres = [clarabel.NonnegativeConeT(2)], [np.array([0.0, 1.0])]
+    cones = [clarabel.NonnegativeConeT(2)]
+    centres = [np.array([0.0, 1.0])]
     for block, part in zip(blocks, rows, strict=True):
         size = len(block.basis)
         if block.tangents:
@@ -229,17 +253,21 @@ def _solve_conic(
             cones.append(clarabel.PSDTriangleConeT(size) if size > 1 else clarabel.NonnegativeConeT(1))
             centres.append(np.eye(size)[np.tril_indices(size)])
     offsets = [np.eye(1, 2 + sum(map(len, rows)))[0]]
-    if strays:
-        offsets.append(np.eye(1, strays + 1)[0])
-        rows = [*rows, 0 * mass, np.eye(strays, len(mass), len(mass) - strays)]
-        cones.append(clarabel.SecondOrderConeT(strays + 1))
-        centres.append(np.zeros(strays + 1))
+    if slack_count:
+        offsets.append(np.eye(1, slack_count + 1)[0])
+        rows = [*rows, 0 * mass, np.eye(slack_count, len(mass), len(mass) - slack_count)]
+        cones.append(clarabel.SecondOrderConeT(slack_count + 1))
+        centres.append(np.zeros(slack_count + 1))
     matrix = -np.column_stack([np.vstack([-mass, 0 * mass, *rows]), np.concatenate(centres) / largest_dual])
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_iter, settings.max_threads, settings.time_limit = False, 40, 1, seconds
+    settings.verbose = False
+    settings.max_iter = _MAX_ITERATIONS
+    settings.max_threads = 1
+    settings.time_limit = seconds
     settings.chordal_decomposition_enable = False
-    settings.static_regularization_constant = 1e-5  # with the default, dense programs break down after a few steps
-    quadratic, linear = sparse.csc_matrix((matrix.shape[1],) * 2), np.append(objective, 1.0)
+    settings.static_regularization_constant = _REGULARIZATION
+    quadratic = sparse.csc_matrix((matrix.shape[1],) * 2)
+    linear = np.append(objective, 1.0)
     solver = clarabel.DefaultSolver(
         quadratic, linear, sparse.csc_matrix(matrix), np.concatenate(offsets), cones, settings
     )
@@ -250,5 +278,6 @@ def _solve_conic(
         if type(error).__name__ != "PanicException":
             raise
         return None
-    duals, primal = np.array(answer.z), np.array(answer.x[:-1])
-    return (duals, primal) if (abs(np.concatenate([duals, primal])) < 1e100).all() else None
+    duals = np.array(answer.z)
+    primal = np.array(answer.x[:-1])
+    return (duals, primal) if (abs(np.concatenate([duals, primal])) < _LARGEST_ITERATE).all() else None

@@ -1,4 +1,8 @@
-"""After a search has found nothing: prove that there is nothing, or say how much was ruled out, or find a gain."""
+"""After a search has found nothing: prove that there is nothing, or say how much was ruled out, or find a gain.
+
+Exact algebra may show that the equations of the poles have no real solution. Relaxations then show, on ever wider
+balls, that no gain there holds the poles even within the tolerance. Either may point to a gain that the search missed.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +23,12 @@ from .cheap import cheap_bound
 from .effort import affordable_equations
 
 _MAX_ENTRIES = 16
-_ALGEBRA_WORK, _RELAXATION_WORK = 1.0, 1.5
+_ALGEBRA_WORK = 1.0
+_RELAXATION_WORK = 1.5
 _POINTS_TRIED = 8
-_BALLS = 7  # each ten times as wide as the last
+_BALLS = 7
+_BALL_GROWTH = 10
+_LARGEST_SIZE = 1e100  # of a natural gain; its powers must not overflow at once
 _GOAL = 0.8  # of a ball's radius
 _CLEARED_FOR_PROOF = 50  # times the natural size of a gain
 _NEAR_MISS = 1e3  # times the tolerance
@@ -80,16 +87,19 @@ def _natural_size(problem: Problem) -> float:
     plant = problem.plant
     effect = np.linalg.norm(plant.B, axis=0)[:, None] * np.linalg.norm(plant.C, axis=1)
     size = (np.linalg.norm(plant.A, 2) + abs(targets_of(problem)).max()) / (effect[problem.pattern].max() or 1)
-    return float(size) if 0 < size < 1e100 else 1.0
+    return float(size) if 0 < size < _LARGEST_SIZE else 1.0
 
 
 class _Settling:
     def __init__(self, equations: Equations, tol: float, budget: Budget) -> None:
-        self.equations, self.tol, self.budget = equations, tol, budget
+        self.equations = equations
+        self.tol = tol
+        self.budget = budget
         self.found: FloatArray | None = None
 
     def run(self) -> Settlement:
-        equations, problem = self.equations, self.equations.problem
+        equations = self.equations
+        problem = self.equations.problem
         cleared = cheap_bound(problem, None, self.tol)
         size = max(_natural_size(problem), cleared)
         outcome = refute(equations, self.tol, size, Budget(_ALGEBRA_WORK, self.budget.deadline))
@@ -116,7 +126,7 @@ class _Settling:
         """Return a norm below which no gain holds the poles, from ever wider balls."""
         cleared = 0.0
         for step in range(_BALLS):
-            radius = size * 10**step
+            radius = size * _BALL_GROWTH**step
             slack = self.equations.slack(self.tol, radius)
             search = BallSearch(self.equations, radius, _GOAL * radius, slack, self.budget, self._try_gain)
             search.run()
