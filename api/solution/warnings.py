@@ -170,7 +170,7 @@ def _fragility(design: Design, loops: list[ModelLoop]) -> list[str]:
 def _remedies_for_fragility(design: Design, loop: ModelLoop) -> list[str]:
     targets = loop.targets
     has_repeats = len(targets) > 0 and len(pole_clusters(targets)) < len(targets)
-    takes_robustness = not (design.robustness or design.extensions or has_repeats) and design.method == "newton"
+    takes_robustness = not (design.robustness or design.other_problems or has_repeats) and design.method == "newton"
     remedies = []
     if design.goal != "gain":
         option = " and with robustness=0.5 (--robustness 0.5)" if takes_robustness else ""
@@ -192,19 +192,18 @@ def _thin_margin(design: Design, loops: list[ModelLoop]) -> list[str]:
         return []
     least = min(loop.loop_margins, key=lambda margin: margin.phase_margin)
     finding = (
-        f"The phase margin is thin, {degrees_text(least.phase_margin)} degrees at the input {least.input}: a small lag there, or "
-        f"a gain outside {gain_margin_text(least)} times the design's, may make the loop unstable."
+        f"The phase margin is thin, {degrees_text(least.phase_margin)} degrees at the input {least.input}: a small lag "
+        f"there, or a gain outside {gain_margin_text(least)} times the design's, may make the loop unstable."
     )
+    return [_naming_model(design, loop, f"{finding} {_remedy_for_thin_margin(design, loop)}")]
+
+
+def _remedy_for_thin_margin(design: Design, loop: ModelLoop) -> str:
     option = f"min_phase_margin={_ADVISED_MARGIN} (--min-phase-margin {_ADVISED_MARGIN})"
-    if not has_freedom(design):
-        remedy = (
-            f"The request leaves the gain no freedom: choose other poles, or a region in their place with {option}."
-        )
-        remedy = remedy if len(loop.targets) else "The structure fixes the gain."
-    elif design.method != "newton":
-        remedy = f"Ask the default method for more, with {option}."
-    else:
-        remedy = f"Ask for more with {option}."
-    if has_freedom(design) and len(loop.targets):
-        remedy += " Exact poles may not allow so much; a region in their place leaves more room."
-    return [_naming_model(design, loop, f"{finding} {remedy}")]
+    if design.method != "newton":
+        option += " and the default method"
+    if not len(loop.targets):
+        return f"Ask for more with {option}." if has_freedom(design) else "The gain has no free entry to change that."
+    if has_freedom(design):
+        return f"Ask for more with {option}. If these poles do not allow so much, give a region in their place."
+    return f"These poles leave the gain no freedom: choose others, or give a region in their place, with {option}."

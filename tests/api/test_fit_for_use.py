@@ -2,12 +2,10 @@
 
 import copy
 import dataclasses
-import json
 import pickle
 import re
 import shutil
 import subprocess
-import warnings
 
 import control
 import matplotlib.pyplot as plt
