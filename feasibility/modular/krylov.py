@@ -21,7 +21,7 @@ do not show between b and c. Any other pair gets a sequence of its own from b.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -37,19 +37,10 @@ Indices = NDArray[np.intp]
 
 
 class Krylov:
-    """The Markov parameters of one closed loop.
+    """The Markov parameters of one closed loop."""
 
-    Parameters
-    ----------
-    system : DenseSystem or SparseSystem
-        The closed loop.
-    characteristic : callable
-        Returns χ by another method. It is called only if M is not cyclic.
-    """
-
-    def __init__(self, system: DenseSystem | SparseSystem, characteristic: Callable[[], nmod_poly]) -> None:
+    def __init__(self, system: DenseSystem | SparseSystem) -> None:
         self._system = system
-        self._characteristic = characteristic
         self._n = system.n
         self._prime = system.prime
         self._u, self._v = np.random.default_rng(0).integers(self._prime, size=(2, self._n)).tolist()
@@ -59,7 +50,7 @@ class Krylov:
     @cached_property
     def polynomial(self) -> nmod_poly:
         """The characteristic polynomial χ."""
-        return self._minimal if self._is_cyclic else self._characteristic()
+        return self._minimal if self._is_cyclic else self._system.polynomial
 
     def markov(self, entries: Sequence[Entry], is_free: BoolArray) -> Residues:
         """Return c M^r b for r < n, for each entry (input, output) of the gain: (entries, n).

@@ -26,7 +26,7 @@ from ..arithmetic.parameters import from_identity
 from ..unknowns import Unknown, are_entries, direction_of
 from .convolution import MAX_LENGTH
 from .krylov import Krylov
-from .sparse import Residues, Terms, blockwise_charpoly, dense, residue_of
+from .sparse import Residues, Terms, dense, residue_of
 from .systems import DenseSystem, SparseSystem
 
 Gain = Mapping[Entry, int]  # zero where it has no entry
@@ -123,13 +123,12 @@ class ModularLoop:
     @cached_property
     def polynomial(self) -> nmod_poly:
         """The characteristic polynomial χ."""
+        system = self._system
         if self._is_large and self._for_derivatives:
             return self._krylov.polynomial
-        if self._terms is not None and (product := self._product_of_small_blocks) is not None:
-            return product
-        if self._is_large and self._terms is not None:
-            return self._krylov.polynomial
-        return self._matrix_polynomial
+        if self._is_large and isinstance(system, SparseSystem):
+            return system.blockwise_polynomial or self._krylov.polynomial
+        return system.polynomial
 
     def derivatives(self, unknowns: Sequence[Any]) -> Rows:
         """Return the derivatives of c_1, ..., c_n with a row for each unknown. An entry need not be in the pattern."""
@@ -237,15 +236,6 @@ class ModularLoop:
         return states if self._C is None else self._C * states
 
     @cached_property
-    def _matrix_polynomial(self) -> nmod_poly:
-        return self.matrix.charpoly()
-
-    @cached_property
-    def _product_of_small_blocks(self) -> nmod_poly | None:
-        """χ, if M is sparse and block triangular with diagonal blocks that are all small."""
-        return None if self._terms is None else blockwise_charpoly(self._terms, self.n, self.prime, _KRYLOV_FROM)
-
-    @cached_property
     def _adjugate_terms(self) -> list[nmod_mat]:
         """The coefficients of -C adj(sI - M) B, from s^(n-1) down."""
         first = -self._B
@@ -256,15 +246,19 @@ class ModularLoop:
 
     @cached_property
     def _krylov(self) -> Krylov:
+        return Krylov(self._system)
+
+    @cached_property
+    def _system(self) -> DenseSystem | SparseSystem:
         sparse = self._plant.sparse
-        system: DenseSystem | SparseSystem
         if sparse is None or self._terms is None:
-            system = DenseSystem(self.matrix, self._B, self._C)
-        elif self._C is None:
-            system = SparseSystem(self._terms, sparse.B, None, self.n, self._gain_shape[0], 0, self.prime, True)
-        else:
-            system = SparseSystem(self._terms, sparse.B, sparse.C, self.n, *self._gain_shape, self.prime, False)
-        return Krylov(system, lambda: self._product_of_small_blocks or self._matrix_polynomial)
+            return DenseSystem(self.matrix, self._B, self._C)
+        inputs, outputs = self._gain_shape
+        if self._C is None:
+            return SparseSystem(self._terms, sparse.B, None, self.n, inputs, 0, self.prime, has_state_outputs=True)
+        return SparseSystem(
+            self._terms, sparse.B, sparse.C, self.n, inputs, outputs, self.prime, has_state_outputs=False
+        )
 
     @cached_property
     def _terms(self) -> Terms | None:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from flint import nmod_mat
+from flint import nmod_mat, nmod_poly
 
-from .sparse import Residues, Sparse, Terms
+from .sparse import Residues, Sparse, Terms, blockwise_charpoly, dense
+
+_SMALL_BLOCK = 64  # states; the polynomial of such a block costs less than a Krylov sequence of the whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,11 @@ class DenseSystem:
     def prime(self) -> int:
         """The modulus."""
         return int(self.M.modulus())
+
+    @cached_property
+    def polynomial(self) -> nmod_poly:
+        """The characteristic polynomial of M."""
+        return self.M.charpoly()
 
     def input_column(self, index: int) -> list[int]:
         """Return a column of B."""
@@ -67,6 +74,16 @@ class SparseSystem:
     outputs: int  # the rows of C; 0 if it is None
     prime: int
     has_state_outputs: bool  # whether the states are the first outputs, before those of C
+
+    @cached_property
+    def polynomial(self) -> nmod_poly:
+        """The characteristic polynomial of M."""
+        return self.blockwise_polynomial or dense(self.M, (self.n, self.n), self.prime).charpoly()
+
+    @cached_property
+    def blockwise_polynomial(self) -> nmod_poly | None:
+        """The same if M is block triangular with diagonal blocks that are all small, and otherwise None."""
+        return blockwise_charpoly(self.M, self.n, self.prime, _SMALL_BLOCK)
 
     def input_column(self, index: int) -> list[int]:
         """Return a column of B."""
