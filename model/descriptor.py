@@ -29,15 +29,19 @@ def as_descriptor(E: Any, n: int) -> Matrix | None:
 
 def divided(E: FloatArray, matrix: FloatArray) -> FloatArray:
     """Return E⁻¹ times a matrix, read-only: exactly zero where the structure says so, NaN where a symbol enters."""
-    reach = _inverse_support(E != 0)
+    inverse_support = _inverse_support(E != 0)
+    support = inverse_support @ (matrix != 0) > 0
     quotient = np.linalg.solve(_with_samples(E), _with_samples(matrix)).astype(float)
-    quotient[reach @ (matrix != 0) == 0] = 0
-    quotient[reach @ (np.isnan(matrix) | (np.isnan(E) @ (reach @ (matrix != 0)) > 0)) > 0] = np.nan
+    quotient[~support] = 0
+    # The quotient X changes by E⁻¹ (d matrix - dE X) when a symbol does.
+    has_symbol = np.isnan(matrix) | (np.isnan(E).astype(float) @ support > 0)
+    quotient[inverse_support @ has_symbol > 0] = np.nan
     quotient.flags.writeable = False
     return quotient
 
 
 def _with_samples(values: FloatArray) -> FloatArray:
+    """Put random numbers in for the entries that are symbols."""
     return np.where(np.isnan(values), np.random.default_rng(0).uniform(1, 2, values.shape), values)
 
 
@@ -46,5 +50,5 @@ def _inverse_support(support: np.ndarray) -> FloatArray:
     from scipy.sparse import csgraph, csr_array  # saves the command line's start a quarter of a second
 
     rows = csgraph.maximum_bipartite_matching(csr_array(support), perm_type="row")
-    reach = np.isfinite(csgraph.shortest_path(csr_array(support[rows]), unweighted=True))
-    return reach[:, np.argsort(rows)].astype(float)
+    has_path = np.isfinite(csgraph.shortest_path(csr_array(support[rows]), unweighted=True))
+    return has_path[:, np.argsort(rows)].astype(float)

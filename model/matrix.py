@@ -73,7 +73,8 @@ class Matrix:
         """The flat places of the nonzero floats, and the digits and the power of ten that each prints with."""
         flat = self.values.ravel()
         places = np.flatnonzero(abs(flat) > 0)
-        digits, exponents = [], []
+        digits = []
+        exponents = []
         for number in flat[places].tolist():
             mantissa, _, exponent = repr(number).partition("e")
             whole, _, fraction = mantissa.partition(".")
@@ -88,8 +89,9 @@ class Matrix:
 
     def transposed(self) -> Matrix:
         """Return the transpose."""
-        flipped = ({(j, i): value for (i, j), value in kept.items()} for kept in (self.exact, self.constants))
-        return Matrix(self.values.T.copy(), *flipped)
+        exact = {(j, i): value for (i, j), value in self.exact.items()}
+        constants = {(j, i): value for (i, j), value in self.constants.items()}
+        return Matrix(self.values.T.copy(), exact, constants)
 
     def leading(self, rows: int, columns: int) -> Matrix:
         """Return the block of the first rows and columns."""
@@ -120,6 +122,14 @@ def decimal_value(number: float) -> Fraction:
     return Fraction(Decimal(repr(float(number))))
 
 
+def floats_as_decimals(expression: Any) -> Any:
+    """Read each float in a sympy expression as the decimal it prints as."""
+    import sympy
+
+    decimals = {part: sympy.Rational(decimal_value(float(part))) for part in expression.atoms(sympy.Float)}
+    return expression.xreplace(decimals)
+
+
 def subscript(row: int, column: int) -> str:
     """Write a 0-based entry as the paper does: (0, 2) is "13", and (9, 1) is "10_2"."""
     return f"{row + 1}{column + 1}" if max(row, column) < 9 else f"{row + 1}_{column + 1}"
@@ -127,7 +137,9 @@ def subscript(row: int, column: int) -> str:
 
 def shape_text(shape: tuple[int, ...]) -> str:
     """Write a shape for a message."""
-    return "x".join(map(str, shape)) if len(shape) > 1 else f"a flat list of {shape[0]}" if shape else "a scalar"
+    if len(shape) > 1:
+        return "x".join(map(str, shape))
+    return f"a flat list of {shape[0]}" if shape else "a scalar"
 
 
 def as_array(value: Any, name: str) -> NDArray[Any]:
@@ -164,7 +176,9 @@ def as_matrix(value: Any, name: str, flat_as_column: bool = False) -> Matrix:
         array = array.reshape((-1, 1) if flat_as_column else (1, -1))
     if _is_plain(array):
         return Matrix(np.array(array.real, dtype=float, order="C"))
-    values, exact, constants = np.empty(array.shape), {}, {}
+    values = np.empty(array.shape)
+    exact = {}
+    constants = {}
     for (row, column), item in np.ndenumerate(array):
         values[row, column], special = _read_entry(item, f"{name} (row {row + 1}, column {column + 1})")
         if special is not None:
@@ -178,8 +192,7 @@ def _with_constants(expression: Any) -> Any:
     """Return an expression with its floats as their decimals, if it holds an irrational constant; otherwise None."""
     import sympy
 
-    decimals = {part: sympy.Rational(decimal_value(float(part))) for part in expression.atoms(sympy.Float)}
-    expression = expression.xreplace(decimals)
+    expression = floats_as_decimals(expression)
     irrational = any(part.is_number and not part.is_Rational for part in sympy.preorder_traversal(expression))
     return expression if irrational else None
 

@@ -77,10 +77,12 @@ def as_gain_array(value: Any, plant: Plant, name: str) -> NDArray[Any]:
 
 
 def _aligned(array: NDArray[Any], rows: tuple, columns: tuple, plant: Plant, name: str) -> NDArray[Any]:
-    inputs, measurements = plant.input_labels, plant.measurement_labels
+    inputs = plant.input_labels
+    measurements = plant.measurement_labels
     is_upright = set(rows) == set(inputs) or set(columns) == set(measurements)
     if not is_upright and (set(rows) == set(measurements) or set(columns) == set(inputs)):
-        array, rows, columns = array.T, columns, rows
+        array = array.T
+        rows, columns = columns, rows
     if array.shape != (plant.m, plant.p):
         return array
     row_order = label_order(rows, inputs, f"rows of {name}")

@@ -19,14 +19,20 @@ _SMALLEST_CLUSTER_SCALE = 0.1  # of the largest target
 
 def as_poles(value: Any, n: int) -> ComplexArray:
     """Check target poles, and return them read-only, in the order given and exactly closed under conjugation."""
+    numbers = [_as_pole(item, index) for index, item in enumerate(listed_poles(value, n))]
+    poles = _paired(np.array(numbers, dtype=complex))
+    poles.flags.writeable = False
+    return poles
+
+
+def listed_poles(value: Any, n: int) -> list[Any]:
+    """Check the shape and the number of some poles, and list them as they are."""
     array = as_array(sorted(value, key=str) if isinstance(value, Set) else value, "poles")
     if sum(side > 1 for side in array.shape) > 1:
         raise InputError(f"poles must be a flat list, a row or a column; got {shape_text(array.shape)}.")
     if not 1 <= array.size <= n:
         raise InputError(f"poles must hold between 1 and {n} values, at most one for each state; got {array.size}.")
-    poles = _paired(np.array([_as_pole(item, index) for index, item in enumerate(array.flat)], dtype=complex))
-    poles.flags.writeable = False
-    return poles
+    return list(array.flat)
 
 
 def _as_pole(item: Any, index: int) -> complex:
@@ -42,7 +48,8 @@ def _as_pole(item: Any, index: int) -> complex:
 def _paired(poles: ComplexArray) -> ComplexArray:
     slack = _CONJUGATE_TOLERANCE * pole_scales(poles)
     poles.imag[abs(poles.imag) <= slack] = 0
-    lower, unpaired = np.flatnonzero(poles.imag < 0), []
+    lower = np.flatnonzero(poles.imag < 0)  # those still without a partner
+    unpaired = []
     for index in np.flatnonzero(poles.imag > 0):
         gaps = abs(poles[lower] - poles[index].conjugate())
         if gaps.size and gaps.min() <= slack[index]:
@@ -105,7 +112,7 @@ def match_poles(found: ComplexArray, targets: ComplexArray, scales: FloatArray |
 
 
 @lru_cache(maxsize=16)
-def _layout(packed: bytes) -> tuple[FloatArray, list[NDArray[np.intp]]]:
+def _scales_and_clusters(packed: bytes) -> tuple[FloatArray, list[NDArray[np.intp]]]:
     """Return the scales and the repeated clusters of some targets, which a search measures against many times."""
     targets = np.frombuffer(packed, complex)
     return pole_scales(targets), [cluster for cluster in pole_clusters(targets) if len(cluster) > 1]
@@ -119,12 +126,14 @@ def pole_error(found: ComplexArray, targets: ComplexArray) -> float:
     """
     if not np.isfinite(found).all():
         return np.inf
-    scales, repeated = _layout(np.asarray(targets, complex).tobytes())
+    scales, repeated = _scales_and_clusters(np.asarray(targets, complex).tobytes())
     matched = found[match_poles(found, targets, scales)]
     errors = abs(matched - targets) / scales
     for cluster in repeated:
-        centre, unit = targets[cluster].mean(), cluster_scale(targets, cluster)
-        achieved, wanted = (np.poly((roots[cluster] - centre) / unit) for roots in (matched, targets))
+        centre = targets[cluster].mean()
+        unit = cluster_scale(targets, cluster)
+        achieved = np.poly((matched[cluster] - centre) / unit)
+        wanted = np.poly((targets[cluster] - centre) / unit)
         errors[cluster] = abs(achieved - wanted).max()
     worst = float(errors.max())
     return np.inf if np.isnan(worst) else worst

@@ -107,7 +107,9 @@ class Problem:
 
     def __setstate__(self, parts: Mapping[str, Any]) -> None:
         """Check the parts against the plant, and keep them."""
-        plant, pattern, poles = parts["plant"], parts.get("pattern"), parts.get("poles")
+        plant = parts["plant"]
+        pattern = parts.get("pattern")
+        poles = parts.get("poles")
         structure = as_structure(pattern, plant) if isinstance(pattern, Structure) else None
         vars(self).update(
             plant=plant,
@@ -263,8 +265,10 @@ def describe(problem: Problem) -> str:
         parts += [count(int(problem.pattern.sum()), "free entry", "free entries")]
     else:
         parts += [count(len(problem.structure.parameters), "parameter")]
-    parts += [] if problem.poles is None else [count(len(problem.poles), "pole")]
-    parts += [] if problem.region is None else ["a region"]
+    if problem.poles is not None:
+        parts.append(count(len(problem.poles), "pole"))
+    if problem.region is not None:
+        parts.append("a region")
     return ", ".join(parts)
 
 
@@ -286,10 +290,11 @@ def as_problem(
     each output and not for each state; a transfer function is always under output feedback.
     """
     if isinstance(A, Problem):
-        plant = A.plant if C is dt is D is E is None else _overridden(A.plant, C, dt, D, E)
+        is_overridden = any(value is not None for value in (C, dt, D, E))
+        plant = _overridden(A.plant, C, dt, D, E) if is_overridden else A.plant
         given = {"pattern": pattern, "poles": poles, "region": region}
         changes = {name: value for name, value in given.items() if value is not None}
-        if plant is not A.plant and A.augmentation is not None:
+        if is_overridden and A.augmentation is not None:
             raise InputError("C, D, E and dt must be given before augment, which builds on them; got one after it.")
         if pattern is None and A.structure is None and A.pattern.all():
             changes["pattern"] = None  # every entry stays free, also with another C

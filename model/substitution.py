@@ -1,5 +1,6 @@
 """Putting values in for the symbols of a plant."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +8,7 @@ from typing import Any
 
 from .descriptor import as_descriptor
 from .errors import InputError
-from .matrix import Matrix, as_matrix, decimal_value
+from .matrix import Matrix, as_matrix, decimal_value, floats_as_decimals
 from .plant import Plant
 
 
@@ -31,6 +32,8 @@ def substituted(plant: Plant, values: Mapping[Any, Any]) -> Plant:
         if not named:
             known = ", ".join(symbol.name for symbol in symbols) or "it has none"
             raise InputError(f"values must name symbols of the plant ({known:.200}); got {str(key)!r:.40}.")
+        if named[0] in rules:
+            raise InputError(f"values must give each symbol once; got {key} both by name and as a symbol.")
         rules |= {symbol: _as_value(value, symbol) for symbol in named}
     matrices = {
         letter: _with_values(matrix, rules, letter.upper())
@@ -53,8 +56,8 @@ def _as_value(value: Any, symbol: Any) -> Any:
     import sympy
 
     if isinstance(value, sympy.Expr):
-        exact = value
-    elif isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < float("inf"):
+        exact = floats_as_decimals(value)
+    elif isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
         raise InputError(f"The value of {symbol} must be a finite real number; got {value!r:.60}.")
     else:
         exact = sympy.Rational(value if isinstance(value, numbers.Rational) else decimal_value(float(value)))
@@ -63,6 +66,10 @@ def _as_value(value: Any, symbol: Any) -> Any:
         sign = "negative" if exact.is_negative else "positive"
         raise InputError(f"The value of {symbol} must not be {sign}, by the symbol's assumptions; got {value}.")
     return exact
+
+
+def _is_finite(number: numbers.Real) -> bool:
+    return isinstance(number, numbers.Rational) or math.isfinite(number)  # a huge integer has no float
 
 
 def _with_values(matrix: Matrix, rules: dict[Any, Any], name: str) -> Matrix:

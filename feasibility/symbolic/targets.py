@@ -4,8 +4,9 @@ import numbers
 from fractions import Fraction
 from typing import Any
 
-from ...model import InputError, as_poles, decimal_value, shape_text
-from ...model.matrix import as_array
+from ...model import InputError, as_poles, decimal_value
+from ...model.matrix import floats_as_decimals
+from ...model.poles import listed_poles
 
 _MAX_TERMS = 5000  # twelve poles with a symbol each have 4,096, which take sympy a few seconds
 
@@ -14,12 +15,7 @@ def target_polynomial(poles: Any, n: int) -> list[Any]:
     """Check the poles, and return the real coefficients after the leading 1 of the polynomial with these roots."""
     import sympy
 
-    array = as_array(poles, "poles")
-    if sum(side > 1 for side in array.shape) > 1:
-        raise InputError(f"poles must be a flat list, a row or a column; got {shape_text(array.shape)}.")
-    if not 1 <= array.size <= n:
-        raise InputError(f"poles must hold between 1 and {n} values, at most one for each state; got {array.size}.")
-    items = list(array.flat)
+    items = listed_poles(poles, n)
     exact = [item for item in items if isinstance(item, sympy.Basic | numbers.Rational)]
     rounded = [item for item in items if not isinstance(item, sympy.Basic | numbers.Rational)]
     roots = list(map(_exact_pole, exact))
@@ -44,7 +40,7 @@ def _exact_pole(pole: Any) -> Any:
         return sympy.Rational(Fraction(pole))
     if not isinstance(pole, sympy.Expr) or pole.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
         raise InputError(f"poles must be finite numbers or sympy expressions; got {pole!s:.60}.")
-    return pole.xreplace({part: sympy.Rational(decimal_value(float(part))) for part in pole.atoms(sympy.Float)})
+    return floats_as_decimals(pole)
 
 
 def _real(coefficient: Any, poles: list[Any]) -> Any:

@@ -150,3 +150,57 @@ def test_a_system_stands_in_for_the_matrices():
 def test_bad_options_are_named(option):
     with pytest.raises(spl.InputError, match=f"^{next(iter(option))} must"):
         spl.analyze(SMALL_A, SMALL_B, **option)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("is_fixed", [True, False])
+def test_an_undamped_pair_is_never_called_stable(seed, is_fixed):
+    T = sympy.Matrix(np.random.default_rng(seed).integers(-9, 10, (3, 3)) + 20 * np.eye(3, dtype=int))
+    A = T * sympy.Matrix([[0, 1, 0], [-390, 0, 0], [0, 0, 1]]) * T.inv()
+    report = spl.analyze(A, T * sympy.Matrix([0, int(not is_fixed), 1]))
+    for copy in (report, spl.Report.from_dict(report.to_dict())):
+        assert copy.fixed_mode_sides == ((0, 0) if is_fixed else ())
+        assert "(stable)" not in words(copy)
+        assert "the stability boundary)" in words(copy)
+
+
+def test_a_sampled_fixed_mode_that_rounds_to_the_circle_is_judged_exactly():
+    inside = 1 - sympy.Rational(1, 10**30)
+    assert "fixed mode 1 (stable)" in words(spl.analyze(sympy.diag(2, inside), [1, 0], dt=1))
+
+
+def test_exempt_modes_survive_json():
+    report = spl.analyze(np.diag([1, 0]), [1, 0], region=spl.Region(1, ignore_fixed=True))
+    copy = spl.Report.from_dict(json.loads(json.dumps(report.to_dict())))
+    assert copy.gate.exempt_modes.tolist() == [0]
+
+
+def test_a_sufficient_condition_does_not_fail_under_yes():
+    text = words(spl.analyze([[0, 1], [0, 0]], [0, 1]))
+    assert "Lemma 9(ii) not needed" in text
+    assert "fails" not in text
+
+
+def test_a_structure_is_described_in_its_parameters():
+    A, B = np.kron(np.eye(2), [[0, 1], [0, 0]]), np.kron(np.eye(2), [[0], [1]])
+    shared = spl.Structure(K=[["kp", "kd", 0, 0], [0, 0, "kp", "kd"]], bounds={"kp": (0, 3)})
+    text = words(spl.analyze(A, B, shared))
+    for part in ("this structure can", "has 2 parameters", "ignores the bounds on kp", "Lemma 9 says nothing"):
+        assert part in text
+    assert "suggest_pattern" not in text
+    assert "free entr" not in text
+    assert 'a parameter of its own, or write "*": f11 (x1 to u1), f12 (x2 to u1).' in text
+    assert spl.analyze(A, B, spl.Structure(K=[["*", "*", 0, 0], [0, 0, "kp", "kd"]])).rank == 4
+    text = words(spl.analyze(A[:2, :2], [0, 1], spl.Structure(K=[["kp", "kp + kd"]], bounds=(0, 1))))
+    assert text.startswith("Yes: this structure can place any poles (if its bounds are ignored).")
+    assert "affine in kp, kd" in text
+
+
+def test_exceptions_stand_in_the_text_the_notebook_and_the_saved_form():
+    a, b = sympy.symbols("a b", positive=True)
+    report = spl.analyze([[-a, 0], [0, -b]], [1, 1])
+    assert "The rank is below 2 where a = b. Cases that need two equations at once" in words(report)
+    assert r"\(a = b\)" in report._repr_html_()
+    assert report.to_dict()["exceptions"] == ["a - b"]
+    assert spl.Report.from_dict(report.to_dict()).exceptions == (a - b,)
+    assert "not computed: that ends at 16 states" in words(spl.analyze(np.eye(17, k=1), [0] * 16 + [a]))
