@@ -8,11 +8,12 @@ if TYPE_CHECKING:
     from .api.calls.assess import assess
     from .api.calls.augment import augment
     from .api.calls.certify import certify
-    from .api.calls.decay import maximize_decay
     from .api.calls.design import screen, suggest_pattern
+    from .api.calls.goals import maximize_damping, maximize_decay
+    from .api.calls.observer import place_observer
     from .api.calls.optimality import check_optimality
     from .api.calls.patterns import banded_pattern, block_pattern, neighborhood_pattern
-    from .api.calls.solve import place, place_observer, solve
+    from .api.calls.solve import place, solve
     from .api.calls.tradeoff import tradeoff
     from .api.files import load, save
     from .api.report import Report
@@ -29,8 +30,8 @@ if TYPE_CHECKING:
         SparseplaceWarning,
         Structure,
     )
+    from .model.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "AccuracyError",
     "ConvergenceError",
@@ -52,6 +53,7 @@ __all__ = [
     "certify",
     "check_optimality",
     "load",
+    "maximize_damping",
     "maximize_decay",
     "neighborhood_pattern",
     "place",
@@ -67,17 +69,19 @@ __all__ = [
 _HOMES = {
     ".model": "Problem Region Structure",
     ".model.errors": "SparseplaceError InputError InfeasibleError ConvergenceError AccuracyError SparseplaceWarning",
+    ".model.version": "__version__",
     ".feasibility": "Verdict",
     ".api.report": "Report",
     ".api.solution": "Solution",
     ".api.calls.analyze": "analyze",
     ".api.calls.assess": "assess",
     ".api.calls.augment": "augment",
-    ".api.calls.decay": "maximize_decay",
+    ".api.calls.goals": "maximize_decay maximize_damping",
     ".api.calls.tradeoff": "tradeoff",
     ".api.calls.design": "suggest_pattern screen",
     ".api.calls.patterns": "block_pattern banded_pattern neighborhood_pattern",
-    ".api.calls.solve": "solve place place_observer",
+    ".api.calls.solve": "solve place",
+    ".api.calls.observer": "place_observer",
     ".api.calls.optimality": "check_optimality",
     ".api.calls.certify": "certify",
     ".api.files": "load save",

@@ -23,7 +23,7 @@ def _display(*columns: Any) -> Any:
 def _status(goal: str, made: int, limit: int, best: float) -> str:
     if goal == "curve":
         return f"{made} of at most {limit} patterns, {best:.0f} on the curve"
-    found = "no gain yet" if math.isinf(best) else f"decay {1 / best:.6g}" if goal == "decay" else f"best {best:.6g}"
+    found = "no gain yet" if math.isinf(best) else f"best {best:.6g}" if goal == "gain" else f"{goal} {1 / best:.6g}"
     return f"{made} of at most {limit} starts, {found}"
 
 
@@ -31,7 +31,8 @@ def _status(goal: str, made: int, limit: int, best: float) -> str:
 def progress_bar(shown: bool, goal: str = "gain") -> Iterator[Callable[[int, int, float], None]]:
     """Give a function that takes the work done, its limit, and the best so far.
 
-    That is the cost for the goal "gain", the reciprocal of the decay for "decay", and the number of points for "curve".
+    That is the cost for the goal "gain", the reciprocal of the goal for "decay" and "damping", and the number
+    of points for "curve".
     """
     if not shown:
         yield lambda made, limit, best: None

@@ -7,6 +7,7 @@ such room, and may lie on the edge as the plant was typed; it is judged by its e
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,6 +16,8 @@ import numpy as np
 from ..feasibility import Gate, check_gate
 from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, FloatArray, Problem, Region, rates_of, targets_of
 from ..model.region import Exemptions, exempt_poles, exemptions_of, nearest_poles, region_excesses
+from .batched import Indices
+from .loop_margins import least_phase_margin
 from .spectrum import ClosedLoop
 from .verify import gain_error
 
@@ -69,13 +72,20 @@ class RequestCheck:
 
     @cached_property
     def exemptions(self) -> Exemptions:
-        """The modes that the region does not hold. The states of a controller add none."""
-        problem, open_loop = self.problem, self.open_loop
+        """The modes that the region does not hold; the states of a controller add none."""
+        return self.exemptions_among(np.arange(self.problem.plant.n), self.open_loop, self.gate.fixed_modes)
+
+    def exemptions_among(self, states: Indices, open_loop: ComplexArray, fixed_modes: ComplexArray) -> Exemptions:
+        """Return the exemptions of a diagonal block, which has these states, open-loop poles and fixed modes."""
+        problem = self.problem
         if problem.augmentation is not None:
-            controller = slice(problem.augmentation.states, None)
-            own_modes = np.linalg.eigvals(problem.plant.A[controller, controller]) + 0j
+            controller = states[states >= problem.augmentation.states]
+            own_modes = np.linalg.eigvals(problem.plant.A[np.ix_(controller, controller)]) + 0j
             open_loop = np.delete(open_loop, nearest_poles(open_loop, own_modes))
-        return exemptions_of(self.region, open_loop, np.empty(0, complex), problem.dt)
+        exempt = self.gate.exempt_modes
+        if len(states) < problem.plant.n:
+            exempt = fixed_modes[np.isin(fixed_modes, exempt)]
+        return exemptions_of(self.region, open_loop, exempt[: len(open_loop)], problem.dt)
 
     @cached_property
     def demand(self) -> float:
@@ -92,6 +102,16 @@ class RequestCheck:
         problem = self.problem
         _, is_fixed, is_slow = exempt_poles(self.region, poles, targets_of(problem), self.exemptions, problem.dt)
         return is_fixed | is_slow
+
+    def is_exempt_fixed_mode(self) -> BoolArray:
+        """Mark the gate's fixed modes that the region does not hold."""
+        return self.is_exempt(self.gate.fixed_modes) if len(self.gate.fixed_modes) else np.zeros(0, bool)
+
+    def is_held_by_disc(self, poles: ComplexArray) -> BoolArray:
+        """Mark the poles that a disc holds, which include the slow ones."""
+        problem = self.problem
+        serves_target, is_fixed, _ = exempt_poles(self.region, poles, targets_of(problem), self.exemptions, problem.dt)
+        return ~serves_target & ~is_fixed
 
     def held_rates(self, poles: ComplexArray) -> ComplexArray:
         """Return, in the s plane, the poles that the region holds: all but the targets' and the exempt ones."""
@@ -111,10 +131,19 @@ class RequestCheck:
 
         This is what a search asks of each of its gains. It takes the values of the fixed modes from the gate.
         """
+        return self._error(F, self.worst_excess)
+
+    def true_error(self, F: FloatArray) -> float:
+        """Do as `error` for a gain of the user's own, which is judged by its true poles and needs no room."""
+        return self._error(F, lambda F: float(self._excess_as_typed(self.true_poles(F)).max()))
+
+    def _error(self, F: FloatArray, excess_of: Callable[[FloatArray], float]) -> float:
         if self.structure_fault(F):
             return np.inf
         error = gain_error(self.problem, F, self.tol)
-        shortfall = 0.0 if self.problem.region is None else self.worst_excess(F) / self.demand
+        shortfall = 0.0 if self.problem.region is None else excess_of(F) / self.demand
+        if shortfall <= 0 and error <= self.tol and self.min_phase_margin:
+            shortfall = 1 - HAIR - self.phase_margin(F) / self.min_phase_margin
         return error if shortfall <= 0 else max(error, 2 * self.tol + shortfall)
 
     def confirms(self, F: FloatArray) -> bool:
@@ -131,6 +160,10 @@ class RequestCheck:
         for row, column in np.argwhere((F != 0) & ~problem.pattern)[:1]:
             return f"the gain in row {row + 1}, column {column + 1} is not zero"
         return None if problem.structure is None else problem.structure.fault_of(F)
+
+    def phase_margin(self, F: FloatArray) -> float:
+        """Return the least phase margin over the inputs in degrees, proved over all frequencies."""
+        return least_phase_margin(self.problem, F, self.exemptions)
 
     def worst_excess(self, F: FloatArray) -> float:
         """Return how far the worst pole is outside the region, in 1/s, under errors larger than rounding."""

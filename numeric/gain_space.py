@@ -116,6 +116,22 @@ class GainSpace:
         """Return the space of Fᵀ, with the same unknowns."""
         return replace(self, shape=self.shape[::-1], rows=self.columns, columns=self.rows)
 
+    def restricted(self, inputs: Indices, measurements: Indices) -> GainSpace:
+        """Return the space of the gain's part on some inputs and measurements, in rising order; the unknowns stay."""
+        kept = np.isin(self.rows, inputs) & np.isin(self.columns, measurements)
+        basis = self.basis
+        if basis is None and not kept.all():
+            basis = np.diag(1 / self.weights)
+        return replace(
+            self,
+            shape=(len(inputs), len(measurements)),
+            rows=np.searchsorted(inputs, self.rows[kept]),
+            columns=np.searchsorted(measurements, self.columns[kept]),
+            weights=self.weights[kept],
+            basis=None if basis is None else basis[kept],
+            offset=None if self.offset is None else self.offset[kept],
+        )
+
     def compressed(self) -> tuple[GainSpace, Indices, Indices]:
         """Drop the inputs and measurements that are not used; also return those that are kept."""
         inputs, rows = np.unique(self.rows, return_inverse=True)

@@ -4,7 +4,7 @@ Starts are made in rounds, and a round depends only on the seed and on the round
 for any number of workers.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,9 +13,32 @@ from ..model import FloatArray
 from ..model.threads import one_blas_thread
 from .clock import Clock
 from .method import SAME_COST, Attempt, Batch, Method
+from .workers import results_of
 
-_AS_GOOD = 1.001  # a gain this close to the best is a recurrence of it, not an improvement on it
-_FEW_STARTS, _LARGEST_ROUND = 16, 256
+_AS_GOOD = 1.001  # a gain this close to the best agrees with it, and is no improvement on it
+_FEW_STARTS = 16
+_LARGEST_ROUND = 256
+_MISSES_KEPT = 3
+_LARGEST_BATCH_FACTOR = 8  # a search for any gain at all makes its batches larger as it goes on failing
+
+Progress = Callable[[int, int, float], None]  # takes the starts made, their limit, and the best cost
+
+
+def _no_progress(made: int, limit: int, best: float) -> None:
+    """Show nothing."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The checked options of a solve that say how to search; `sparseplace.solve` describes them."""
+
+    starts: int | None = None
+    F0: FloatArray | None = None
+    force: bool = False
+    n_jobs: int = 1
+    on_progress: Progress = _no_progress
+    uses_seeds: bool = True  # whether simpler requests are solved first, to start from their gains
+    is_preliminary: bool = False  # it only finds a start for another search, so it gives up after its least starts
 
 
 @dataclass
@@ -28,16 +51,26 @@ class Findings:
     reserve: Attempt | None = None  # the cheapest gain that holds the poles, but is a last resort
     starts: int = 0
     stopped: str = "starts"
+    independent_costs: list[float] = field(default_factory=list)  # where the starts ended that owed nothing to others
+    nearby: list[FloatArray] = field(default_factory=list)  # gains that meet a weaker request
+    method: Method | None = None  # the last that ran
 
     @property
     def best_cost(self) -> float:
         """The cost of the best gain, or infinity."""
         return self.gains[0].cost if self.gains else np.inf
 
+    @property
+    def agreeing_starts(self) -> int:
+        """How many independent starts ended at the best gain. Restarts near it fall back too easily to count."""
+        return sum(cost <= _AS_GOOD * self.best_cost for cost in self.independent_costs)
+
     def add(self, attempt: Attempt) -> None:
         """Keep an attempt, or count it as one more hit of a gain that is known."""
         if not attempt.error <= self.tol:
-            self.misses = sorted([*self.misses, attempt], key=lambda miss: (not miss.assignable, miss.error))[:3]
+            self.misses = sorted([*self.misses, attempt], key=lambda miss: (not miss.assignable, miss.error))[
+                :_MISSES_KEPT
+            ]
             return
         if attempt.is_reserve:
             self.reserve = min(self.reserve or attempt, attempt, key=lambda gain: gain.cost)
@@ -61,15 +94,21 @@ class Search:
     seed: int
     starts: int | None
     n_jobs: int
-    on_progress: Callable[[int, int, float], None]
-    _fresh_costs: list[float] = field(default_factory=list)
+    on_progress: Progress
+    gives_up_early: bool = False
 
-    def run(self, F0: FloatArray | None) -> None:
-        """Search until the findings settle, the starts are used up, or the clock stops."""
+    def run(self, F0: FloatArray | None, seeds: Sequence[FloatArray] = ()) -> None:
+        """Search until the findings settle, the starts are used up, or the clock stops.
+
+        `F0` is the first start. The `seeds` are good gains to descend from, and do not count among the starts.
+        """
         findings, cost_before = self.findings, np.inf
         with self.clock.catching_interrupt():
             if F0 is not None:
                 self._make([Batch(self.seed, range(1), given=F0)])
+            for F in seeds:
+                if not self.clock.stopped:
+                    self._make([Batch(self.seed, range(1), given=F, best_cost=findings.best_cost)], are_starts=False)
             while not (reason := self._reason_to_stop(cost_before)):
                 cost_before = findings.best_cost
                 self._make(self._next_round())
@@ -81,7 +120,7 @@ class Search:
     def _limit(self) -> int:
         plan, findings = self.method.plan, self.findings
         found = findings.gains or findings.reserve or any(miss.assignable for miss in findings.misses)
-        return self.starts or (plan.most if found else plan.give_up)
+        return self.starts or (plan.most if found else plan.least if self.gives_up_early else plan.give_up)
 
     @property
     def _is_answered(self) -> bool:
@@ -95,10 +134,9 @@ class Search:
         if findings.starts and self.clock.stopped:
             return "time_limit"
         if self.starts is None and best < np.inf:
-            # Restarts near the best fall back into it easily, so only fresh starts show that it is easy to find.
-            recurrences = sum(cost <= _AS_GOOD * best for cost in self._fresh_costs)
+            recurrences = findings.agreeing_starts
             is_steady = findings.starts >= plan.least and cost_before <= _AS_GOOD * best
-            has_recurred = recurrences >= min(plan.recurrences, plan.least)
+            has_recurred = recurrences >= min(plan.recurrences, max(plan.least, 2))
             if recurrences >= (plan.agreeing or np.inf) or (is_steady and has_recurred):
                 return "settled"
         return "starts" if findings.starts >= self._limit else None
@@ -111,7 +149,11 @@ class Search:
         # Where only a few starts are affordable, improving on the best pays better than looking afresh.
         share = 1 if plan.mixes else 2 if plan.least <= _FEW_STARTS else 4
         near = -(-count // share) if findings.gains and self.method.restarts_nearby and made > 1 else 0
-        size = max(plan.batch, min(made // 4, 8 * plan.batch)) if not self.method.minimizes else plan.batch
+        size = (
+            max(plan.batch, min(made // 4, _LARGEST_BATCH_FACTOR * plan.batch))
+            if not self.method.minimizes
+            else plan.batch
+        )
         batches = []
         for numbers, centre in (
             (range(made, made + count - near), None),
@@ -122,16 +164,16 @@ class Search:
                 batches.append(Batch(self.seed, own, None, centre, findings.best_cost, self.starts is None))
         return batches
 
-    def _make(self, batches: list[Batch]) -> None:
+    def _make(self, batches: list[Batch], are_starts: bool = True) -> None:
         findings = self.findings
         for batch, (attempts, interrupted) in zip(batches, self._results(batches), strict=False):
             self.clock.interrupted |= interrupted
             if attempts is None:
                 continue
-            findings.starts += len(batch.numbers)
+            findings.starts += len(batch.numbers) * are_starts
             for attempt in attempts:
-                if batch.centre is None and attempt.counts(findings.tol):
-                    self._fresh_costs += [attempt.cost] * attempt.hits
+                if attempt.counts(findings.tol) and (batch.centre is None or self.method.plan.mixes):
+                    findings.independent_costs += [attempt.cost] * (attempt.hits - attempt.dependent_hits)
                 findings.add(attempt)
             self.on_progress(findings.starts, self._limit, findings.best_cost)
             if self.clock.interrupted or self._is_answered:
@@ -139,14 +181,8 @@ class Search:
 
     def _results(self, batches: list[Batch]) -> Iterator[tuple[list[Attempt] | None, bool]]:
         """Run the batches and give their results in order."""
-        if self.n_jobs == 1 or len(batches) == 1:
-            return (_run(self.method, batch, self.clock.deadline) for batch in batches)
-        from joblib import Parallel, delayed
-
-        tasks = (delayed(_run)(self.method, batch, self.clock.deadline) for batch in batches)
-        if not self.method.minimizes:  # the first gain ends the search, and joblib warns of results left unread
-            return iter(Parallel(self.n_jobs)(tasks))
-        return Parallel(self.n_jobs, return_as="generator")(tasks)
+        calls = [(self.method, batch, self.clock.deadline) for batch in batches]
+        return results_of(_run, calls, self.n_jobs, may_stop_early=not self.method.minimizes)
 
 
 def _run(method: Method, batch: Batch, deadline: float | None) -> tuple[list[Attempt] | None, bool]:

@@ -5,37 +5,85 @@ patterns of each size. Rounds depend only on those before them, so the result is
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 
-from ..feasibility import Gate, check_gate
+from ..feasibility import check_gate
 from ..model import BoolArray, FloatArray, Problem
 from ..model.threads import one_blas_thread
 from .check import RequestCheck
 from .clock import Clock
+from .failures import Failure
+from .last_resort import last_resort
 from .method import Options, cost_of
-from .methods import open_loop_findings, prepare
 from .region.links import LinkPrices
-from .search import Findings, Search
+from .request import Request
+from .search import Effort, Findings, Progress
+from .sequence import Outcome, refusal, request_failure, verified
+from .strategy import search
+from .workers import results_of
 
 _WORTH_A_POINT = 1e-4  # the least share of the gain that further links must save
+# The rest is heuristic, and was tuned against brute force on small plants.
 _FEW, _MANY = 12, 24  # links; beyond the first a quarter are dropped at a time, beyond the second half
+_REPRICINGS = 8  # while a block of links is dropped
 _BEAM, _NEAR = 3, 2.0  # patterns of one size that are built upon, if within this factor of the curve
 _MOVES = 3  # of each kind, from each of those
 _SMALL, _QUICK_STARTS = 30, 8  # up to so many states, so many fresh starts are added on each pattern
+_FEWEST_PATTERNS, _MOST_PATTERNS = 24, 400
+_PATTERNS_TIMES_STATES_SQUARED = 5e5  # between those two, the budget falls with the work of one pattern
 _MOST_PROOFS = 300
+
+
+@dataclass(frozen=True)
+class Front:
+    """The patterns that no other beats in both price and gain, cheapest first."""
+
+    outcomes: tuple[Outcome, ...]
+    prices: tuple[float, ...]  # the total cost of each one's links
+    is_minimal: bool  # every allowed pattern with fewer links than the first is proved out of reach
+    patterns_tried: int
+    is_cut_short: bool
+
+
+def trade_off(
+    problem: Problem, keep: BoolArray, costs: FloatArray, options: Options, effort: Effort, clock: Clock
+) -> Front | Failure:
+    """Trade the links of a problem's pattern against its gain. `keep` and `costs` have the shape of the gain."""
+    links = LinkSearch(problem, keep.ravel(), costs.ravel(), options, clock, effort.n_jobs, effort.on_progress)
+    widest = links.start()
+    request, findings = widest.request, widest.findings
+    if not findings.gains:
+        if refused := refusal(request, force=False):
+            return refused
+        found = last_resort(request, findings.method, findings, clock) if request.is_placement else None
+        if found is None or isinstance(found, Failure):
+            return found or request_failure(request, findings, clock)
+        findings.add(found)
+    links.run(widest)
+    is_cut_short = clock.stopped
+    results = [(trial, verified(trial.request, trial.findings, Clock())) for trial in links.front()]
+    sound = [(trial, result) for trial, result in results if isinstance(result, Outcome)]
+    if not sound:
+        return next(result for _, result in results if isinstance(result, Failure))
+    return Front(
+        tuple(outcome for _, outcome in sound),
+        tuple(trial.price for trial, _ in sound),
+        links.is_minimal(sound[0][0]),
+        len(links.trials),
+        is_cut_short,
+    )
 
 
 @dataclass(eq=False)
 class Trial:
     """One pattern with what was found on it. Its `price` is the total cost of its links."""
 
-    problem: Problem
+    request: Request
     price: float
-    gate: Gate
     findings: Findings
     thorough: bool
     expanded: bool = False
@@ -43,7 +91,7 @@ class Trial:
     @property
     def pattern(self) -> BoolArray:
         """The pattern, row by row."""
-        return self.problem.pattern.ravel()
+        return self.request.problem.pattern.ravel()
 
     @property
     def cost(self) -> float:
@@ -64,13 +112,14 @@ class LinkSearch:
     options: Options
     clock: Clock
     n_jobs: int
-    on_progress: Callable[[int, int, float], None]
+    on_progress: Progress
     trials: dict[bytes, Trial] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.allowed = self.problem.pattern.ravel()
         self.keep = self.keep | (self.allowed & (self.costs == 0))  # a link that costs nothing is never worth losing
-        self.budget = int(np.clip(5e5 / self.problem.plant.n**2, 24, 400))
+        affordable = _PATTERNS_TIMES_STATES_SQUARED / self.problem.plant.n**2
+        self.budget = int(np.clip(affordable, _FEWEST_PATTERNS, _MOST_PATTERNS))
 
     def start(self) -> Trial:
         """Search the widest pattern."""
@@ -100,18 +149,18 @@ class LinkSearch:
             return False
         # Any smaller pattern lies within one of these.
         patterns = (_with(self.keep, added, True) for added in combinations(optional.tolist(), size))
-        return all(
-            not self.clock.stopped and (not pattern.any() or self._gate_on(pattern).proved) for pattern in patterns
-        )
+        return all(not self.clock.stopped and (not pattern.any() or self._is_refuted(pattern)) for pattern in patterns)
 
-    def _gate_on(self, pattern: BoolArray) -> Gate:
-        return check_gate(self._problem_on(pattern), seed=self.options.seed, tol=self.options.tol)
+    def _is_refuted(self, pattern: BoolArray) -> bool:
+        return check_gate(self._problem_on(pattern), seed=self.options.seed, tol=self.options.tol).proved
 
     def _problem_on(self, pattern: BoolArray) -> Problem:
         return self.problem.replace(pattern=pattern.reshape(self.problem.pattern.shape))
 
     def _prices(self, trial: Trial) -> LinkPrices:
-        check = RequestCheck(trial.problem, self.trials[self.allowed.tobytes()].gate, self.options.tol)
+        # A mode that only this pattern leaves fixed may be moved by another link.
+        widest = self.trials[self.allowed.tobytes()].request.checks[0]
+        check = RequestCheck(trial.request.problem, widest.gate, self.options.tol)
         weights = np.ones(len(self.costs)) if self.options.weights is None else self.options.weights.ravel()
         return LinkPrices(check, trial.findings.gains[0].F, weights, self.allowed)
 
@@ -121,16 +170,19 @@ class LinkSearch:
             self._try([(self.keep, None, False)])
             return
         while trial is not None and not self.clock.stopped:
-            prices, links, parent = self._prices(trial), int((trial.pattern & ~self.keep).sum()), trial
-            block, trial = links // 2 if links > _MANY else links // 4 if links > _FEW else min(links, 1), None
+            parent, trial = trial, None
+            prices = self._prices(parent)
+            links = int((parent.pattern & ~self.keep).sum())
+            block = links // 2 if links > _MANY else links // 4 if links > _FEW else min(links, 1)
             while block and trial is None and not self.clock.stopped:
                 pattern = parent.pattern
-                for part in np.array_split(np.arange(block), min(block, 8)):
+                for part in np.array_split(np.arange(block), min(block, _REPRICINGS)):
                     pattern = _with(
                         pattern, prices.cheapest_to_lose(pattern, ~self.keep, self.costs)[: len(part)], False
                     )
                 (thinner,) = self._try([(pattern, parent.findings.gains[0].F, False)])
-                block, trial = block // 2, thinner if math.isfinite(thinner.cost) else None
+                trial = thinner if math.isfinite(thinner.cost) else None
+                block //= 2
 
     def _next_jobs(self) -> list[Job]:
         """Build on the most promising pattern; when none is left, search the curve's own patterns thoroughly."""
@@ -145,7 +197,8 @@ class LinkSearch:
 
     def _promising(self, front: list[Trial]) -> Iterator[Trial]:
         """Yield the best few patterns of each size: those on the curve first, and of those the ones with few links."""
-        ranked, places = list[tuple[bool, bool, float, int, int, Trial]](), dict[int, int]()
+        ranked: list[tuple[bool, bool, float, int, int, Trial]] = []
+        places: dict[int, int] = {}
         for trial in sorted(self.trials.values(), key=lambda trial: trial.cost):
             size = int(trial.pattern.sum())
             if 0 < trial.cost < np.inf:
@@ -157,7 +210,9 @@ class LinkSearch:
         return (entry[-1] for entry in sorted(ranked))
 
     def _neighbours(self, trial: Trial, front: list[Trial]) -> Iterator[BoolArray]:
-        prices, pattern, costs = self._prices(trial), trial.pattern, np.where(self.costs > 0, self.costs, 1)
+        prices = self._prices(trial)
+        pattern = trial.pattern
+        costs = np.where(self.costs > 0, self.costs, 1)
         # With the fewest links the gains are isolated, and the linearisation says little: try more there.
         moves = 2 * _MOVES if pattern.sum() <= front[0].pattern.sum() + 1 else _MOVES
         if pattern.sum() > _MANY:  # one link more or less would not show on the curve
@@ -173,15 +228,11 @@ class LinkSearch:
     def _try(self, jobs: Sequence[Job]) -> list[Trial]:
         """Solve on these patterns, and keep each result as it arrives."""
         arguments = [(self._problem_on(job[0]), self.options, *job[1:], self.clock.deadline) for job in jobs]
-        if self.n_jobs == 1 or len(jobs) == 1:
-            results = (_solve(*own) for own in arguments)
-        else:
-            from joblib import Parallel, delayed
-
-            results = Parallel(self.n_jobs, return_as="generator")(delayed(_solve)(*own) for own in arguments)
         done = []
-        for (pattern, _, thorough), (problem, *_), (gate, findings) in zip(jobs, arguments, results, strict=True):
-            trial = Trial(problem, math.fsum(self.costs[pattern]), gate, findings, thorough)
+        for (pattern, _, thorough), (request, findings) in zip(
+            jobs, results_of(_solve, arguments, self.n_jobs), strict=True
+        ):
+            trial = Trial(request, math.fsum(self.costs[pattern]), findings, thorough)
             if known := self.trials.get(pattern.tobytes()):
                 trial.expanded = known.expanded and trial.cost > (1 - _WORTH_A_POINT) * known.cost
                 trial.findings = min(findings, known.findings, key=lambda found: found.best_cost)
@@ -202,19 +253,16 @@ def _with(pattern: BoolArray, links: Sequence[int] | np.ndarray, present: bool) 
 
 def _solve(
     problem: Problem, options: Options, F0: FloatArray | None, thorough: bool, deadline: float | None
-) -> tuple[Gate, Findings]:
+) -> tuple[Request, Findings]:
     """Search one pattern: from the gain given and, where starts are cheap or that went badly, from others."""
     clock = Clock(deadline)
     with one_blas_thread():
-        gate = check_gate(problem, seed=options.seed, tol=options.tol)
-        if gate.proved and problem.region:
-            return gate, Findings(options.tol)
-        findings = open_loop_findings(check := RequestCheck(problem, gate, options.tol))
-        if gate.runs and not findings.gains and (method := prepare(check, gate, options, clock)):
-            F0 = None if F0 is None else F0 * problem.pattern
-            starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= _SMALL)
-            Search(method, findings, clock, options.seed, starts, 1, lambda *_: None).run(F0)
-            if F0 is not None and starts == 1 and findings.best_cost > _NEAR * cost_of(F0, options.weights):
-                Search(method, fresh := Findings(options.tol), clock, options.seed, 1, 1, lambda *_: None).run(None)
-                findings = min(fresh, findings, key=lambda found: found.best_cost)
-        return gate, findings
+        request = Request.gated([problem], options)
+        if refusal(request, force=False):
+            return request, Findings(options.tol)
+        F0 = None if F0 is None else request.nearest_allowed(F0)
+        starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= _SMALL)
+        findings = search(request, Effort(starts, F0, uses_seeds=thorough), clock)
+        if F0 is not None and starts == 1 and findings.best_cost > _NEAR * cost_of(F0, options.weights):
+            findings = min(search(request, Effort(starts=1), clock), findings, key=lambda found: found.best_cost)
+        return request, findings

@@ -1,116 +1,190 @@
-"""After a search has found no gain: a last try, or else the error that says no more than is known."""
+"""The error for each way in which a design can fail. Each says no more than is known, and what would help."""
 
-from dataclasses import replace
+import math
 
-from ...feasibility import Verdict, analyze_problem
+from ...feasibility import analyze_problem
 from ...model import (
     AccuracyError,
-    ComplexArray,
     ConvergenceError,
     InfeasibleError,
-    Problem,
+    InputError,
+    SparseplaceError,
     count,
     format_poles,
+    subscript,
     targets_of,
 )
-from ...numeric.bounds import settle
-from ...numeric.clock import Clock
-from ...numeric.design import Candidate
-from ...numeric.method import Attempt, Method, Options, cost_of
-from ...numeric.placement import Newton, modes_in_the_way
-from ...numeric.search import Findings
-from ...numeric.verify import gain_error
+from ...model.region import least_damping, least_decay
+from ...numeric.failures import (
+    Failure,
+    FixedByRounding,
+    NoMaximum,
+    PolesMissed,
+    Refused,
+    RequestMissed,
+    RoundingMissed,
+)
+from ...numeric.method import Options
 from ..report import Report
 
-
-def refusal(problem: Problem, options: Options, message: str, proved: bool) -> InfeasibleError:
-    """Return the error for a request that is out of reach, with the analysis behind it."""
-    return InfeasibleError(message, Report._of(analyze_problem(problem, seed=options.seed, tol=options.tol)), proved)
+_MOST_MODES = 4
+_TOL_ROOM = 2  # the advised tol is at least so many times the error met
 
 
-def last_resort(problem: Problem, options: Options, method: Method | None, findings: Findings, clock: Clock) -> Attempt:
-    """Return a gain that higher precision or exact algebra finds after all, or raise."""
-    tol = findings.tol
-    if findings.reserve:
-        return replace(findings.reserve, is_reserve=False)
-    if clock.interrupted:
-        raise KeyboardInterrupt
-    if isinstance(method, Newton) and (rescued := _rescued(method, findings, clock)):
-        return rescued
-    closest = min(findings.misses, key=lambda miss: miss.error)
-    best = Candidate(closest.F, closest.cost, closest.error)
-    has_time = clock.seconds_left > _analysis_seconds(problem.plant.n)
-    if has_time and len(targets_of(problem)) and len(modes := modes_in_the_way(problem, tol)):
-        raise refusal(problem, options, _fixed_by_rounding(modes), proved=False)
-    if findings.misses[0].assignable:
-        raise _too_sensitive(best, "in higher precision", tol)
-    if not has_time:
-        raise _not_found(best, findings, "The time limit ended the search.", "a longer time_limit")
-
-    report = analyze_problem(problem, seed=options.seed, tol=tol)
-    if report.verdict is Verdict.ARBITRARY:
-        if isinstance(method, Newton) and findings.starts >= method.plan.give_up:
-            raise _too_sensitive(best, "since this pattern is proved to place any poles", tol)
-        raise _not_found(best, findings, "A gain exists, since this pattern places any poles.", _more(method))
-
-    settlement = settle(problem, tol=tol, deadline=clock.deadline)
-    if settlement.proved:
-        raise InfeasibleError(settlement.message, Report._of(report), proved=True)
-    if settlement.hint is not None:
-        if isinstance(method, Newton):
-            F = settlement.hint
-            found = Attempt(F, cost_of(F, method.weights), gain_error(problem, F, tol))
-            if (polished := method.polished(F, clock) or found).error <= tol:
-                return polished
-        raise _not_found(best, findings, "A gain exists.", _more(method))
-    known = f"That does not prove that there is none. {settlement.message}".rstrip()
-    if len(report.fixed_modes):
-        known += f" No gain moves the fixed modes {format_poles(report.fixed_modes, 10)}."
-    fewer = ", fewer poles" if len(targets_of(problem)) > 1 else ""
-    raise _not_found(
-        best, findings, known, f"{_more(method)}, poles nearer the plant's own{fewer}, or more free entries"
-    )
+def error_for(failure: Failure, options: Options) -> SparseplaceError:
+    """Word a failure."""
+    match failure:
+        case Refused():
+            return _refusal(failure, options, failure.message, failure.proved)
+        case FixedByRounding():
+            return _refusal(failure, options, _fixed_by_rounding(failure), proved=False)
+        case PolesMissed():
+            return _poles_missed(failure, options)
+        case RequestMissed():
+            return ConvergenceError(" ".join(_request_missed(failure, options)), failure.best)
+        case RoundingMissed():
+            return AccuracyError(_rounding_missed(failure, options), failure.best)
+    assert isinstance(failure, NoMaximum)
+    return InputError(_no_maximum(failure, options))
 
 
-def _rescued(method: Newton, findings: Findings, clock: Clock) -> Attempt | None:
-    """Carry on from the closest misses in higher precision, until one gives a gain or shows that one exists."""
-    for miss in list(findings.misses):
-        if not findings.misses[0].assignable and (rescued := method.rescue(miss.F, clock)):
-            if rescued.error <= findings.tol:
-                return rescued
-            findings.add(rescued)
-    return None
+def _refusal(failure: Failure, options: Options, message: str, proved: bool) -> InfeasibleError:
+    report = Report._of(analyze_problem(failure.problem, seed=options.seed, tol=options.tol))
+    model = "" if failure.model is None else f"Model {failure.model + 1}: "
+    return InfeasibleError(model + message, report, proved)
 
 
-def _analysis_seconds(states: int) -> float:
-    """Estimate generously how long explaining a failure takes."""
-    return 0.02 * states + 1e-7 * states**3
-
-
-def _fixed_by_rounding(modes: ComplexArray) -> str:
-    named, them = ("mode", "it") if len(modes) == 1 else ("modes", "them")
+def _fixed_by_rounding(failure: FixedByRounding) -> str:
+    named, them = ("mode", "it") if len(failure.modes) == 1 else ("modes", "them")
     return (
-        f"Only rounding in the plant's entries lets a gain move the {named} {format_poles(modes, 10)}, and no gain was "
-        f"found. Include {them} among the poles, give fewer poles, or add an input or a sensor for {them}."
+        f"Only rounding in the plant's entries lets a gain move the {named} {format_poles(failure.modes, 10)}, and no "
+        f"gain was found. Include {them} among the poles, give fewer poles, or add an input or a sensor for {them}."
     )
 
 
-def _more(method: Method | None) -> str:
-    return "more starts, another rng, an F0" if isinstance(method, Newton) else 'method="newton", more starts'
-
-
-def _not_found(best: Candidate, findings: Findings, known: str, advice: str) -> ConvergenceError:
+def _poles_missed(failure: PolesMissed, options: Options) -> SparseplaceError:
+    best, tol = failure.best, options.tol
+    if failure.known in ("in higher precision", "too sensitive"):
+        reason = (
+            "since this pattern is proved to place any poles" if failure.known == "too sensitive" else failure.known
+        )
+        return AccuracyError(
+            f"The poles are assignable ({reason}), but too sensitive for double precision: the most accurate gain "
+            f"found, of norm {best.gain:.3g}, misses them by {best.pole_error:.2g}, and tol is {tol:g}. "
+            "Try poles that are further apart or nearer the plant's own, fewer poles, more inputs, or a larger tol.",
+            best,
+        )
+    advice = "more starts, another rng, an F0" if options.method == "newton" else 'method="newton", more starts'
+    if failure.known == "no time":
+        known, advice = "The time limit ended the search.", "a longer time_limit"
+    elif failure.known == "any poles":
+        known = "A gain exists, since this pattern places any poles."
+    elif failure.known == "a gain exists":
+        known = "A gain exists."
+    else:
+        known = f"That does not prove that there is none. {failure.detail}".rstrip()
+        if len(failure.fixed_modes):
+            known += f" No gain moves the fixed modes {format_poles(failure.fixed_modes, 10)}."
+        fewer = ", fewer poles" if len(targets_of(failure.problem)) > 1 else ""
+        advice += f", poles nearer the plant's own{fewer}, or more free entries"
     return ConvergenceError(
-        f"No gain was found in {count(findings.starts, 'start')}: the closest misses its poles by "
-        f"{best.pole_error:.2g}, and tol is {findings.tol:g}. {known} Try {advice}.",
+        f"No gain was found in {count(failure.starts, 'start')}: the closest misses its poles by "
+        f"{best.pole_error:.2g}, and tol is {tol:g}. {known} Try {advice}.",
         best,
     )
 
 
-def _too_sensitive(best: Candidate, reason: str, tol: float) -> AccuracyError:
-    return AccuracyError(
-        f"The poles are assignable ({reason}), but too sensitive for double precision: the most accurate gain found, "
-        f"of norm {best.gain:.3g}, misses them by {best.pole_error:.2g}, and tol is {tol:g}. "
-        "Try poles that are further apart or nearer the plant's own, fewer poles, more inputs, or a larger tol.",
-        best,
+def _request_missed(failure: RequestMissed, options: Options) -> list[str]:
+    sentences = [f"No gain was found in {count(failure.starts, 'start')}, which does not prove that there is none."]
+    sentences += ["The time limit ended the search."] if failure.timed_out else []
+    sentences += [] if failure.model is None else [f"Model {failure.model + 1} holds it back."]
+    easier = "a wider region"
+    if failure.best.pole_error > options.tol:
+        easier = "fewer target poles"
+        sentences.append(f"The closest misses the target poles by {failure.best.pole_error:.2g}.")
+    elif not failure.is_inside:
+        sentences += [f"The closest has {_shortfall(failure)}.", *_obstacles(failure)]
+    elif failure.margin is not None and failure.margin[1] < options.min_phase_margin:
+        name, reached = failure.margin
+        easier = f"min_phase_margin={math.floor(reached - 0.1)}" if reached > 1.1 else "other poles"
+        sentences.append(
+            f"The closest meets the rest of the request, with a phase margin of "
+            f"{_digits(reached, options.min_phase_margin, 3)}° of the {options.min_phase_margin:g}° asked for, "
+            f"at the input {name}."
+        )
+    else:
+        sentences.append("The closest is inside, but so sensitive that another machine's rounding may put it outside.")
+    freer = "more free entries"
+    if names := failure.active_bounds:
+        freer = "wider bounds"
+        sentences.append(f"It lies on the {'bound' if len(names) == 1 else 'bounds'} of {', '.join(names):.120}.")
+    return [*sentences, f"Try {'a longer time_limit' if failure.timed_out else f'{easier}, {freer} or more starts'}."]
+
+
+def _shortfall(failure: RequestMissed) -> str:
+    region, rates = failure.problem.region, failure.rates
+    assert region is not None
+    decay, damping, frequency = least_decay(rates), least_damping(rates), abs(rates).max(initial=0)
+    parts = []
+    if decay < region.min_decay:
+        parts.append(f"decay {_digits(decay, region.min_decay)} of the {region.min_decay:g} asked for")
+    if region.min_damping > max(damping, 0) or (region.min_damping and not parts and damping < 0):
+        parts.append(f"damping {_digits(damping, region.min_damping)} of the {region.min_damping:g} asked for")
+    if frequency > region.max_frequency:
+        parts.append(f"frequency {_digits(frequency, region.max_frequency)} for the {region.max_frequency:g} allowed")
+    if region.disc is not None and failure.disc_distance > (radius := region.disc[1]):
+        parts.append(
+            f"a pole {_digits(failure.disc_distance, radius)} from the centre of the disc of radius {radius:g}"
+        )
+    return " and ".join(parts) or "an exempt mode that is less stable than it was, or too many such modes"
+
+
+def _digits(value: float, wanted: float, least: int = 2) -> str:
+    """Write a value with just enough digits to differ from the one wanted."""
+    return next((text for digits in range(least, 12) if float(text := f"{value:.{digits}g}") != wanted), repr(value))
+
+
+def _obstacles(failure: RequestMissed) -> list[str]:
+    """Name the worst modes, and the forbidden entries that move them most for their size."""
+    plant, modes = failure.problem.plant, failure.worst_modes
+    if not len(modes):
+        return []
+    shown = [pole for pole in modes if pole.imag >= 0] or list(modes)
+    listed = format_poles(shown[:_MOST_MODES], 4).replace("+", "±") + (", ..." if len(shown) > _MOST_MODES else "")
+    sentences = [f"It is held back by the {'mode' if len(shown) == 1 else 'modes'} {listed.replace('e±', 'e+')}."]
+    names = [
+        f"f{subscript(row, column)} ({plant.measurement_labels[column]} to {plant.input_labels[row]})"
+        for row, column in failure.helpful_entries
+    ]
+    if names:
+        them = "it" if len(shown) == 1 else "them"
+        sentences.append(f"Of the forbidden entries, {', '.join(names)} would move {them} most.")
+    return sentences
+
+
+def _rounding_missed(failure: RoundingMissed, options: Options) -> str:
+    start = f"A gain was found, but none with {count(options.digits or 0, 'digit')}"
+    error = failure.best.pole_error
+    if not failure.misses_targets:
+        return f"{start} that still meets the request. Ask for more digits."
+    power = 10.0 ** math.floor(math.log10(_TOL_ROOM * error)) if math.isfinite(error) else math.inf
+    enough = math.ceil(_TOL_ROOM * error / power) * power if math.isfinite(error) else math.inf
+    advice = f"tol={enough:.0e} (--tol {enough:.0e}) would do; or ask" if enough < 1 else "Ask"
+    return (
+        f"{start} that holds the poles within tol={options.tol:g}: the best misses them by {error:.2g}. "
+        f"{advice} for more digits."
+    )
+
+
+def _no_maximum(failure: NoMaximum, options: Options) -> str:
+    if failure.cause == "all exempt":
+        return (
+            f"region must leave a mode whose {options.goal} can be maximised; got one that exempts them all "
+            f"({failure.problem.region}). Lower ignore_below, or exempt only the fixed modes with ignore_fixed."
+        )
+    if failure.cause == "any poles":
+        return "max_gain must be given, since this pattern places any poles, so the decay has no bound; got none."
+    return (
+        f"max_gain must be given, since the decay seems to have no bound: it passed {failure.reached:.3g}, "
+        "still growing; got none."
     )

@@ -1,39 +1,17 @@
 """The public entries to the solvers."""
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ...feasibility import check_gate
-from ...model import (
-    DEFAULT_TOLERANCE,
-    FloatArray,
-    InputError,
-    Problem,
-    Region,
-    as_count,
-    as_flag,
-    as_gain_matrix,
-    as_jobs,
-    as_matrix,
-    as_pattern,
-    as_plant,
-    as_problem,
-    as_weights,
-    is_system,
-    new_problem,
-    shift_arguments,
-    targets_of,
-)
+from ...model import DEFAULT_TOLERANCE, FloatArray, Region, as_flag
 from ...model.threads import one_blas_thread
-from ...numeric.check import RequestCheck
-from ...numeric.methods import open_loop_findings, prepare, prepare_robust
-from ...numeric.search import Search
+from ...numeric.clock import Clock
+from ...numeric.search import Effort
+from ...numeric.sequence import smallest_gain
 from ..progress import progress_bar
 from ..solution import Solution
-from .failure import last_resort, refusal
-from .region_failure import region_not_reached
-from .solving import as_clock, as_options, solution_of, warned
+from .models import as_problems, shifted
+from .solving import as_clock, as_effort, as_options, solution_of, warned
 
 
 def solve(
@@ -49,7 +27,10 @@ def solve(
     method: str = "newton",
     minimize: bool = True,
     weights: Any = None,
+    scales: Any = None,
     robustness: float = 0.0,
+    min_phase_margin: float | None = None,
+    digits: int | None = None,
     starts: int | None = None,
     F0: Any = None,
     tol: float = DEFAULT_TOLERANCE,
@@ -65,11 +46,12 @@ def solve(
     Parameters
     ----------
     A, B : array_like
-        The plant. A `Problem`, or a system with ``A`` and ``B``, may stand in for both.
+        The plant. A `Problem` or a system may stand in for both, and so may a list of them: several models, which
+        one gain must all serve. A model's own poles and region hold for it, and those of the call for the rest.
     poles : array_like, optional
         The targets, in any order and closed under conjugation; they may repeat. With fewer than n, the other poles go
         into `region`, or without one wherever the gain sends them.
-    pattern : array_like of 0 and 1, optional
+    pattern : array_like of 0 and 1, or Structure, optional
         Inputs by measurements; the gain is exactly zero wherever this is. By default every entry is free.
     C : array_like, optional
         The output matrix, for output feedback.
@@ -83,13 +65,21 @@ def solve(
         Whether to minimise the gain, or to stop at the first that places the poles.
     weights : array_like, optional
         Positive numbers W of the gain's shape; the Frobenius norm of W * F is then minimised.
+    scales : mapping or pair of vectors, optional
+        The signals' typical sizes, by name or as (inputs, measurements). The gain is minimised in those units.
+    min_phase_margin : float, optional
+        The least disk margin at each input, as a phase from 0 to 90 degrees. It is proved over all frequencies.
+    digits : int, optional
+        Return a gain with so many significant digits, which meets the request as it is typed. With a `Structure`, it
+        is the parameters that are rounded.
     robustness : float
         From 0 to 1: minimise (1 - r) log ‖F‖ + r log κ, where κ is the Frobenius condition number of the closed loop's
         unit eigenvectors. Targets may then not repeat.
     starts : int, optional
         How many starts to make. By default the search goes on until the best gain has settled.
     F0 : array_like, optional
-        The first start. Its entries outside the pattern are ignored. With ``starts=1`` it is the only one.
+        The first start. Its entries outside the pattern are ignored. With ``starts=1`` it is the only one. If it
+        meets the request, the answer is no larger.
     tol : float
         The largest relative error allowed in a pole; for a repeated pole, in the coefficients of its polynomial.
     time_limit : float, optional
@@ -120,12 +110,12 @@ def solve(
     ConvergenceError
         If no gain was found, which proves nothing.
     AccuracyError
-        If the poles are assignable, but too sensitive for double precision.
+        If the poles are assignable, but too sensitive for double precision or for `digits`.
 
     Warns
     -----
     SparseplaceWarning
-        If the design is fragile, a pole without a target is unstable, or the search was cut short.
+        If the design is fragile or has a thin margin, a pole without a target is unstable, or the search was cut short.
 
     See Also
     --------
@@ -148,32 +138,25 @@ def solve(
     >>> round(spl.solve(A, B, region=spl.Region(min_decay=0.5, min_damping=0.6)).decay, 4)
     0.5
     """
-    B, poles, pattern = shift_arguments(A, B, poles, pattern)
-    problem = as_problem(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
-    targets_of(problem)
-    options = as_options(problem, method, minimize, weights, tol, rng, robustness)
-    starts = None if starts is None else as_count(starts, "starts")
-    F0 = None if F0 is None else as_gain_matrix(F0, problem.plant, "F0") * problem.pattern
-    force, n_jobs, clock = as_flag(force, "force"), as_jobs(n_jobs), as_clock(time_limit)
-
+    B, poles, pattern = shifted(A, B, poles, pattern)
+    problems = as_problems(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
+    options = as_options(
+        problems,
+        method=method,
+        minimize=minimize,
+        weights=weights,
+        scales=scales,
+        tol=tol,
+        rng=rng,
+        robustness=robustness,
+        min_phase_margin=min_phase_margin,
+        digits=digits,
+    )
+    effort = as_effort(problems[0], starts, F0, n_jobs, force)
+    clock = as_clock(time_limit)
     with one_blas_thread(), progress_bar(as_flag(progress, "progress")) as on_progress:
-        gate = check_gate(problem, seed=options.seed, tol=options.tol)
-        check = RequestCheck(problem, gate, options.tol)
-        findings = open_loop_findings(check)
-        # The check leaves a region's fixed modes to the gate, and the gate's doubts do not apply to F = 0.
-        if (gate.proved and problem.region) or not (findings.gains or gate.runs or (force and not gate.proved)):
-            raise refusal(problem, options, gate.message, gate.proved)
-        if not findings.gains:
-            if solver := prepare(check, gate, options, clock):
-                Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(F0)
-            if not findings.gains and problem.region:
-                raise region_not_reached(check, findings, clock)
-            if not findings.gains:  # it holds only gains whose recomputed closed loop met the request
-                findings.add(last_resort(problem, options, solver, findings, clock))
-        if options.robustness and (findings.best_cost or options.robustness == 1) and not clock.stopped:
-            solver, findings = prepare_robust(check, gate, options, findings)
-            Search(solver, findings, clock, options.seed, starts, n_jobs, on_progress).run(findings.gains[0].F)
-        return warned(solution_of(problem, findings, options))
+        result = smallest_gain(problems, options, replace(effort, on_progress=on_progress), clock)
+        return warned(solution_of(result, options))
 
 
 def place(A: Any, B: Any = None, poles: Any = None, pattern: Any = None, *, C: Any = None) -> FloatArray:
@@ -208,57 +191,8 @@ def place(A: Any, B: Any = None, poles: Any = None, pattern: Any = None, *, C: A
     >>> spl.place([[0, 1], [100, 0]], [0, 1], [-20 + 10j, -20 - 10j]).round(6).tolist()
     [[600.0, 40.0]]
     """
-    return solve(A, B, poles, pattern, C=C).K
-
-
-def place_observer(
-    A: Any, C: Any = None, poles: Any = None, pattern: Any = None, *, weights: Any = None, **options: Any
-) -> FloatArray:
-    """Return the smallest observer gain L with a given pattern that places the poles of A - L C.
-
-    Parameters
-    ----------
-    A, C : array_like
-        The plant's state and output matrices. A `Problem` or a system with ``A`` and ``C`` may stand in for both.
-    poles : array_like, optional
-        The targets, closed under conjugation.
-    pattern : array_like of 0 and 1, optional
-        States by outputs: which measurement may correct which state.
-    weights : array_like, optional
-        Positive numbers of the shape of L.
-    **options
-        The other options of `solve`, such as `region`, but for `C` and `F0`. With `E`, the poles are those of
-        E x' = (A - L C) x.
-
-    Returns
-    -------
-    ndarray
-        L, n by p.
-
-    Raises
-    ------
-    SparseplaceError
-        As `solve` does. Reports and gains on an error are those of the dual problem, ``solve(A.T, C.T, ...)``.
-
-    Examples
-    --------
-    >>> import sparseplace as spl
-    >>> spl.place_observer([[0, 1], [0, 0]], [[1, 0]], [-1, -2]).round(6).tolist()
-    [[3.0], [2.0]]
-    """
-    if "F0" in options:
-        raise InputError("F0 is not an option of place_observer; solve the dual problem to give a first start.")
-    C, poles, pattern = shift_arguments(A, C, poles, pattern)
-    E = options.pop("E", getattr(A, "E", None) if isinstance(A, Problem) else None)
-    options.pop("D", None)  # an observer subtracts D u from the measurement, so D does not move its poles
-    if is_system(A):
-        A, C, options = A.A, getattr(A, "C", None), {"dt": getattr(A, "dt", None)} | options
-    if C is None:
-        raise InputError("C must be given for an observer; got none.")
-    # An observer corrects every state directly, so it is output feedback with B = I.
-    plant = as_plant(A, np.eye(len(as_matrix(A, "A").values)), C, E=E)
-    pattern = as_pattern(pattern, plant)
-    weights = as_weights(weights, plant, pattern)
-    dual_plant = as_plant(plant.a.transposed(), plant.c.transposed(), E=plant.e and plant.e.transposed())
-    dual = new_problem(dual_plant, pattern=pattern.T, poles=poles)
-    return solve(dual, weights=None if weights is None else weights.T, **options).K.T.copy()
+    B, poles, pattern = shifted(A, B, poles, pattern)
+    problems = as_problems(A, B, pattern, poles, C)
+    options = as_options(problems)
+    with one_blas_thread():
+        return warned(solution_of(smallest_gain(problems, options, Effort(), Clock()), options, margins=False)).K

@@ -1,20 +1,21 @@
 """The public function that trades links against gain."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...model import DEFAULT_TOLERANCE, Region, SparseplaceWarning, as_flag, as_jobs, shift_arguments
+from ...model import DEFAULT_TOLERANCE, InputError, Region, SparseplaceWarning, as_flag, as_jobs, shift_arguments
 from ...model.threads import one_blas_thread
-from ...numeric.check import RequestCheck
-from ...numeric.methods import prepare
-from ...numeric.tradeoff import LinkSearch
+from ...numeric.failures import Failure, Refused
+from ...numeric.search import Effort
+from ...numeric.tradeoff import trade_off
 from ..progress import progress_bar
 from ..solution.curve import Curve
-from .failure import last_resort, refusal
+from .failure import error_for
 from .links import as_links, on_plant
-from .region_failure import region_not_reached
+from .models import is_model_list
 from .solving import as_clock, as_options, solution_of
 
 
@@ -29,6 +30,8 @@ def tradeoff(
     allowed: Any = None,
     cost: Any = None,
     weights: Any = None,
+    scales: Any = None,
+    min_phase_margin: float | None = None,
     D: Any = None,
     E: Any = None,
     tol: float = DEFAULT_TOLERANCE,
@@ -58,7 +61,9 @@ def tradeoff(
         What each link costs: zero or more, and ``inf`` to forbid it. The curve then runs along the total cost.
     time_limit : float, optional
         Seconds after which the curve so far is returned, as it is on Ctrl-C.
-    C, weights, D, E, tol, n_jobs, rng, progress, dt
+    progress : bool
+        Show a progress bar on standard error. A curve takes many solves, and without it nothing shows until the end.
+    C, weights, scales, min_phase_margin, D, E, tol, n_jobs, rng, dt
         As for `solve`.
 
     Returns
@@ -83,34 +88,28 @@ def tradeoff(
     >>> curve.links, [round(solution.gain, 2) for solution in curve]
     ((2, 3), [2.5, 1.73])
     """
+    if is_model_list(A):
+        raise InputError(
+            "A must be one plant for tradeoff; got a list of models. solve takes several, for one pattern."
+        )
     B, poles = shift_arguments(A, B, poles)
     given = on_plant(A, B, C, dt, [keep, allowed, cost, weights], poles, D=D, E=E, region=region)
     keep = np.zeros_like(given.pattern) if keep is None else keep
     kept, permitted, costs = as_links(given.plant, keep, given.pattern if allowed is None else allowed, cost)
     problem = given.replace(pattern=permitted)
-    options, clock = as_options(problem, "newton", True, weights, tol, rng), as_clock(time_limit)
+    options = as_options([problem], weights=weights, scales=scales, tol=tol, rng=rng, min_phase_margin=min_phase_margin)
+    clock = as_clock(time_limit)
 
     with one_blas_thread(), progress_bar(as_flag(progress, "progress"), "curve") as on_progress:
-        search = LinkSearch(problem, kept.ravel(), costs.ravel(), options, clock, as_jobs(n_jobs), on_progress)
-        widest = search.start()
-        if not widest.findings.gains:
-            if not widest.gate.runs:
-                raise refusal(
-                    problem, options, widest.gate.message.replace(" (--force)", " in solve"), widest.gate.proved
-                )
-            check = RequestCheck(problem, widest.gate, options.tol)
-            if problem.region:
-                raise region_not_reached(check, widest.findings, clock)
-            method = prepare(check, widest.gate, options, clock)
-            widest.findings.add(last_resort(problem, options, method, widest.findings, clock))
-        search.run(widest)
-        front, cut_short = search.front(), clock.stopped
-        solutions = tuple(solution_of(point.problem, point.findings, options) for point in front)
-        is_minimal = search.is_minimal(front[0])
+        front = trade_off(problem, kept, costs, options, Effort(n_jobs=as_jobs(n_jobs), on_progress=on_progress), clock)
+        if isinstance(front, Refused):  # there is no force here
+            front = replace(front, message=front.message.replace(" (--force)", " in solve"))
+        if isinstance(front, Failure):
+            raise error_for(front, options)
+        solutions = tuple(solution_of(outcome, options) for outcome in front.outcomes)
 
     cause = "Ctrl-C" if clock.interrupted else "The time limit"
-    doubts = (f"{cause} ended the search; fewer links or smaller gains may do.",) if cut_short else ()
-    for doubt in doubts:
-        warnings.warn(doubt, SparseplaceWarning, stacklevel=2)
-    prices = None if cost is None else tuple(point.price for point in front)
-    return Curve(solutions, prices, is_minimal, len(search.trials), doubts)
+    notes = (f"{cause} ended the search; fewer links or smaller gains may do.",) if front.is_cut_short else ()
+    for note in notes:
+        warnings.warn(note, SparseplaceWarning, stacklevel=2)
+    return Curve(solutions, None if cost is None else front.prices, front.is_minimal, front.patterns_tried, notes)

@@ -8,63 +8,79 @@ import numpy as np
 
 from ...model import ComplexArray, FloatArray
 from ..batched import inverse
-from .modes import ModalLoop, Modes
+from ..float_plant import Modes
+from .blocks import Block
+from .terms import Expansion, Point, Subproblem, Term
 
 
-def log_condition(loop: ModalLoop, vectors: ComplexArray) -> FloatArray:
-    """Return log κ for each start, in the plant's own coordinates."""
-    right, left = abs(loop.scales[:, None] * vectors) ** 2, abs(inverse(vectors) / loop.scales) ** 2
-    return np.log(len(loop.A) * np.vecdot(right.sum(axis=1), left.sum(axis=2))) / 2
+class ConditioningTerm(Term):
+    """The part of the cost that `robustness` asks for: its share of the cost's weight, times log κ."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+
+    def log_condition(self, point: Point) -> FloatArray:
+        """Return log κ for each start, in the plant's own coordinates."""
+        units, vectors = self.block.state_units, point.vectors[self.block]
+        right_lengths = (abs(units[:, None] * vectors) ** 2).sum(axis=1)
+        left_lengths = (abs(inverse(vectors) / units) ** 2).sum(axis=2)
+        return np.log(len(units) * np.vecdot(right_lengths, left_lengths)) / 2
+
+    def value(self, point: Point, subproblem: Subproblem) -> FloatArray:
+        """Return the term."""
+        return subproblem.cost_weight * subproblem.robustness * self.log_condition(point)
+
+    def expand(self, point: Point, subproblem: Subproblem) -> Expansion:
+        """Return the derivatives."""
+        weight = subproblem.cost_weight * subproblem.robustness
+        own = _Derivatives(self.block, point.modes(self.block))
+        return Expansion(weight[:, None] * own.gradient, lambda basis: weight[:, None, None] * own.hessian(basis))
+
+
+class _Derivatives:
+    """The derivatives of log κ at a batch of gains."""
+
+    def __init__(self, block: Block, modes: Modes) -> None:
+        self.space = block.space
+        self.modes = modes
+        right = block.state_units[:, None] * modes.right_vectors
+        left = modes.left_vectors / block.state_units
+        self.G = right.mT.conj() @ right
+        self.H = left @ left.mT.conj()
+        self.total = np.vecdot(_diagonal(self.G), _diagonal(self.H)).real  # Σ G_ii H_ii
+        self.by_N = _by_X(self.G, self.H) * modes.inverse_gaps  # half the derivative of the total
+        self.by_gain = modes.modal_inputs.mT @ self.by_N @ modes.modal_outputs.mT
+        self.gradient = self.space.derivative(self.by_gain.real) / self.total[:, None]
+
+    def hessian(self, basis: FloatArray) -> FloatArray:
+        """Differentiate the gradient along each direction of a basis; those are on the second axis."""
+        modes, changes = self.modes, self.space.changes(basis.mT)
+        G, H = self.G[:, None], self.H[:, None]
+        by_N, by_gain = self.by_N[:, None], self.by_gain[:, None]
+        inputs, outputs = modes.modal_inputs[:, None], modes.modal_outputs[:, None]
+        inverse_gaps = modes.inverse_gaps[:, None]
+
+        N = inputs @ changes @ outputs
+        X = -N * inverse_gaps
+        gap_changes = _diagonal(N)[..., None] - _diagonal(N)[..., None, :]
+        by_X_change = _by_X(_with_adjoint(G @ X), H) + _by_X(G, _with_adjoint(-X @ H))
+        by_N_change = (by_X_change - by_N * gap_changes) * inverse_gaps - X.mT @ by_N + by_N @ X.mT
+        by_gain_change = inputs.mT @ by_N_change @ outputs.mT
+        if modes.feedthrough is not None:
+            feedthrough = modes.feedthrough[:, None]
+            by_gain_change += (changes @ feedthrough).mT @ by_gain + by_gain @ (feedthrough @ changes).mT
+        slopes = self.gradient[:, None] @ basis
+        return self.space.derivative(by_gain_change.real) @ basis / self.total[:, None, None] - 2 * slopes.mT @ slopes
 
 
 def _diagonal(matrices: ComplexArray) -> ComplexArray:
     return np.einsum("...ii->...i", matrices)
 
 
-def _pulls(G: ComplexArray, H: ComplexArray) -> ComplexArray:
-    """Return the matrix of G_ii H_ji - G_ji H_jj."""
+def _with_adjoint(matrices: ComplexArray) -> ComplexArray:
+    return matrices + matrices.mT.conj()
+
+
+def _by_X(G: ComplexArray, H: ComplexArray) -> ComplexArray:
+    """Return the matrix of G_ii H_ji - G_ji H_jj, which is minus half the derivative of Σ G_ii H_ii by X_ij."""
     return _diagonal(G)[..., None] * H.mT - G.mT * _diagonal(H)[..., None, :]
-
-
-class Conditioning:
-    """The derivatives of log κ at a batch of gains."""
-
-    def __init__(self, loop: ModalLoop, modes: Modes) -> None:
-        self.loop, self.modes = loop, modes
-        right, left = loop.scales[:, None] * modes.right, modes.left / loop.scales
-        self.G, self.H = right.mT.conj() @ right, left @ left.mT.conj()
-        self.total = np.vecdot(_diagonal(self.G), _diagonal(self.H)).real
-        self.by_entry = _pulls(self.G, self.H) * modes.apart  # half the derivative of the sum by N_ij
-        self.by_gain = modes.driven.mT @ self.by_entry @ modes.seen.mT
-        self.gradient = self._of_unknowns(self.by_gain) / self.total[:, None]
-
-    def _of_unknowns(self, by_gain: ComplexArray) -> FloatArray:
-        return by_gain[..., self.loop.rows, self.loop.columns].real / self.loop.weights
-
-    def hessian(self, basis: FloatArray) -> FloatArray:
-        """Return the Hessian in a basis, by differentiating the gradient along each of its columns."""
-        changes, through = self.loop.changes(basis), self.modes.through
-        G, H, apart, by_entry, by_gain, seen, driven = (
-            part[:, None]
-            for part in (
-                self.G,
-                self.H,
-                self.modes.apart,
-                self.by_entry,
-                self.by_gain,
-                self.modes.seen,
-                self.modes.driven,
-            )
-        )
-        N = driven @ changes @ seen
-        X, moves = -N * apart, _diagonal(N)
-        half_G, half_H = G @ X, -X @ H
-        pulls = _pulls(half_G + half_G.mT.conj(), H) + _pulls(G, half_H + half_H.mT.conj())
-        turned = (
-            (pulls - by_entry * (moves[..., None] - moves[..., None, :])) * apart - X.mT @ by_entry + by_entry @ X.mT
-        )
-        second = driven.mT @ turned @ seen.mT
-        if through is not None:
-            second += (changes @ through[:, None]).mT @ by_gain + by_gain @ (through[:, None] @ changes).mT
-        slopes = self.gradient[:, None] @ basis
-        return self._of_unknowns(second) @ basis / self.total[:, None, None] - 2 * slopes.mT @ slopes

@@ -5,7 +5,7 @@ import numpy as np
 from ...model import BoolArray, FloatArray
 from ..batched import Indices, norms
 from ..check import RequestCheck
-from .pressure import binding_slopes
+from .binding import binding_poles
 
 _RIDGE = 1e-10  # gives a pattern that cannot meet the linearised request a very large, finite cost
 
@@ -14,7 +14,7 @@ class LinkPrices:
     """Predicts the squared cost of patterns near that of a gain. Patterns are flat here, row by row of the gain."""
 
     def __init__(self, check: RequestCheck, F: FloatArray, weights: FloatArray, allowed: BoolArray) -> None:
-        rows = np.vstack(binding_slopes(check, F)[2:]) / np.where(allowed, weights, np.inf)
+        rows = np.vstack(binding_poles(check, F)[2:]) / np.where(allowed, weights, np.inf)
         rows = rows[norms(rows) > 0]
         # Orthonormal rows drop the copies that conjugate poles bring, and stay finite where poles meet.
         _, values, rows = np.linalg.svd(rows / norms(rows)[:, None], full_matrices=False)

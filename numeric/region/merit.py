@@ -1,145 +1,135 @@
-"""The function that one stage of the search minimises, and Newton's step for it."""
+"""The merit function, which is the sum of the terms, and Newton's step for it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...model import BoolArray, ComplexArray, FloatArray
+from ...model import FloatArray
 from ..batched import dots, times
-from .barrier import Barrier, Placing
-from .conditioning import Conditioning, log_condition
-from .modes import ModalLoop
+from .blocks import Block
 from .targets import Targets
+from .terms import Expansion, Point, Subproblem, Term, outer_in_basis
 
-WATCHED = 48  # poles whose second derivatives are used
-MOST_DIRECTIONS = 160  # with more unknowns, a step is sought only among the directions that move the watched poles
-
-
-@dataclass(frozen=True)
-class Course:
-    """What all starts of one problem share."""
-
-    loop: ModalLoop
-    barrier: Barrier
-    targets: Targets | None
-    scale: float  # of the demand, in 1/s
-    least_size: float  # below this a gain counts as small
-    goal: int | None  # the phase that follows entering the region
-    robustness: float = 0.0
-    floor: float = 0.0  # added to the square of the norm in the cost
-    max_cost: float = np.inf
-    max_shift: float = np.inf  # how far the side of the decay may move in
+MOST_DIRECTIONS = 160  # with more unknowns, a step is sought only among the directions in which the terms curve most
+_LEAST_CURVATURE = 1e-15  # of a Hessian with a unit diagonal
 
 
-class Stage(NamedTuple):
-    """For each start, the terms of  weight · log cost + push · t + barrier,  where t moves the `widened` sides out."""
+class Merit:
+    """The function  slack_penalty · t + Σ terms,  on the gains that hold the targets."""
 
-    widened: BoolArray
-    reach: FloatArray
-    weight: FloatArray
-    floor: FloatArray  # added to the square of the gain's norm, so that a start may pass through zero
-    push: FloatArray
-    robustness: FloatArray
+    def __init__(self, blocks: Sequence[Block], terms: Sequence[Term], targets: Targets | None) -> None:
+        self.blocks = blocks
+        self.terms = terms
+        self.targets = targets
+        self.sides = [side for term in terms for side in term.sides]
+        ends = np.cumsum([len(term.sides) for term in terms]).tolist()
+        self._own_sides = [slice(end - len(term.sides), end) for term, end in zip(terms, ends, strict=True)]
 
+    def point(self, x: FloatArray, t: FloatArray) -> Point:
+        """Find the poles at these unknowns."""
+        return Point.at(x, t, self.blocks)
 
-class Point(NamedTuple):
-    """For each start, the unknowns and the closed loop."""
+    def excesses(self, point: Point, subproblem: Subproblem) -> FloatArray:
+        """Return how far each start is beyond each side, or -inf for a side that is not held: (starts, sides)."""
+        parts = [term.excesses(point, own) for term, own in self._terms(subproblem)]
+        return np.where(subproblem.held_sides, np.concatenate(parts, axis=1), -np.inf)
 
-    x: FloatArray
-    t: FloatArray
-    poles: ComplexArray
-    vectors: ComplexArray
-    placing: Placing
-
-
-def log_cost(
-    course: Course, x: FloatArray, vectors: ComplexArray, robustness: FloatArray | float, floor: FloatArray | float = 0
-) -> FloatArray:
-    """Return (1 - r) log ‖x‖ + r log κ."""
-    size = (1 - robustness) * np.log(dots(x, x) + floor) / 2
-    return size + robustness * log_condition(course.loop, vectors) if course.robustness else size
-
-
-def merit(course: Course, stage: Stage, point: Point) -> FloatArray:
-    """Return the stage's function, which is infinite outside the widened region and beyond the largest cost."""
-    total = course.barrier.value(point.placing, point.t[:, None] * stage.widened, stage.reach) + stage.push * point.t
-    total += stage.weight * log_cost(course, point.x, point.vectors, stage.robustness, stage.floor)
-    total -= np.log1p(-dots(point.x, point.x) / course.max_cost**2)
-    return np.where(np.isfinite(total) & np.isfinite(point.poles[:, 0]), total, np.inf)
-
-
-class Model:
-    """The second-order model of a stage's function, along orthonormal directions in x, with t as the last unknown."""
-
-    def __init__(self, course: Course, stage: Stage, point: Point, last_step: FloatArray) -> None:
-        loop, x, each = course.loop, point.x, np.arange(len(point.x))[:, None]
-        self.loop, self.modes = loop, loop.modes(x, point.poles, point.vectors)
-        self.by = by = course.barrier.slopes(
-            point.placing, point.t[:, None] * stage.widened, stage.reach, stage.widened
+    def value(self, point: Point, subproblem: Subproblem) -> FloatArray:
+        """Return the merit of each start, which is infinite beyond any side as that is relaxed."""
+        is_inside = (self.excesses(point, subproblem) < point.t[:, None] * subproblem.relaxed_sides).all(axis=1)
+        is_inside &= point.has_loop
+        if not is_inside.any():
+            return np.full(len(point.x), np.inf)
+        total = subproblem.slack_penalty * point.t + sum(
+            term.value(point, own) for term, own in self._terms(subproblem)
         )
-        slopes, watched = loop.slopes(self.modes), np.argsort(-abs(by.pp), axis=1)[:, :WATCHED]
-        room = course.max_cost**2 - dots(x, x)
-        # The logarithm is replaced by its tangent in ‖x‖², which lies above it and is convex.
-        stiffness = stage.weight * (1 - stage.robustness) / (dots(x, x) + stage.floor) + 2 / room
-        gradient = 2 * (by.p[:, None] @ slopes)[:, 0].real + stiffness[:, None] * x
-        if conditioning := course.robustness and Conditioning(loop, self.modes):
-            gradient += (stage.weight * stage.robustness)[:, None] * conditioning.gradient
+        return np.where(is_inside & np.isfinite(total), total, np.inf)
 
-        basis, block = _directions(course, x, gradient, slopes[each, watched], last_step)
-        self.basis, self.slopes = basis, slopes @ basis
-        self.apart = self.modes.apart
-        self.divided = np.where(self.apart == 0, by.pp[..., None], (by.p[..., None] - by.p[:, None]) * self.apart)
-        mixed = self.slopes[each, watched].mT @ (by.p_conj[each, watched] @ self.slopes.conj())
-        bending = loop.bending(self.modes, by.p, self.divided, watched, basis)
-        outward = (x / room[:, None])[:, None] @ basis
-        block = block + 2 * (bending + mixed).real + 4 * outward.mT @ outward
-        block += stiffness[:, None, None] * np.eye(basis.shape[2])
-        if conditioning:
-            block += (stage.weight * stage.robustness)[:, None, None] * conditioning.hessian(basis)
-        self.gradient = np.column_stack([times(basis.mT, gradient), by.t + stage.push])
-        self._factor(block, 2 * (by.pt[:, None] @ self.slopes)[:, 0].real, by.tt + (stage.push == 0))
+    def expansions(self, point: Point, subproblem: Subproblem) -> list[Expansion]:
+        """Return the derivatives of each term."""
+        return [term.expand(point, own) for term, own in self._terms(subproblem)]
 
-    def _factor(self, by_xx: FloatArray, by_xt: FloatArray, by_tt: FloatArray) -> None:
-        """Invert the Hessian, with its negative curvature mirrored."""
-        hessian = np.empty((len(by_tt), by_xt.shape[1] + 1, by_xt.shape[1] + 1))
-        hessian[:, :-1, :-1], hessian[:, -1, :-1], hessian[:, :-1, -1], hessian[:, -1, -1] = by_xx, by_xt, by_xt, by_tt
-        units = 1 / np.sqrt(abs(np.einsum("sii->si", hessian)) + 1e-300)
-        hessian *= units[:, None] * units[..., None]
-        hessian[~np.isfinite(hessian)] = 0
-        values, axes = np.linalg.eigh(hessian)
-        self.root = units[..., None] * axes / np.sqrt(np.maximum(abs(values), 1e-15))[:, None]
+    def _terms(self, subproblem: Subproblem) -> Iterator[tuple[Term, Subproblem]]:
+        for term, sides in zip(self.terms, self._own_sides, strict=True):
+            yield term, subproblem.of_sides(sides) if term.sides else subproblem
 
-    def _solve(self, gradient: FloatArray) -> FloatArray:
-        step = -times(self.root, times(self.root.mT, gradient))
-        return np.column_stack([times(self.basis, step[:, :-1]), step[:, -1]])
+
+class QuadraticModel:
+    """The merit to second order, along orthonormal directions in x and with t as the last coordinate.
+
+    Attributes
+    ----------
+    basis : ndarray
+        (starts, unknowns, directions).
+    gradient, hessian : ndarray
+        (starts, directions + 1), and (starts, directions + 1, directions + 1).
+    """
+
+    def __init__(self, merit: Merit, point: Point, subproblem: Subproblem, last_step: FloatArray) -> None:
+        self._parts = parts = merit.expansions(point, subproblem)
+        by_x = np.sum([part.by_x for part in parts], axis=0)
+        by_xt = sum((part.by_xt for part in parts), np.zeros(by_x.shape))
+        by_t = subproblem.slack_penalty + sum(part.by_t for part in parts)
+        self.basis, targets_curvature = _directions(merit.targets, point.x, by_x, parts, last_step)
+        self.gradient = np.column_stack([times(self.basis.mT, by_x), by_t])
+
+        size = self.gradient.shape[1]
+        self.hessian = np.empty((len(by_t), size, size))
+        self.hessian[:, :-1, :-1] = targets_curvature + sum(part.by_xx(self.basis) for part in parts)
+        self.hessian[:, -1, :-1] = self.hessian[:, :-1, -1] = times(self.basis.mT, by_xt)
+        self.hessian[:, -1, -1] = sum(part.by_tt for part in parts)
+        self._inverse_root = _inverse_root(self._step_matrix(subproblem))
+
+    def _step_matrix(self, subproblem: Subproblem) -> FloatArray:
+        matrix = self.hessian.copy()
+        matrix[:, -1, -1] += subproblem.slack_penalty == 0  # t then has no part in the merit, and stays
+        for part in self._parts:
+            if part.dropped_concavity is not None:
+                matrix[:, :-1, :-1] += outer_in_basis(part.dropped_concavity[:, None], np.ones((1, 1)), self.basis)
+        return matrix
 
     def newton_step(self) -> tuple[FloatArray, FloatArray]:
-        """Return the step in (x, t), and the square of Newton's decrement."""
-        whitened = times(self.root.mT, self.gradient)
-        return self._solve(self.gradient), dots(whitened, whitened)
+        """Return the step in (x, t), which is (starts, unknowns + 1), and the square of Newton's decrement."""
+        whitened = times(self._inverse_root.mT, self.gradient)
+        return self._step_against(self.gradient), dots(whitened, whitened)
 
-    def turn(self, step: FloatArray) -> FloatArray:
-        """Return what to add to a step, times its length squared, so that the characteristic polynomial moves straight.
+    def second_order_correction(self, step: FloatArray) -> FloatArray:
+        """Return what to add to a step, times the square of its length, so that it follows the constraints' curve."""
+        drift = np.zeros(step.shape)
+        for part in self._parts:
+            if part.gradient_drift is not None:
+                drift += part.gradient_drift(step[:, :-1])
+        in_basis = np.column_stack([times(self.basis.mT, drift[:, :-1]), drift[:, -1]])
+        return np.nan_to_num(self._step_against(in_basis))
 
-        Where poles meet, the gains inside the region form a thin, curved tube, which a straight step soon leaves.
-        """
-        N = self.modes.driven @ self.loop.gains(step[:, :-1]) @ self.modes.seen
-        moves = np.einsum("sii->si", N)
-        drift = ((N * N.mT - moves[..., None] * moves[:, None]) * self.apart).sum(axis=2)
-        force = self.divided @ drift[..., None] + self.by.p_conj @ drift.conj()[..., None]
-        by_t = (self.by.pt * drift).sum(axis=1)
-        return np.nan_to_num(self._solve(2 * np.column_stack([(force.mT @ self.slopes)[:, 0], by_t]).real))
+    def _step_against(self, gradient: FloatArray) -> FloatArray:
+        step = -times(self._inverse_root, times(self._inverse_root.mT, gradient))
+        return np.column_stack([times(self.basis, step[:, :-1]), step[:, -1]])
+
+
+def _inverse_root(hessian: FloatArray) -> FloatArray:
+    """Return W, where W Wᵀ inverts the Hessian with its negative eigenvalues mirrored; so a step always descends."""
+    units = 1 / np.sqrt(abs(np.einsum("sii->si", hessian)) + 1e-300)
+    scaled = hessian * units[:, None] * units[:, :, None]
+    scaled[~np.isfinite(scaled)] = 0
+    curvatures, axes = np.linalg.eigh(scaled)
+    return units[:, :, None] * axes / np.sqrt(np.maximum(abs(curvatures), _LEAST_CURVATURE))[:, None]
 
 
 def _directions(
-    course: Course, x: FloatArray, gradient: FloatArray, slopes: ComplexArray, last: FloatArray
+    targets: Targets | None, x: FloatArray, gradient: FloatArray, parts: list[Expansion], last_step: FloatArray
 ) -> tuple[FloatArray, FloatArray | float]:
     """Return the directions in which to move, and what the curvature of the targets' constraint adds along them."""
-    span, (count, k) = None, x.shape
-    if k > MOST_DIRECTIONS:  # Re + Im of a pair's slopes span the same plane as Re and Im of one of them
-        columns = np.concatenate([np.stack([gradient, x, last], axis=1), slopes.real + slopes.imag], axis=1)
-        span = np.nan_to_num(columns, posinf=0, neginf=0).mT
-    if course.targets is not None:
-        return course.targets.tangent(x, gradient, span)
-    return np.broadcast_to(np.eye(k), (count, k, k)) if span is None else np.linalg.qr(span)[0], 0.0
+    starts, unknowns = x.shape
+    span = None
+    if unknowns > MOST_DIRECTIONS:
+        stiff = [part.stiff_directions for part in parts if part.stiff_directions is not None]
+        vectors = np.concatenate([np.stack([gradient, x, last_step], axis=1), *stiff], axis=1)
+        span = np.nan_to_num(vectors, posinf=0, neginf=0).mT
+    if targets is not None:
+        return targets.tangent_space(x, gradient, span)
+    if span is None:
+        return np.broadcast_to(np.eye(unknowns), (starts, unknowns, unknowns)), 0.0
+    return np.linalg.qr(span)[0], 0.0

@@ -1,145 +1,214 @@
-"""The method for regions: enter the region from a batch of starts, shrink the gain, and check what comes out."""
+"""The region solver as a method of the search: which terms a request needs, and the check of each start's result."""
 
 import numpy as np
 
 from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import ComplexArray, FloatArray, targets_of
-from ..batched import norms
-from ..check import RequestCheck, with_inside
+from .. import placement
+from ..check import HAIR, RequestCheck, with_inside
 from ..clock import Clock
-from ..method import SAME_COST, Attempt, Batch, Options, Plan, cost_of
-from ..placement import Newton
-from ..starts import starts_near
-from .barrier import Barrier
-from .merit import MOST_DIRECTIONS, WATCHED, Course, log_cost
-from .modes import ModalLoop
-from .path import ENTER, SHRINK, Path
+from ..float_plant import LEAST_RETURN
+from ..loop_margins import peak_allowed
+from ..method import SAME_COST, Attempt, Batch, Plan
+from ..request import Request
+from .blocks import Block, blocks_of
+from .bounds_term import BoundsTerm
+from .conditioning import ConditioningTerm
+from .cost_terms import GainLimitTerm, NormTerm
+from .edges import RegionEdges, goal_shift
+from .margin_term import MarginTerm
+from .merit import Merit
+from .path import CentralPath, PathSettings, Phase
+from .plan import plan_for
+from .region_term import RegionTerm
+from .starts import Starts, draw_starts, sizes_for_region
 from .targets import Targets
+from .terms import Point, Term
 
-_SIZES = (-2.0, 3.5)  # of the starts, as powers of ten of the natural sizes
-_MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
-_NEAR_HOME = 8  # the number of a start whose barrier is rather tight
-_LARGEST_BATCH = 12
-_GOLDEN = (np.sqrt(5) - 1) / 2
+MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
+_STAGES_COMPARED = 8  # the last ones of a goal: where poles meet, rounding may cost more than they win
 
 
-class ModalMethod:
-    """The search for the least cost with the poles in a region and on their targets, set up for one problem."""
+def prepare(
+    request: Request, clock: Clock, ceiling: float = np.inf, least_return: float = LEAST_RETURN
+) -> "RegionMethod | None":
+    """Set the method up, or return None if there is nothing that a gain could change, or the clock stops first.
+
+    No start drives the decay or the damping beyond `ceiling`.
+    """
+    options, space = request.options, request.space
+    if not space.size:
+        return None
+    with np.errstate(all="ignore"):
+        whole = bool(options.robustness)  # eigenvectors reach across blocks
+        blocks = [block for check in request.checks for block in blocks_of(check, space, least_return, whole=whole)]
+        for_targets = {check: method for check in request.checks if (method := _target_method(check, request, clock))}
+        return RegionMethod(request, blocks, for_targets, ceiling) if blocks and not clock.stopped else None
+
+
+def goal_cost(request: Request, F: FloatArray, ceiling: float) -> float:
+    """Return the reciprocal of a gain's decay or damping, so that a search for the least cost maximises that."""
+    return 1 / max(min(request.goal_value(F), ceiling), 1e-300)
+
+
+def _target_method(check: RequestCheck, request: Request, clock: Clock) -> placement.PlacementMethod | None:
+    if check.problem.poles is None:
+        return None
+    options = request.options
+    return placement.prepare(
+        check.problem, check.gate.fixed_modes, minimize=True, weights=options.weights, tol=options.tol, clock=clock
+    )
+
+
+class RegionMethod:
+    """The barrier method, set up for one request."""
 
     restarts_nearby = True
 
-    def __init__(self, check: RequestCheck, options: Options, newton: Newton | None, rank: int) -> None:
-        problem = check.problem
-        self.check, self.options, self.minimizes = check, options, options.minimize
-        self.loop = ModalLoop(problem, options.weights)
-        claimed = _claimed(targets_of(problem), check.gate.fixed_modes, options.tol)
-        barrier = Barrier(problem.region and with_inside(problem.region, 0.5), problem.dt, check.open_loop, claimed)
-        self.natural = newton.natural if newton and not problem.region else _natural_sizes(self.loop, check)
-        self.course = Course(
-            self.loop,
-            barrier,
-            targets=None if newton is None else Targets(newton, rank),
-            scale=check.demand,
-            least_size=float(self.natural.min()),
-            goal=SHRINK if options.minimize else None,
-            robustness=min(options.robustness, _MOST_ROBUSTNESS),
-            floor=float(self.natural.min()) ** 2 if options.robustness > _MOST_ROBUSTNESS else 0.0,
+    def __init__(
+        self,
+        request: Request,
+        blocks: list[Block],
+        for_targets: dict[RequestCheck, placement.PlacementMethod],
+        ceiling: float,
+    ) -> None:
+        options = request.options
+        self.request = request
+        self.ceiling = ceiling
+        self.minimizes = options.minimize
+        self.demand = demand = max(check.demand for check in request.checks)
+        if for_targets and not any(check.problem.region for check in request.checks):
+            self.natural_sizes = np.min([method.natural_sizes for method in for_targets.values()], axis=0)
+        else:
+            self.natural_sizes = sizes_for_region(blocks, demand)
+        self.conditioning = ConditioningTerm(blocks[0]) if options.robustness else None
+
+        rank = sum(check.gate.rank for check in for_targets)
+        targets = Targets(list(for_targets.values()), rank, options.tol) if for_targets else None
+        small_gain = float(self.natural_sizes.min())
+        has_goal = options.goal != "gain"
+        self.settings = PathSettings(
+            Merit(blocks, self._terms(blocks), targets),
+            self._costs,
+            demand,
+            small_gain=min(small_gain, options.max_gain),
+            final_phase=Phase.MAXIMIZE_GOAL if has_goal else Phase.MINIMIZE_GAIN if options.minimize else None,
+            robustness=min(options.robustness, MOST_ROBUSTNESS),
+            cost_floor=small_gain**2 if options.robustness > MOST_ROBUSTNESS else 0.0,
+            largest_shift=max(goal_shift(options.goal, ceiling, block.dt, demand) for block in blocks),
         )
-        self.plan = _plan(problem.plant.n, len(self.natural), bool(options.robustness))
+        self.plan: Plan = plan_for(blocks, request.space.size, options)
+
+    def _terms(self, blocks: list[Block]) -> list[Term]:
+        """List the summands of the merit function."""
+        options, space = self.request.options, self.request.space
+        terms: list[Term] = [NormTerm(space)]
+        if self.conditioning is not None:
+            terms.append(self.conditioning)
+        if np.isfinite(options.max_gain):
+            terms.append(GainLimitTerm(space, options.max_gain))
+        if space.bound_normals is not None and space.bound_limits is not None:
+            terms.append(BoundsTerm(space.bound_normals, space.bound_limits, self.natural_sizes, self.demand))
+        for block in blocks:
+            if block.check.problem.region is not None or options.min_phase_margin:  # a margin needs a stable loop
+                region = with_inside(block.check.region, share=0.5)
+                edges = RegionEdges(
+                    region, block.dt, block.open_loop, _claimed(block), block.exemptions, options.goal, self.demand
+                )
+                terms.append(RegionTerm(block, edges))
+            if options.min_phase_margin and len(block.real_inputs):
+                allowed = peak_allowed(min(options.min_phase_margin, 90 * (1 - HAIR / 2)))
+                terms.append(MarginTerm(block, allowed, self.demand))
+        return terms
+
+    def _costs(self, point: Point) -> FloatArray:
+        """Return cost^(1 - r) κ^r, which is the cost itself without robustness."""
+        settings = self.settings
+        costs = np.sqrt(self.request.space.costs(point.x) ** 2 + settings.cost_floor)
+        if self.conditioning is None:
+            return costs
+        return costs ** (1 - settings.robustness) * np.exp(settings.robustness * self.conditioning.log_condition(point))
+
+    def cost_of(self, F: FloatArray) -> float:
+        """Return what this method minimises. For a decay or a damping, that is its reciprocal."""
+        if self.request.options.goal != "gain":
+            return goal_cost(self.request, F, self.ceiling)
+        if self.conditioning is None:
+            return self.request.cost(F)
+        with np.errstate(all="ignore"):
+            point = self.settings.merit.point(self.request.space.unknowns(F)[None], np.zeros(1))
+            return float(np.nan_to_num(self._costs(point)[0], nan=np.inf))
 
     def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
-        """Return the gains that the batch found; if none is in the region, the closest attempt."""
+        """Return the gains that the batch found; if none meets the request, the closest attempt."""
         with np.errstate(all="ignore"):
-            x, numbers = self._starts(batch, clock)
-            path = Path(self.course, x, numbers, batch.best_cost)
+            starts = self._on_targets(
+                draw_starts(batch, self.request.space, self.natural_sizes, self.request.options.max_gain), clock
+            )
+            path = CentralPath(self.settings, starts.x, starts.strategies, batch.best_cost)
             path.run(clock)
-            attempts = self._attempts(path, batch.best_cost)
-            closest = np.nan_to_num(path.excess, nan=np.inf).argmin()
-            return attempts or [self.attempt(path.x[closest])]
+            return self._attempts(path, starts, batch.best_cost) or [self._closest(path)]
 
-    def _starts(self, batch: Batch, clock: Clock) -> tuple[FloatArray, np.ndarray]:
-        """Return starts that hold the targets, with their numbers. The very first is next to the open loop."""
-        loop, numbers, rng = self.loop, np.array(batch.numbers), batch.rng
-        blend = numbers[:, None] % 3 / 2
-        scales = self.natural**blend * np.median(self.natural) ** (1 - blend)
-        if batch.given is not None:
-            x, numbers = batch.given[loop.pattern] * loop.weights, numbers + _NEAR_HOME
-            x = x + 1e-9 * self.natural * rng.standard_normal(scales.shape) * (not x.all())
-        else:
-            exponents = np.where(numbers, _SIZES[0] + np.ptp(_SIZES) * (_GOLDEN * numbers % 1), -4)
-            x = scales * 10 ** exponents[:, None] * rng.standard_normal(scales.shape) / np.sqrt(len(self.natural))
-        if batch.centre is not None:  # one batch takes both kinds of start, since two would take twice as long
-            near = numbers % 2 == 1
-            x[near], scales[near] = starts_near(batch.centre[loop.pattern] * loop.weights, near.sum(), rng, True)
-        if np.isfinite(limit := self.course.max_cost):
-            x *= np.minimum(1, 0.9 * limit / norms(x))[:, None]
-        if self.course.targets is not None:
-            x, errors = self.course.targets.reached(x, scales, clock)
-            kept = np.flatnonzero(errors <= max(self.course.targets.accepted, errors.min()))
-            x, numbers = x[kept], numbers[kept]
-        return x, numbers
+    def _on_targets(self, starts: Starts, clock: Clock) -> Starts:
+        """Move the starts until they hold the targets, and keep those that do, or else the closest."""
+        targets = self.settings.merit.targets
+        if targets is None:
+            return starts
+        starts.x[:], residuals = targets.reached(starts.x, starts.units, clock)
+        return starts[np.flatnonzero(residuals <= max(targets.accepted_residual, residuals.min()))]
 
-    def attempt(self, x: FloatArray) -> Attempt:
-        """Check the gain of these unknowns, and give it the cost that is minimised."""
-        F, robustness = self.loop.gains(x[None])[0], self.course.robustness
-        cost = cost_of(F, self.options.weights)
-        if robustness:
-            vectors = self.loop.spectra(x[None])[1]
-            cost = float(np.exp(log_cost(self.course, x[None], vectors, robustness, self.course.floor)[0]))
-        return Attempt(F, cost, self.check.error(F))
-
-    def _attempts(self, path: Path, to_beat: float) -> list[Attempt]:
+    def _attempts(self, path: CentralPath, starts: Starts, to_beat: float) -> list[Attempt]:
         """Check one gain of each cost that is a minimum or the best so far."""
-        costs, attempts = path.costs(np.arange(len(path.x))), []
-        left = np.flatnonzero((path.phase != ENTER) & (path.hits > 0) & np.isfinite(costs))
+        everyone = np.arange(len(starts.x))
+        costs = path.costs(everyone)
+        left = np.flatnonzero((path.phase != Phase.ENTER) & (path.leader == everyone) & np.isfinite(costs))
         left = left[np.argsort(costs[left])]
+        attempts = []
         while len(left):
-            same = costs[left] <= (1 + SAME_COST) * costs[left[0]]
-            starts, left = left[same], left[~same]
-            is_minimum = bool(path.converged[starts].any())
-            if (is_minimum or costs[starts[0]] < to_beat) and (attempt := self._last_sound(path, starts[0])):
-                attempt.hits, attempt.is_minimum = int(path.hits[starts].sum()), is_minimum
-                to_beat = min(to_beat, attempt.cost)
+            is_same = costs[left] <= (1 + SAME_COST) * costs[left[0]]
+            equals, left = left[is_same], left[~is_same]
+            is_minimum = bool(path.converged[equals].any())
+            if (is_minimum or costs[equals[0]] < to_beat) and (attempt := self._checked(path, equals[0])):
+                ended_here = np.isin(path.leader, equals)
+                attempt.hits = int(ended_here.sum())
+                attempt.dependent_hits = int((ended_here & ~starts.is_independent).sum())
+                attempt.is_minimum = is_minimum
+                attempt.history = path.history_of(equals[0])
                 attempts.append(attempt)
+                if self.request.options.goal == "gain":
+                    to_beat = min(to_beat, attempt.cost)
         return attempts
 
-    def _last_sound(self, path: Path, start: int) -> Attempt | None:
-        """Go back along a start's stops, each further inside, to the first that rounding cannot push out."""
-        for x in (path.x[start], *path.stops[start][::-1]):
-            if (attempt := self.attempt(x)).error <= self.options.tol:
-                attempt.history = path.history_of(start)
+    def _checked(self, path: CentralPath, start: int) -> Attempt | None:
+        """Go back along a start's stages, each further inside, to the first that rounding cannot push out."""
+        request = self.request
+        gains = [request.gain_at(x) for x in (path.point.x[start], *path.stage_ends[start][::-1])]
+        if request.options.goal != "gain":
+            attempts = (request.attempt(F) for F in (*gains[: 1 + _STAGES_COMPARED], gains[-1]))
+            sound = [attempt for attempt in attempts if attempt.error <= request.options.tol]
+            for attempt in sound:
+                attempt.cost = self.cost_of(attempt.F)
+            return min(sound, key=lambda attempt: attempt.cost, default=None)
+        for index, F in enumerate(gains):
+            if (attempt := request.attempt(F)).error <= request.options.tol:
+                attempt.cost = self.cost_of(F)
+                attempt.further_inside = gains[index + 1 :]
                 return attempt
         return None
 
+    def _closest(self, path: CentralPath) -> Attempt:
+        """Return the start that is least outside, among those that hold the most sides."""
+        order = np.lexsort((np.nan_to_num(path.excess, nan=np.inf), -path.held_sides.sum(axis=1)))
+        attempt = self.request.attempt(self.request.gain_at(path.point.x[order[0]]))
+        if attempt.error <= self.request.options.tol:
+            attempt.cost = self.cost_of(attempt.F)
+        return attempt
 
-def _claimed(targets: ComplexArray, fixed_modes: ComplexArray, tol: float) -> ComplexArray:
-    """Return the targets, and the fixed modes that serve none of them."""
+
+def _claimed(block: Block) -> ComplexArray:
+    """Return the values that no edge holds: the targets, and the fixed modes that serve none of them."""
+    targets, fixed_modes = targets_of(block.check.problem), block.fixed_modes
     if len(targets) and len(fixed_modes):
-        fixed_modes = np.delete(fixed_modes, pair_up(may_serve(fixed_modes, targets, tol), fixed_modes, targets)[0])
-    return np.r_[targets, fixed_modes]
-
-
-def _natural_sizes(loop: ModalLoop, check: RequestCheck) -> FloatArray:
-    """Return, for each unknown, about the size at which it alone moves the worst poles by the demand."""
-    worst, dt = check.open_loop[np.argsort(-check.excesses(check.open_loop))[:3]], float(check.problem.dt)
-    points = worst + check.demand * (dt or 1) * np.exp(0.7j)
-    transfer = loop.C @ np.linalg.solve(points[:, None, None] * np.eye(len(loop.A)) - loop.A, loop.B[None])
-    strength = np.sqrt((abs(transfer) ** 2).mean(axis=0)) * np.outer(
-        np.any(loop.pattern, axis=0), np.any(loop.pattern, axis=1)
-    )
-    if not 0 < (total := np.linalg.norm(strength)) < np.inf:
-        return loop.weights.copy()
-    # An entry with no loop of its own still acts together with others; the rank-one estimate gives it a size.
-    strength = np.maximum(strength, 0.1 * np.outer(norms(strength), norms(strength.T)) / total)[loop.columns, loop.rows]
-    return loop.weights / np.maximum(strength, 1e-9 * total)
-
-
-def _plan(n: int, k: int, robust: bool) -> Plan:
-    """Share out the starts by the work of one, which grows with the states and the directions of a step."""
-    size, watched = k if k <= MOST_DIRECTIONS else WATCHED, min(n, WATCHED)
-    work = 40 + n * n * (1.2 + n / 500) + size * (0.15 * size + (n * n * (4 + n / 4) * robust + n * watched * 3) / 200)
-    batch = int(np.clip(4000 / work, 1, _LARGEST_BATCH))  # work is in microseconds an iteration
-    least = int(np.clip(3e4 / work, 1, 2 * max(batch, 2)))
-    most = 2 * least if batch == _LARGEST_BATCH else least  # a small plant's search goes on while it still improves
-    agreeing = max(batch // 2, 2)
-    return Plan(batch, least, most, max(16 * least, 4), first=batch, agreeing=agreeing, recurrences=0, mixes=True)
+        serving, _ = pair_up(may_serve(fixed_modes, targets, block.check.tol), fixed_modes, targets)
+        fixed_modes = np.delete(fixed_modes, serving)
+    return np.concatenate([targets, fixed_modes])

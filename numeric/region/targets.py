@@ -1,56 +1,83 @@
-"""Exact poles beside a region: the constraint of the default method, along which the region's search moves."""
+"""Exact poles beside inequalities: the equality constraint of the placement solver, along which a start moves."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import RowSpace, norms, times
+from ..batched import Indices, RowSpace, norms, times
 from ..clock import Clock
-from ..placement import Newton
-from ..placement.reach import reach
-from ..placement.trail import Trail
+from ..placement import Linearization, PlacementMethod, find_feasible_points
 
 _HELD = 1e-10  # residuals that the barrier does not notice
-_PULLS = 7
+_ACCEPTED = 0.03  # of tol
+_NEWTON_STEPS = 7  # by which a point returns to the constraint
+_LEAST_SINGULAR_VALUE = 1e-14  # relative; two models may put the same constraint on the gain
 
 
 class Targets:
-    """The gains that hold the targets, which put `rank` independent constraints on them."""
+    """The gains that hold every model's targets, which put `rank` independent constraints on them."""
 
-    def __init__(self, newton: Newton, rank: int) -> None:
-        self.constraint, self.rank, self.accepted = newton.constraint, rank, max(0.03 * newton.tol, _HELD)
+    def __init__(self, methods: Sequence[PlacementMethod], rank: int, tol: float) -> None:
+        self.constraints = [method.constraint for method in methods]
+        self.rank = rank
+        self.accepted_residual = max(_ACCEPTED * tol, _HELD)
 
-    def reached(self, x: FloatArray, scales: FloatArray, clock: Clock) -> tuple[FloatArray, FloatArray]:
+    def linearize(self, x: FloatArray) -> Linearization:
+        """Return the residuals of all models, one after another, with their derivatives."""
+        parts = [constraint.linearize(x) for constraint in self.constraints]
+        if len(parts) == 1:
+            return parts[0]
+        ends = np.cumsum([part.residuals.shape[1] for part in parts])[:-1]
+
+        def curvature(starts: Indices, multipliers: FloatArray) -> Callable[[FloatArray], FloatArray]:
+            shares = np.split(multipliers, ends, axis=1)
+            products = [part.curvature(starts, share) for part, share in zip(parts, shares, strict=True)]
+            return lambda vectors: np.sum([product(vectors) for product in products], axis=0)
+
+        residuals = np.concatenate([part.residuals for part in parts], axis=1)
+        return Linearization(residuals, np.concatenate([part.jacobians for part in parts], axis=1), curvature)
+
+    def reached(self, x: FloatArray, units: FloatArray, clock: Clock) -> tuple[FloatArray, FloatArray]:
         """Bring starts from anywhere onto the constraint; return them and their largest residuals."""
-        return reach(self.constraint, x, scales, _HELD, clock, Trail())
+        return find_feasible_points(self, x, units, _HELD, clock)
 
-    def settled(self, x: FloatArray) -> FloatArray:
-        """Return nearby points to the constraint; NaN where that fails."""
-        x, errors, left = x.copy(), np.full(len(x), np.inf), np.arange(len(x))
-        for step in range(_PULLS):
-            point = self.constraint.linearize(x[left])
-            error = abs(point.residuals).max(axis=1)
-            going, errors[left] = (error > _HELD) & (error < errors[left] / 2), error
-            left = left[going]
-            if not len(left) or step == _PULLS - 1:
+    def restored(self, x: FloatArray) -> FloatArray:
+        """Return nearby points to the constraint by Newton's method; NaN where that fails."""
+        x = x.copy()
+        errors = np.full(len(x), np.inf)
+        moving = np.arange(len(x))
+        for step in range(_NEWTON_STEPS):
+            here = self.linearize(x[moving])
+            error = abs(here.residuals).max(axis=1)
+            goes_on = (error > _HELD) & (error < errors[moving] / 2)
+            errors[moving] = error
+            moving = moving[goes_on]
+            if not len(moving) or step == _NEWTON_STEPS - 1:
                 break
-            space = RowSpace.of(point.jacobians[going], _HELD / norms(x[left]))
-            x[left] += space.correction(point.residuals[going])[:, : x.shape[1]]
-        return np.where((errors <= self.accepted)[:, None], x, np.nan)
+            rows = RowSpace.of(here.jacobians[goes_on], _HELD / norms(x[moving]))
+            x[moving] += rows.correction(here.residuals[goes_on])[:, : x.shape[1]]
+        return np.where((errors <= self.accepted_residual)[:, None], x, np.nan)
 
-    def tangent(self, x: FloatArray, gradient: FloatArray, span: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+    def tangent_space(
+        self, x: FloatArray, gradient: FloatArray, span: FloatArray | None
+    ) -> tuple[FloatArray, FloatArray]:
         """Return an orthonormal basis of the tangent space, and what its curvature adds to a function's Hessian there.
 
-        With a `span`, the basis covers only the projections of its columns.
+        That addition is the constraints' Hessian times the least-squares Lagrange multipliers. With a `span`, the
+        basis covers only the projections of its columns.
         """
-        point = self.constraint.linearize(x)
-        left, values, right = np.linalg.svd(np.nan_to_num(point.jacobians), full_matrices=span is None)
+        here = self.linearize(x)
+        left, values, right = np.linalg.svd(np.nan_to_num(here.jacobians), full_matrices=span is None)
         rank = min(self.rank, values.shape[1])
+        values = np.where(values > _LEAST_SINGULAR_VALUE * values[:, :1], values, np.inf)
         multipliers = -times(left[:, :, :rank], times(right[:, :rank], gradient) / values[:, :rank])
         if span is None:
             basis = right[:, rank:].mT
         else:
             basis = np.linalg.qr(np.concatenate([right[:, :rank].mT, span], axis=2))[0][:, :, rank:]
-        bend, bent = point.curvature(np.arange(len(x)), multipliers), np.empty(basis.shape)
+        hessian_times = here.curvature(np.arange(len(x)), multipliers)
+        products = np.empty(basis.shape)
         for column in range(basis.shape[2]):
-            bent[:, :, column] = bend(basis[:, :, column])
-        return basis, basis.mT @ bent
+            products[:, :, column] = hessian_times(basis[:, :, column])
+        return basis, basis.mT @ products

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 
 import pytest
@@ -60,7 +59,7 @@ def test_the_public_names_are_these():
     functions = (
         "analyze solve maximize_decay place place_observer certify check_optimality load save suggest_pattern screen"
     )
-    patterns = "assess augment tradeoff block_pattern banded_pattern neighborhood_pattern"
+    patterns = "assess augment maximize_damping tradeoff block_pattern banded_pattern neighborhood_pattern"
     classes = "Problem Region Report Solution Structure Verdict SparseplaceWarning SparseplaceError"
     errors = "InputError InfeasibleError ConvergenceError AccuracyError"
     assert sorted(getattr(spl, name).__name__ for name in spl.__all__) == sorted(
@@ -68,5 +67,5 @@ def test_the_public_names_are_these():
     )
 
 
-def test_the_version_is_that_of_the_project():
-    assert spl.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+def test_the_version_is_that_of_the_project(wheel):
+    assert f"sparseplace-{spl.__version__}.dist-info/METADATA" in wheel.namelist()

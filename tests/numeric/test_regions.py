@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sparseplace as spl
-from sparseplace.numeric.region.path import Path
+from sparseplace.numeric.region.path import CentralPath
 
 pytestmark = pytest.mark.filterwarnings("ignore:The design is fragile")
 
@@ -198,14 +198,14 @@ def test_f0_workers_and_the_first_gain():
 
 
 def test_ctrl_c_keeps_a_gain_inside(monkeypatch):
-    advance = Path._advance
+    advance = CentralPath._advance
 
     def interrupted(self, starts, clock):
         if self.phase.any():
             raise KeyboardInterrupt
         advance(self, starts, clock)
 
-    monkeypatch.setattr(Path, "_advance", interrupted)
+    monkeypatch.setattr(CentralPath, "_advance", interrupted)
     with pytest.warns(spl.SparseplaceWarning, match="Ctrl-C"):
         assert_inside(spl.solve(**PAPER, starts=10**9).poles, PAPER["region"])
 

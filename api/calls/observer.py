@@ -1,0 +1,106 @@
+"""Observer gains, as state feedback on the dual plant."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...model import (
+    FloatArray,
+    InputError,
+    Matrix,
+    Plant,
+    Problem,
+    Structure,
+    as_matrix,
+    as_plant,
+    as_problem,
+    as_weights,
+    is_system,
+    new_problem,
+    shift_arguments,
+)
+from .models import is_model_list
+from .scales import as_scales
+from .solve import solve
+
+
+def place_observer(
+    A: Any, C: Any = None, poles: Any = None, pattern: Any = None, *, weights: Any = None, **options: Any
+) -> FloatArray:
+    """Return the smallest observer gain L with a given pattern that places the poles of A - L C.
+
+    Parameters
+    ----------
+    A, C : array_like
+        The plant's state and output matrices. A `Problem` or a system with ``A`` and ``C`` may stand in for both.
+    poles : array_like, optional
+        The targets, closed under conjugation.
+    pattern : array_like of 0 and 1, or Structure, optional
+        States by outputs: which measurement may correct which state. A `Structure` gives L as ``K=``, or -L as ``F=``.
+    weights : array_like, optional
+        Positive numbers of the shape of L.
+    **options
+        The other options of `solve`, such as `region`, but for `C` and `F0`. With `E`, the poles are those of
+        E x' = (A - L C) x. `scales` are those of the states and the outputs, and `min_phase_margin` holds where each
+        output enters the observer.
+
+    Returns
+    -------
+    ndarray
+        L, n by p.
+
+    Raises
+    ------
+    SparseplaceError
+        As `solve` does. Reports and gains on an error are those of the dual problem, ``solve(A.T, C.T, ...)``.
+
+    Examples
+    --------
+    >>> import sparseplace as spl
+    >>> spl.place_observer([[0, 1], [0, 0]], [[1, 0]], [-1, -2]).round(6).tolist()
+    [[3.0], [2.0]]
+    """
+    if "F0" in options:
+        raise InputError("F0 is not an option of place_observer; solve the dual problem to give a first start.")
+    if is_model_list(A):
+        raise InputError("A must be one plant for an observer, which holds that plant's model; got a list of them.")
+    C, poles, pattern = shift_arguments(A, C, poles, pattern)
+    options.pop("D", None)  # an observer subtracts D u from the measurement, so D does not move its poles
+    plant = _corrected_plant(A, C, options.pop("E", None), options.pop("dt", None))
+    correction = new_problem(plant, pattern=pattern)
+    weights = as_weights(weights, plant, correction.pattern)
+    if (scales := options.pop("scales", None)) is not None:
+        weights = as_scales(scales, correction) * (1 if weights is None else weights)
+    dual = dual_problem(correction).replace(poles=poles)
+    return solve(dual, weights=None if weights is None else weights.T, **options).K.T.copy()
+
+
+def _corrected_plant(A: Any, C: Any, E: Any, dt: Any) -> Plant:
+    """Return the plant with B = I, since an observer corrects every state directly."""
+    states = outputs = None
+    if is_system(A):
+        own = as_problem(A, None, None, None, None if isinstance(A, Problem) else getattr(A, "C", None), dt, E=E).plant
+        A, C, E, dt = own.a, own.c if own.output_feedback else None, own.e, own.dt
+        states, outputs = own.state_names, own.output_names
+    if C is None:
+        raise InputError("C must be given for an observer; got none.")
+    plant = as_plant(A, Matrix(np.eye(len(as_matrix(A, "A").values))), C, dt, states, None, outputs, E=E)
+    return replace(plant, input_names=plant.state_labels)
+
+
+def dual_problem(correction: Problem) -> Problem:
+    """Return the state feedback problem whose K is the transpose of the observer's L."""
+    plant, structure = correction.plant, correction.structure
+    dual = as_plant(
+        plant.a.transposed(),
+        plant.c.transposed(),
+        dt=plant.dt,
+        state_names=plant.state_names,
+        input_names=plant.output_names,
+        E=plant.e and plant.e.transposed(),
+    )
+    pattern: Structure | np.ndarray = correction.pattern.T
+    if structure is not None:
+        pattern = structure.with_cells(np.array(structure.cells(), object).T)
+    return new_problem(dual, pattern=pattern)

@@ -1,0 +1,37 @@
+"""How many starts the region solver makes. It follows from the size of the request, never from the clock."""
+
+from typing import NamedTuple
+
+from ..method import Options, Plan
+from .blocks import Block
+from .merit import MOST_DIRECTIONS
+
+
+class _SizeClass(NamedTuple):
+    largest_size: float
+    batch: int  # starts that move in lockstep
+    least: int
+    most: int  # made only while independent starts disagree, or the best gain still improves
+    agreeing: int  # so many independent starts at the best gain end the search at once
+
+
+# The size is the states of the largest block times the directions of a step. An iteration on a small problem costs
+# mostly Python's own overhead, which a batch shares; on a large one it costs arithmetic, so few starts are affordable.
+_CLASSES = (
+    _SizeClass(400, batch=12, least=24, most=96, agreeing=6),
+    _SizeClass(1500, batch=4, least=8, most=16, agreeing=2),
+    _SizeClass(6000, batch=2, least=4, most=8, agreeing=2),
+    _SizeClass(float("inf"), batch=1, least=1, most=1, agreeing=2),
+)
+_PATIENCE = 16  # times the least number of starts are made before a search without any gain is given up
+_FEWEST_TO_GIVE_UP = 4
+_ROBUSTNESS_FACTOR = 3  # the Hessian of the conditioning costs about so many times that of the region
+
+
+def plan_for(blocks: list[Block], unknowns: int, options: Options) -> Plan:
+    """Choose the number of starts."""
+    states = max(len(block.open_loop) for block in blocks)
+    size = states * max(min(unknowns, MOST_DIRECTIONS), states) * (_ROBUSTNESS_FACTOR if options.robustness else 1)
+    own = next(one for one in _CLASSES if size <= one.largest_size)
+    give_up = max(_PATIENCE * own.least, _FEWEST_TO_GIVE_UP)
+    return Plan(own.batch, own.least, own.most, give_up, own.batch, own.agreeing, recurrences=2, mixes=True)

@@ -1,0 +1,130 @@
+"""Where the region solver's starts begin, and how each is led."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...model import FloatArray
+from ..batched import norms
+from ..gain_space import GainSpace
+from ..method import Batch
+from ..starts import natural_sizes, starts_near
+from .blocks import Block
+
+
+@dataclass(frozen=True)
+class StartStrategy:
+    """How one start is drawn and led. No one way suits every plant, so the starts take turns among `STRATEGIES`.
+
+    Attributes
+    ----------
+    units : {"equal", "between", "natural"}
+        Whether the unknowns are drawn alike, as the cost treats them, or each at its own natural size.
+    tightness : float
+        A soft barrier (1) leads many starts to the same good minimum. A tight one keeps each near where it began, and
+        finds narrow minima.
+    exempts_slow_modes : bool
+        If not, the start holds even the modes below `ignore_below` to the region, which is sometimes cheaper.
+    holds_margin_early : bool
+        Whether the phase margin counts as soon as the loop is stable, or only once it is in the region.
+    is_near_best : bool
+        Whether it begins near the best gain so far, if there is one.
+    """
+
+    units: Literal["equal", "between", "natural"]
+    tightness: float
+    exempts_slow_modes: bool = True
+    holds_margin_early: bool = False
+    is_near_best: bool = False
+
+
+_SOFT, _MEDIUM, _TIGHT = 1.0, 5.0, 30.0
+STRATEGIES = (
+    StartStrategy("equal", _SOFT),
+    StartStrategy("between", _SOFT, is_near_best=True, holds_margin_early=True),
+    StartStrategy("natural", _TIGHT),
+    StartStrategy("equal", _MEDIUM, is_near_best=True, exempts_slow_modes=False),
+    StartStrategy("between", _TIGHT, holds_margin_early=True),
+    StartStrategy("natural", _SOFT, is_near_best=True),
+    StartStrategy("equal", _SOFT, holds_margin_early=True),
+    StartStrategy("between", _TIGHT, is_near_best=True, exempts_slow_modes=False),
+    StartStrategy("natural", _MEDIUM, holds_margin_early=True),
+    StartStrategy("equal", _TIGHT, is_near_best=True, holds_margin_early=True),
+    StartStrategy("between", _SOFT),
+    StartStrategy("natural", _SOFT, is_near_best=True, exempts_slow_modes=False, holds_margin_early=True),
+)
+FROM_GIVEN_GAIN = StartStrategy("natural", _MEDIUM)
+
+_NATURAL_POWER = {"equal": 0.0, "between": 0.5, "natural": 1.0}
+_SIZES = (-2.0, 3.5)  # of the starts, as powers of ten of their units
+_NEXT_TO_OPEN_LOOP = -4  # the same for the very first start
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread evenly over the sizes, however many starts there are
+_JITTER = 1e-9  # of the natural sizes; it moves a given gain off exact zeros, where a derivative may vanish
+_WITHIN_LIMIT = 0.9
+_REFLECTIONS = 8
+_SAMPLED_MODES = 3  # the worst ones, beside which the transfer matrix is sampled
+_OFF_AXES = np.exp(0.7j)  # any direction that meets no other pole
+
+
+@dataclass(frozen=True)
+class Starts:
+    """A batch of starts."""
+
+    x: FloatArray  # (starts, unknowns)
+    units: FloatArray  # (starts, unknowns) in which each may be moved
+    strategies: list[StartStrategy]
+    is_independent: np.ndarray  # (starts,) it owes nothing to the gains found before
+
+    def __getitem__(self, kept: np.ndarray) -> "Starts":
+        return Starts(self.x[kept], self.units[kept], [self.strategies[i] for i in kept], self.is_independent[kept])
+
+
+def sizes_for_region(blocks: list[Block], demand: float) -> FloatArray:
+    """Return, for each unknown, about the size at which it alone moves the worst poles by the demand."""
+    by_block = []
+    for block in blocks:
+        worst = block.open_loop[np.argsort(-block.open_loop_excesses)[:_SAMPLED_MODES]]
+        transfer = block.plant.transfer(worst + demand * (block.dt or 1) * _OFF_AXES)
+        by_block.append(natural_sizes(block.space, transfer if block.plant.D is None else transfer - block.plant.D))
+    sizes = np.min(by_block, axis=0)
+    has_effect = np.isfinite(sizes)
+    return np.where(has_effect, sizes, sizes[has_effect].min() if has_effect.any() else 1.0)
+
+
+def draw_starts(batch: Batch, space: GainSpace, natural: FloatArray, max_gain: float) -> Starts:
+    """Draw the starts of a batch, within the bounds and the limit on the gain."""
+    rng, numbers = batch.rng, np.array(batch.numbers)
+    strategies = [STRATEGIES[number % len(STRATEGIES)] for number in numbers]
+    powers = np.array([[_NATURAL_POWER[strategy.units]] for strategy in strategies])
+    units = natural**powers * np.median(natural) ** (1 - powers)
+    is_independent = np.ones(len(numbers), bool)
+    if batch.given is not None:
+        strategies = [FROM_GIVEN_GAIN]
+        x = space.unknowns(batch.given)[None]
+        x = x + _JITTER * natural * rng.standard_normal(x.shape) * (not x.all())
+    else:
+        exponents = np.where(numbers, _SIZES[0] + np.ptp(_SIZES) * (_GOLDEN * numbers % 1), _NEXT_TO_OPEN_LOOP)
+        x = units * 10 ** exponents[:, None] * rng.standard_normal(units.shape) / np.sqrt(space.size)
+    if batch.centre is not None:  # one batch takes both kinds of start, since two would take twice as long
+        is_near = np.array([strategy.is_near_best for strategy in strategies])
+        x[is_near], units[is_near] = starts_near(space.unknowns(batch.centre), is_near.sum(), rng, large=True)
+        is_independent = ~is_near
+    x = _within_bounds(x, space, rng)
+    if np.isfinite(max_gain):
+        x *= np.minimum(1, _WITHIN_LIMIT * np.sqrt(max_gain**2 - space.offset_cost**2) / norms(x))[:, None]
+    return Starts(x, units, strategies, is_independent)
+
+
+def _within_bounds(x: FloatArray, space: GainSpace, rng: np.random.Generator) -> FloatArray:
+    """Mirror starts in the bounds that they violate. Any violation that is left is for the path to remove."""
+    if space.bound_normals is None or space.bound_limits is None:
+        return x
+    normals, limits = space.bound_normals, space.bound_limits
+    is_opposite = normals @ normals.T < -1 + 1e-12
+    widths = np.where(is_opposite, limits[:, None] + limits, np.inf).min(axis=1)
+    for _ in range(_REFLECTIONS):
+        beyond = np.maximum(x @ normals.T - limits, 0)  # (starts, bounds)
+        depth = np.where(beyond < widths, beyond, rng.random(beyond.shape) * np.nan_to_num(widths, posinf=0))
+        x = x - (beyond + depth) @ normals
+    return x

@@ -1,0 +1,112 @@
+"""The one sequence by which every gain is designed: gate, search, verify."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model import Problem
+from .clock import Clock
+from .design import Design, design_of
+from .digits import rounded
+from .failures import Failure, Refused
+from .last_resort import last_resort
+from .method import Attempt, Options
+from .region.diagnosis import request_missed
+from .request import Request
+from .search import Effort, Findings
+from .strategy import search
+
+_ON_BOUND = 1e-4  # of the largest parameter; the barrier stops about this far short of a bound that binds
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A verified design, with what its warnings need to know of the search."""
+
+    design: Design
+    is_minimum: bool
+    limiting_mode: complex | None = None  # the fixed mode that sets the fastest decay or the best damping
+    needs_large_gain: bool = False  # for the last of that decay or damping
+
+
+def smallest_gain(problems: Sequence[Problem], options: Options, effort: Effort, clock: Clock) -> Outcome | Failure:
+    """Design the gain of the least cost that meets each model's request."""
+    request = Request.gated(problems, options)
+    if refused := refusal(request, effort.force):
+        return refused
+    findings = search(request, effort, clock)
+    return verified(request, findings, clock)
+
+
+def refusal(request: Request, force: bool) -> Refused | None:
+    """Return the refusal of the first model whose gate stops the search."""
+    stopped = [(index, check) for index, check in enumerate(request.checks) if not check.gate.runs]
+    for index, check in sorted(stopped, key=lambda pair: not pair[1].gate.proved):
+        gate = check.gate
+        is_final = gate.proved and check.problem.region is not None
+        # The gate's doubts about exact poles do not apply to a plant that has them already.
+        if not is_final and ((force and not gate.proved) or check.error(request.cheapest_gain) <= check.tol):
+            continue
+        model = index if len(request.checks) > 1 else None
+        return Refused(problem=check.problem, model=model, message=gate.message, proved=gate.proved)
+    return None
+
+
+def verified(request: Request, findings: Findings, clock: Clock) -> Outcome | Failure:
+    """Describe the best gain that passes the final check, or say why there is none."""
+    gains = findings.gains
+    if not gains and request.is_placement:
+        found = last_resort(request, findings.method, findings, clock)
+        if isinstance(found, Failure):
+            return found
+        gains = [found]
+    if gains and request.options.digits is not None:
+        typed = rounded(request, gains, clock)
+        if isinstance(typed, Failure):
+            return typed
+        gains = [typed]
+    elif gains:
+        gains = [_on_active_bounds(request, gains[0]), *gains[1:]]
+
+    for index, best in enumerate(gains):
+        if all(check.confirms(best.F) for check in request.checks):
+            design = design_of(
+                request.checks,
+                gains[index:],
+                request.options,
+                starts=findings.starts,
+                stopped=findings.stopped,
+                agreeing_starts=findings.agreeing_starts if findings.starts else None,
+            )
+            return Outcome(design, best.is_minimum)
+    return request_failure(request, findings, clock)
+
+
+def request_failure(request: Request, findings: Findings, clock: Clock) -> Failure:
+    """Describe the best point known to a search that has no gain to show."""
+    if clock.interrupted:
+        raise KeyboardInterrupt
+    known = [request.cheapest_gain, *findings.nearby, *(attempt.F for attempt in (*findings.misses, *findings.gains))]
+    return request_missed(request, known, findings.starts, clock.stopped)
+
+
+def _on_active_bounds(request: Request, best: Attempt) -> Attempt:
+    """Put the parameters that end next to a bound on it, if the gain still passes: an unused damper is then 0."""
+    structure = request.problem.structure
+    if structure is None or not structure.is_bounded or request.options.goal != "gain":
+        return best
+    values = structure.nearest_values(best.F)
+    low, high = structure.limits
+    nearest = np.where(values - low < high - values, low, high)
+    effects = np.linalg.norm(structure.basis, axis=0)
+    is_active = abs(values - nearest) * effects <= _ON_BOUND * np.where(
+        nearest, abs(nearest) * effects, abs(best.F).max()
+    )
+    is_active &= np.isfinite(nearest)
+    on_bounds = request.attempt(structure.gain_at(np.where(is_active, nearest, values)))
+    if not is_active.any() or on_bounds.error > request.options.tol:
+        return best
+    return replace(best, F=on_bounds.F, cost=on_bounds.cost, error=on_bounds.error, poles=None)

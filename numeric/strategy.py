@@ -1,0 +1,176 @@
+"""Which searches a request gets, and in which order. Each only adds to the findings, so none can lose a gain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model import FloatArray
+from . import placement
+from .clock import Clock
+from .method import SAME_COST, Attempt, Method
+from .paper.adapter import PaperMethod
+from .region import method as region
+from .region.local_patterns import local_pattern
+from .request import Request
+from .search import Effort, Findings, Search
+from .subsystems import Part, assembled, independent_parts
+
+_ANY_RETURN = 1e-12  # the limit on I - F D when nothing was found within the usual one
+_MOST_SEEDS = 4  # minima of a simpler request from which a harder one is started
+_STEPS_TO_EXPLAIN = 12  # starts of the search for the fastest decay, after a region has failed
+
+
+def search(request: Request, effort: Effort, clock: Clock) -> Findings:
+    """Search for the gain of the least cost. It begins with the cheapest gain of all, which may serve already."""
+    findings = Findings(request.options.tol, stopped="settled")
+    findings.add(replace(request.attempt(request.cheapest_gain), is_minimum=True))
+    if not findings.gains:
+        if request.is_placement:
+            run(_placement_method(request, clock), request, findings, effort, clock)
+        elif parts := independent_parts(request):
+            _search_parts(request, parts, findings, effort, clock)
+        else:
+            _search_with_barrier(request, findings, effort, clock)
+        _keep_given_gain(request, findings, effort.F0)
+    robustness = request.options.robustness
+    if robustness and findings.gains and (findings.best_cost or robustness == 1) and not clock.stopped:
+        return _search_robust(request, findings, effort, clock)
+    return findings
+
+
+def run(
+    method: Method | None,
+    request: Request,
+    findings: Findings,
+    effort: Effort,
+    clock: Clock,
+    seeds: list[FloatArray] | None = None,
+) -> None:
+    """Run a method from the user's first gain, from some good gains, and from its own starts."""
+    if method is not None:
+        findings.method = method
+        seed = request.options.seed
+        own = Search(
+            method, findings, clock, seed, effort.starts, effort.n_jobs, effort.on_progress, effort.is_preliminary
+        )
+        own.run(effort.F0, seeds or [])
+
+
+def _placement_method(request: Request, clock: Clock) -> Method | None:
+    (check,), options = request.checks, request.options
+    if options.method != "newton":
+        return PaperMethod(check.problem, check.gate.fixed_modes, options)
+    return placement.unique_gain(check, options) or placement.prepare(
+        check.problem,
+        check.gate.fixed_modes,
+        minimize=options.minimize,
+        weights=options.weights,
+        tol=options.tol,
+        clock=clock,
+    )
+
+
+def _search_parts(request: Request, parts: list[Part], findings: Findings, effort: Effort, clock: Clock) -> None:
+    """Solve each distinct part once, and check the whole."""
+    found = []
+    for part in parts:
+        own_request = Request.gated(part.problems, replace(request.options, weights=part.weights))
+        own_effort = replace(effort, F0=None if effort.F0 is None else part.own_gain(effort.F0))
+        found.append(search(own_request, own_effort, clock))
+    best = [(own.gains or own.misses)[0] for own in found]
+    whole = request.attempt(assembled(request, parts, [attempt.F for attempt in best]))
+    costliest = max(best, key=lambda attempt: attempt.cost)
+    is_minimum = all(attempt.is_minimum for attempt in best)
+    findings.add(
+        replace(whole, history=costliest.history, is_minimum=is_minimum, further_inside=_inside(request, parts, best))
+    )
+    findings.nearby += [
+        assembled(request, parts, [(own.nearby or [one.F])[-1] for own, one in zip(found, best, strict=True)])
+    ]
+    # The whole search is as good as that of its least certain part.
+    searched = [own for own in found if own.starts] or found
+    weakest = min(searched, key=lambda own: (own.stopped == "settled", own.agreeing_starts))
+    findings.starts, findings.stopped = weakest.starts, weakest.stopped
+    findings.independent_costs = [whole.cost] * weakest.agreeing_starts
+
+
+def _inside(request: Request, parts: list[Part], best: list[Attempt]) -> list[FloatArray]:
+    """Assemble the parts' gains that are further inside, stage by stage."""
+    stages = [[attempt.F, *attempt.further_inside] for attempt in best]
+    depths = range(1, max(map(len, stages)))
+    return [assembled(request, parts, [own[min(depth, len(own) - 1)] for own in stages]) for depth in depths]
+
+
+def _search_with_barrier(request: Request, findings: Findings, effort: Effort, clock: Clock) -> None:
+    plain = replace(request, options=replace(request.options, robustness=0.0))
+    seeds = _seeds(plain, findings, effort, clock) if effort.uses_seeds and effort.starts != 1 else []
+    run(region.prepare(plain, clock), plain, findings, effort, clock, seeds)
+    if findings.gains or clock.stopped or effort.is_preliminary:
+        return
+    if any(problem.D is not None for problem in request.problems):
+        fresh = Findings(findings.tol, misses=findings.misses)
+        run(region.prepare(plain, clock, least_return=_ANY_RETURN), plain, fresh, effort, clock)
+        vars(findings).update(vars(fresh))
+    if not findings.gains and effort.starts is None:
+        _approach_by_decay(plain, findings, effort, clock)
+
+
+def _seeds(request: Request, findings: Findings, effort: Effort, clock: Clock) -> list[FloatArray]:
+    """Solve simpler requests, keep their gains where they serve this one too, and return them to start from."""
+    problem, options = request.problem, request.options
+    quietly = Effort(starts=effort.starts, n_jobs=effort.n_jobs)
+    simpler = Findings(options.tol)
+    if not options.minimize:
+        return []
+    if len(request.checks) == 1 and problem.region is None:  # exact poles, without the bounds and the margin
+        run(_placement_method(request, clock), request, simpler, quietly, clock)
+    elif problem.structure is None and (pattern := local_pattern(problem)) is not None:
+        local = Request.gated([model.replace(pattern=pattern) for model in request.problems], options)
+        if all(check.gate.runs for check in local.checks):
+            simpler = search(local, replace(quietly, is_preliminary=True), clock)
+            simpler.gains = simpler.gains[:1]
+    for gain in simpler.gains[:_MOST_SEEDS]:
+        if (error := request.error(gain.F)) <= options.tol:
+            findings.add(replace(gain, error=error, is_minimum=False, is_global=False))
+    return [gain.F for gain in simpler.gains[:_MOST_SEEDS]]
+
+
+def _approach_by_decay(request: Request, findings: Findings, effort: Effort, clock: Clock) -> None:
+    """Make the loop as fast as the region asks, and start from there. If that fails, it is a good point to report."""
+    decay = max(check.region.min_decay for check in request.checks)
+    if not decay or any(problem.poles is not None for problem in request.problems):
+        return
+    stable = [
+        check.problem.replace(region=replace(check.region, min_decay=0, min_damping=0, max_frequency=np.inf, disc=None))
+        for check in request.checks
+    ]
+    fastest = Request.gated(stable, replace(request.options, goal="decay", min_phase_margin=0.0, minimize=True))
+    method, found = region.prepare(fastest, clock, ceiling=decay), Findings(findings.tol)
+    run(method, fastest, found, Effort(starts=method and min(method.plan.least, _STEPS_TO_EXPLAIN)), clock)
+    for gain in found.gains[:1]:
+        findings.nearby.append(gain.F)
+        run(findings.method, request, findings, replace(effort, F0=None, starts=findings.starts), clock, [gain.F])
+
+
+def _keep_given_gain(request: Request, findings: Findings, F0: FloatArray | None) -> None:
+    """Never answer a first gain that meets the request with a larger one."""
+    if F0 is None or request.cost(F0) >= findings.best_cost:
+        return
+    errors = [check.true_error(F0) for check in request.checks]
+    if max(errors) <= findings.tol:
+        given = Attempt(F0, request.cost(F0), max(errors))
+        for best in findings.gains[:1]:
+            if best.cost <= (1 + SAME_COST) * given.cost:
+                given = replace(findings.gains.pop(0), F=F0, cost=given.cost, error=given.error, poles=None)
+        findings.gains.insert(0, given)
+
+
+def _search_robust(request: Request, smallest: Findings, effort: Effort, clock: Clock) -> Findings:
+    """Search for the gain that also weighs the conditioning. It begins with the smallest, so it loses nothing."""
+    method = region.prepare(request, Clock())
+    if method is None:
+        return smallest
+    known = smallest.gains[0]
+    findings = Findings(smallest.tol, [replace(known, cost=method.cost_of(known.F), is_minimum=False)])
+    run(method, request, findings, replace(effort, F0=known.F), clock)
+    return findings
