@@ -164,7 +164,7 @@ def solution_of(result: Outcome | Failure, options: Options, margins: bool = Tru
             f"The last of the {options.goal} takes a very large gain. Give a max_gain (--max-gain) to limit it."
         )
     notes += search_warnings(design, result.is_minimum)
-    return Solution._of(design, [*notes, *design_warnings(design)])
+    return Solution._of(design, [*notes, *design_warnings(design, margins=margins)])
 
 
 def warned(solution: Solution) -> Solution:
