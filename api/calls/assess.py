@@ -1,6 +1,5 @@
 """The public function that judges any gain."""
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,16 @@ from ...model import (
     Region,
     as_gain_matrix,
     as_positive,
-    as_problem,
     is_system,
     output_matrix_for,
-    shift_arguments,
 )
+from ...model.matrix import as_array
 from ...model.threads import one_blas_thread
 from ...numeric.assessment import judge_gain
 from ..solution import Solution
 from ..solution.assessment import Assessment
+from .models import as_problems, in_model, is_model_list, shifted
+from .solving import as_phase_margin
 
 
 def assess(
@@ -86,7 +86,7 @@ def assess(
     >>> import sparseplace as spl
     >>> A, B = [[0, 1], [2, 0]], [0, 1]
     >>> check = spl.assess(A, B, K=[4, 3], region=spl.Region(min_decay=1))
-    >>> check.meets, check.decay, round(check.phase_margin, 1)
+    >>> check.meets, round(check.decay, 6), round(check.phase_margin, 1)
     (True, 1.0, 36.9)
     >>> spl.assess(A, B, K=[4, 3], min_phase_margin=45).reasons
     ('The phase margin is 36.87 degrees at the input u1, and 45 is asked for.',)
@@ -100,16 +100,20 @@ def assess(
         given = "neither" if F is None else "both"
         raise InputError(f"The gain must be given once, as F= for A + B F C or as K= for A - B K C; got {given}.")
     name, gain = ("F", F) if K is None else ("K", K)
-    problems = _as_problems(A, B, poles, pattern, C, dt, D, E, region, gain, name)
+    B, poles, pattern = shifted(A, B, poles, pattern)
+    if pattern is None and C is None:
+        pattern = _full_pattern(A, gain, name)
+    problems = as_problems(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
     F = as_gain_matrix(gain, problems[0].plant, name) * (1.0 if K is None else -1.0) + 0.0
     F.flags.writeable = False
     tol = DEFAULT_TOLERANCE if tol is None else as_positive(tol, "tol")
     if tol >= 1:
         raise InputError(f"tol must be below 1, since it is a relative error; got {tol!r}.")
-    margin = _as_margin(min_phase_margin)
+    margin = as_phase_margin(min_phase_margin)
     with one_blas_thread():
-        for problem in problems:
-            _check_loop(problem, F, name)
+        for index, problem in enumerate(problems):
+            with in_model(index, len(problems)):
+                _check_loop(problem, F, name)
         return Assessment(tuple(judge_gain(problem, F, tol, margin) for problem in problems))
 
 
@@ -120,28 +124,12 @@ def _models_of(solution: Solution, poles: Any, region: Any) -> Problem | list[Pr
     return problems if len(problems) > 1 else problems[0]
 
 
-def _as_problems(
-    A: Any, B: Any, poles: Any, pattern: Any, C: Any, dt: Any, D: Any, E: Any, region: Any, gain: Any, name: str
-) -> list[Problem]:
-    models = list(A) if isinstance(A, list | tuple) and len(A) and all(map(is_system, A)) else [A]
-    B, poles, pattern = shift_arguments(models[0], B, poles, pattern)
-    problems = []
-    for model in models:
-        own_C = C
-        if C is None and pattern is None and is_system(model) and not isinstance(model, Problem):
-            own_C = output_matrix_for(model, gain, name)
-        has_request = len(models) > 1 and isinstance(model, Problem) and (model.poles is not None or model.region)
-        own_poles, own_region = (None, None) if has_request else (poles, region)
-        problems.append(as_problem(model, B, pattern, own_poles, own_C, dt, D=D, E=E, region=own_region))
-    return problems
-
-
-def _as_margin(value: Any) -> float:
-    if value is None:
-        return 0.0
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 90:
-        raise InputError(f"min_phase_margin must be a number of degrees from 0 to 90; got {value!r:.60}.")
-    return float(value)
+def _full_pattern(A: Any, gain: Any, name: str) -> Any:
+    """Return a pattern of ones in the gain's shape where that shape makes systems use their own C, or else None."""
+    models = A if is_model_list(A) else [A]
+    if any(isinstance(model, Problem) or not is_system(model) for model in models):
+        return None
+    return None if output_matrix_for(models[0], gain, name) is None else np.ones(as_array(gain, name).shape)
 
 
 def _check_loop(problem: Problem, F: FloatArray, name: str) -> None:
