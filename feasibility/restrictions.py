@@ -84,6 +84,8 @@ class Restrictions:
     @cached_property
     def fixed_modes(self) -> ComplexArray:
         """The fixed modes with multiplicity; last, NaN for those that depend on the plant's parameters."""
+        if self.movable == self.n:
+            return np.empty(0, complex)
         known = self._fixed_roots.values
         return np.r_[known, np.full(self.n - self.movable - len(known), np.nan)]
 

@@ -63,7 +63,7 @@ def balanced(plant: Plant, pattern: BoolArray | None = None) -> Scaled:
     """
     two_cycle_rates = np.sqrt(abs(plant.A)) * np.sqrt(abs(plant.A.T))
     rate = float(two_cycle_rates.max()) or _cycle_rate(plant.A) or 1.0
-    used_inputs = np.ones(plant.m, bool) if pattern is None else pattern.any(axis=1)
+    used_inputs = np.ones(plant.m, bool) if pattern is None else pattern.sum(axis=1) > 0
     parts, natural = _log_scaled(plant, rate, used_inputs)
     weights, fastest = _dominance(abs(parts.A))
     parts = parts.in_units(weights, np.ones(plant.m), np.ones(plant.p))
@@ -142,7 +142,9 @@ def _log_scaled(plant: Plant, rate: float, used_inputs: BoolArray) -> tuple[_Par
     edges[heads, tails] = np.sign(edges[heads, tails]) * np.exp(np.minimum(logs, _LARGEST_LOG))
     C = edges[y, x] if p else plant.C
     D = edges[y, u] if p else np.zeros((n, plant.m))
-    parts = _Parts(edges[x, x], edges[x, u], C, D, log_units[u] + 0j, log_units[y if p else x] + 0j)
+    parts = _Parts(
+        edges[x, x], edges[x, u], C, D, log_units[u].astype(complex), log_units[y if p else x].astype(complex)
+    )
     powers = np.rint(log_units[x] / np.log(2)).astype(int)
     return parts, np.ldexp(plant.A, powers - powers[:, None])
 

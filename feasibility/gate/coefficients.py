@@ -122,6 +122,9 @@ def _bounds_without_target(
         disc = _PoleBounds.of_disc(region.disc[0], (1 + tol) * region.disc[1])
     inside = _rate_bounds(-(1 - tol) * region.min_decay, (1 + tol) * region.max_frequency, dt).intersection(disc)
     slow_count, slow_growth = _exempt_slow_modes(limits, region, tol)
+    if slow_count and not region.ignore_fixed:  # each slow fixed mode takes one of the exempt places
+        sizes = abs(rates_of(modes[~may_be_target], dt)) + (_ROUNDING / dt if dt else 0)
+        slow_count = max(slow_count - int((sizes < (1 - tol) * region.ignore_below).sum()), 0)
     slow = _rate_bounds(slow_growth, (1 + tol) * region.ignore_below, dt).intersection(disc).union(inside)
     # A fixed mode near a target either serves it, and leaves its place here to any other pole, or does not.
     either = slow if slow_count else inside

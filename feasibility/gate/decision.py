@@ -41,12 +41,8 @@ _MAX_DEMANDS = 3  # relations that a message spells out
 _SPARE_COLUMNS = 2  # beyond the number of poles in a first batch of derivatives, since a few may be dependent
 
 
-class _Slots:
-    __slots__ = ("exempt_modes",)  # kept out of vars(gate), which a saved report writes as it is
-
-
 @dataclass(frozen=True, eq=False)
-class Gate(_Slots):
+class Gate:
     """What the solver does with the target poles and the region. A structure's bounds play no part.
 
     Attributes
@@ -72,9 +68,6 @@ class Gate(_Slots):
     fixed_modes: ComplexArray
     exempt_modes: ComplexArray = field(default_factory=lambda: np.empty(0, complex))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Gate, (self.runs, self.proved, self.message, self.rank, self.fixed_modes, self.exempt_modes)
-
 
 def check_gate(problem: Problem, *, seed: int = 0, tol: float = DEFAULT_TOLERANCE) -> Gate:
     """Decide whether to search for a gain that meets the problem's request within `tol`."""
@@ -96,7 +89,9 @@ def decide(limits: Restrictions, seed: int, tol: float) -> Gate:
         gate = _PoleGate(limits, seed, tol).decide()
     else:
         gate = Gate(True, False, "No fixed mode or coefficient rules the region out.", 0, modes)
-    if region is not None and not gate.proved and (obstacle := region_obstacle(limits, region, targets, tol)):
+    if region is None:
+        return gate
+    if not gate.proved and (obstacle := region_obstacle(limits, region, targets, tol)):
         gate = Gate(False, True, obstacle, gate.rank, modes)
     return replace(gate, exempt_modes=modes[exempt_by_ignore_fixed(limits, region)])
 

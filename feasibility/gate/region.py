@@ -20,9 +20,9 @@ _SMALLEST_SAMPLED_MODE = 1e-300  # a smaller one may have underflowed
 _MODES_LISTED = 8
 
 
-def exempt_by_ignore_fixed(limits: Restrictions, region: Region | None) -> BoolArray:
+def exempt_by_ignore_fixed(limits: Restrictions, region: Region) -> BoolArray:
     """Mark the fixed modes that `ignore_fixed` exempts: all that are neither unstable nor an integrator's."""
-    if region is None or not region.ignore_fixed:
+    if not region.ignore_fixed:
         return np.zeros(len(limits.fixed_modes), bool)
     return (limits.fixed_mode_sides != UNSTABLE) & ~_integrator_modes(limits)
 
@@ -61,8 +61,8 @@ def _outside_region(limits: Restrictions, region: Region, tol: float) -> BoolArr
     dt = float(limits.problem.dt)
     with np.errstate(all="ignore"):  # extreme numbers give infinities and NaN, which prove nothing below
         rates = rates_of(modes, dt)
-        sizes = abs(rates_of(np.where(abs(modes) < _SMALLEST_SAMPLED_MODE, _SMALLEST_SAMPLED_MODE, modes), dt))
-        sizes = sizes if dt else abs(modes)
+        floored = np.where(abs(modes) < _SMALLEST_SAMPLED_MODE, _SMALLEST_SAMPLED_MODE, modes)
+        sizes = abs(rates_of(floored, dt) if dt else modes)  # of s
         rounding = _MODE_ROUNDING * (sizes + (1 / dt if dt else 0))
         least_sizes = sizes - rounding
 

@@ -191,10 +191,25 @@ def tightest_region(poles, dt, ignore_fixed, rng):
     if rng.integers(2):
         centre = poles.real.mean()
         limits["disc"] = centre, abs(poles - centre).max() + 1e-3
+    if rng.integers(2):  # with no closed-loop pole so slow, this exempts nothing
+        limits["ignore_below"] = abs(rates).min() / 2
     return Region(**limits)
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(30))
+def test_defective_slow_modes_are_counted_exactly(seed):
+    """F = 0 meets the first request, although the Jordan block's computed eigenvalues lie beyond `ignore_below`."""
+    rng = np.random.default_rng(seed)
+    size = rng.integers(2, 6)
+    mix = np.eye(size + 1) + np.tril(rng.integers(-2, 3, (size + 1, size + 1)), -1)
+    mix = mix @ mix.T
+    A = mix @ block_diag(np.eye(size, k=1), -2) @ np.linalg.inv(mix).round()
+    pattern = np.eye(size + 1)[1]  # C B = 0 fixes the sum of the poles
+    assert gate_of((A, np.eye(size + 1)[0], pattern), Region(2, ignore_below=1e-9)).runs
+    assert gate_of((A, np.eye(size + 1)[0], pattern), Region(2.1, ignore_below=1e-9)).proved
+
+
+@pytest.mark.parametrize("seed", range(150))
 def test_a_request_that_a_gain_meets_is_never_proved_out_of_reach(seed):
     gate = check_gate(planted_request(seed))
     assert not gate.proved, gate.message

@@ -199,3 +199,12 @@ def test_screen_takes_structures_and_suggest_pattern_refuses_them():
         spl.suggest_pattern(*DOUBLE_INTEGRATOR, keep=tied)
     with pytest.raises(spl.InputError, match="Structure"):
         spl.suggest_pattern(spl.Problem(*DOUBLE_INTEGRATOR, tied))
+
+
+def test_a_structure_on_a_plant_with_symbols_or_constants():
+    structure, m = spl.Structure(F=[[-4, 0, 0], [0, -1, 0], [0, 0, "k"]]), sympy.Symbol("m")
+    found = analyze_problem(spl.Problem(sympy.diag(m, sympy.sqrt(2), 1), np.eye(3), structure))
+    assert (found.rank, found.fixed_mode_sides) == (1, (1, 0))
+    assert found.fixed_modes == pytest.approx([2**0.5 - 1, np.nan], nan_ok=True)
+    generic = analyze_problem(spl.Problem(np.eye(3), np.eye(3), structure), structural=True)
+    assert (generic.rank, np.isnan(generic.fixed_modes).tolist()) == (1, [True, True])
