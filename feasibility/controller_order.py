@@ -29,7 +29,7 @@ def least_order(analysis: Analysis) -> int | None:
     """
     problem = analysis.problem
     n = problem.plant.n
-    if UNSTABLE in analysis.fixed_mode_sides:
+    if _has_unstable_fixed_mode(analysis):
         return None
     if analysis.rank + len(analysis.fixed_modes) == n:
         return 0
@@ -53,9 +53,18 @@ def least_order(analysis: Analysis) -> int | None:
     return enough
 
 
+def _has_unstable_fixed_mode(analysis: Analysis) -> bool:
+    if len(analysis.fixed_mode_sides) == len(analysis.fixed_modes):
+        return UNSTABLE in analysis.fixed_mode_sides
+    return UNSTABLE in _restrictions(analysis.problem, analysis).fixed_mode_sides  # a report saved without the sides
+
+
+def _restrictions(problem: Problem, analysis: Analysis) -> Restrictions:
+    return Restrictions(problem, ModularPlant(problem.plant, analysis.seed, analysis.structural))
+
+
 def _suffices(analysis: Analysis, order: int) -> bool:
-    larger = with_order(analysis.problem, order)
-    limits = Restrictions(larger, ModularPlant(larger.plant, analysis.seed, analysis.structural))
+    limits = _restrictions(with_order(analysis.problem, order), analysis)
     return limits.rank == limits.movable
 
 

@@ -279,7 +279,7 @@ def _as_orders(order: Any, problem: Problem) -> tuple[int, ...]:
 
 
 def _plant_with_integrators(plant: Plant, tracked: FloatArray) -> Plant:
-    plant = _with_named_unknowns(plant, tracked.any(axis=0))
+    plant = _with_named_unknowns(plant, np.count_nonzero(tracked, axis=0) > 0)
     names = [f"int_{name}" for name in tracked_names(tracked, plant.measurement_labels)]
     larger = _with_measured_states(plant, names)
     step = _integrator_step(plant)

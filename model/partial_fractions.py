@@ -64,7 +64,7 @@ def _realization_inside(
     hankel = np.block([markov[k : k + multiplicity] for k in range(multiplicity)])
     shifted = np.block([markov[k + 1 : k + 1 + multiplicity] for k in range(multiplicity)])
     left, singular_values, right = np.linalg.svd(hankel)
-    order = np.count_nonzero(singular_values > _NEGLIGIBLE)
+    order = int(np.count_nonzero(singular_values > _NEGLIGIBLE))
     left = left[:, :order]
     right = right[:order]
     roots = np.sqrt(singular_values[:order])

@@ -181,7 +181,7 @@ def _possible_requests(report: Analysis) -> Iterator[Step]:
 def _more_entries(report: Analysis) -> Iterator[Step]:
     problem = report.problem
     plant = problem.plant
-    allows_any_gain = problem.pattern.all() and has_independent_entries(problem)
+    allows_any_gain = bool(problem.pattern.all()) and has_independent_entries(problem)
     suggestion = ("spl.suggest_pattern({})", "suggest {}")
     if not allows_any_gain and plant.n > SMALL:
         if problem.structure is None:

@@ -188,7 +188,7 @@ def _unmet(failure: str, is_needless: bool) -> str:
 def _edges(report: Analysis) -> list[_Row]:
     """List the sets F_k, with runs of equal sets on one row."""
     total = len(report.problem.entries)
-    rows = []
+    rows: list[_Row] = []
     for entries, group in groupby(report.feedback_edges, report.feedback_edges.__getitem__):
         if len(rows) == _MAX_ROWS:
             return [*rows, _Row("feedback_edges holds the rest", "...")]

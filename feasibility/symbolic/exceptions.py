@@ -128,7 +128,9 @@ class _Search:
         for _ in range(_ATTEMPTS):
             point, prime = self._random_point()
             self.field.spend(len(factor) * len(variables))
-            others = {index: point[variable] for index, variable in enumerate(variables) if index != solved}
+            others: dict[Any, int] = {
+                index: point[variable] for index, variable in enumerate(variables) if index != solved
+            }
             polynomial = nmod_poly([], prime)
             for exponents, value in factor.subs(others).terms():
                 polynomial[exponents[solved]] = nmod(value.p, prime) / nmod(value.q, prime)

@@ -69,7 +69,7 @@ class RatioField:
 
     def identity(self, size: int) -> np.ndarray:
         """Return the identity matrix."""
-        return np.frompyfunc(self.number, 1, 1)(np.eye(size, dtype=object))
+        return np.where(np.eye(size, dtype=bool), np.array(self.number(1)), np.array(self.number(0)))
 
     def gcd(self, first: fmpq_mpoly, second: fmpq_mpoly) -> fmpq_mpoly:
         """Return the monic greatest common divisor, which is quick if one argument is a single term."""

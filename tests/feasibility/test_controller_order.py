@@ -48,7 +48,9 @@ def test_the_report_gives_the_order_and_the_call():
 
 
 def test_no_order_helps_against_an_unstable_fixed_mode_or_is_sought_for_a_large_plant():
-    assert spl.analyze(np.diag([1, 2, 3]), [0, 1, 1], C=[[1, 1, 1]]).least_order is None
+    report = spl.analyze(np.diag([1, 2, 3]), [0, 1, 1], C=[[1, 1, 1]])
+    older = {key: value for key, value in report.to_dict().items() if key not in ("least_order", "fixed_mode_sides")}
+    assert report.least_order is spl.Report.from_dict(older).least_order is None
     assert spl.analyze(np.diag([-1, 2, 3]), [0, 1, 1], C=[[1, 1, 1]]).least_order == 1
     assert spl.screen(-np.diag(np.arange(1.0, 62)), np.ones(61), [[[1]]], C=np.ones((1, 61)))[0].least_order is None
 
