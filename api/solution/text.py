@@ -84,7 +84,10 @@ def _headline(solution: Design) -> str:
 
 def _digit_notes(solution: Design) -> list[Note]:
     if solution.rounded_to is not None:
-        return [Note("Digits", f"the gain was rounded to {count(solution.rounded_to, 'digit')}, and verified so.")]
+        subject = "entries" if solution.problem.structure is None else "parameters"
+        return [
+            Note("Digits", f"the {subject} were rounded to {count(solution.rounded_to, 'digit')}, and verified so.")
+        ]
     if solution.digits > LEAST_DIGITS:
         reason = f"with {solution.digits - 1}, the loop would miss its request by more than 1%"
         return [Note("Digits", f"{solution.digits} are printed; {reason}.")]
