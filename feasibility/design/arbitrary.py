@@ -58,7 +58,7 @@ def _nearest_inputs(search: PatternSearch) -> Iterator[list[Entry]]:
 def _supersets(search: PatternSearch, base: list[Entry]) -> Iterator[list[Entry]]:
     """Yield the base with ever more entries, drawn from among the cheapest, and at last with all."""
     source = search.field.random
-    seen = set[frozenset[Entry]]()
+    tried = set[frozenset[Entry]]()
     others = [entry for entry in search.preference.order if entry not in base]
     for attempt, extra in enumerate((*_EXTRAS, len(others))):
         # Two ways of drawing take turns: any of the cheapest entries, or some of those that move the modes most.
@@ -67,8 +67,8 @@ def _supersets(search: PatternSearch, base: list[Entry]) -> Iterator[list[Entry]
         else:
             pool = others[: 2 * extra + attempt // 2]
             drawn = source.sample(pool, min(extra, len(pool)))
-        if frozenset(drawn) not in seen:
-            seen.add(frozenset(drawn))
+        if frozenset(drawn) not in tried:
+            tried.add(frozenset(drawn))
             yield search.in_order(base + drawn)
 
 

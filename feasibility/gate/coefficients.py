@@ -26,6 +26,7 @@ from ..restrictions import Restrictions
 from .contradictions import may_serve
 
 _ROUNDING = 1e-12  # relative; far above that of the few operations behind each bound
+_SPLIT_FACTOR = 3  # r roots whose coefficients change by tol move by less than this times tol^(1/r)
 _LARGEST_EXPONENT = 700  # exp() of this is a finite float, and exp() of its negative is not zero
 _MAX_EXACT_STATES = 40  # up to here the exact modes of the open loop take a fraction of a second
 
@@ -59,7 +60,7 @@ def impossible_coefficient(limits: Restrictions, region: Region, targets: Comple
         return None
     # Within the tolerance a repeated target splits by up to a root of it, but the sum of the targets hardly moves.
     scale = float(abs(targets).max(initial=0)) or 1.0
-    spread = 3 * tol ** (1 / max(len(targets), 1)) * scale
+    spread = _SPLIT_FACTOR * tol ** (1 / max(len(targets), 1)) * scale
     target_sum = _PoleBounds.of_disc(float(targets.real.sum()), 2 * (tol + _ROUNDING) * len(targets) * scale)
 
     if 1 in fixed and _rules_out_sum(-fixed[1], [target_sum, *others]):
