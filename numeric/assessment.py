@@ -112,7 +112,7 @@ class ModelLoop:
     @cached_property
     def loop_margins(self) -> tuple[LoopMargin, ...]:
         """The margins at each input."""
-        return loop_margins(self.problem, self.F, self.modes.exemptions, is_unstable=self.decay <= 0)
+        return loop_margins(self.problem, self.F, self.modes.exemptions, self.poles)
 
     @property
     def phase_margin(self) -> float:

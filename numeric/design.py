@@ -57,7 +57,6 @@ class Design(GainOnModels):
     problem: Problem
     minima: tuple[Candidate, ...]
     modes: tuple[Modes, ...]  # of each model
-    condition_numbers: FloatArray
     history: FloatArray
     starts: int
     stopped: str
@@ -74,6 +73,7 @@ class Design(GainOnModels):
     max_gain: float = np.inf
     agreeing_starts: int | None = None
     other_problems: tuple[Problem, ...] = ()
+    saved_condition_numbers: FloatArray | None = None  # of a design that was loaded
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the fields. What was computed from them is left out of a copy."""
@@ -108,6 +108,13 @@ class Design(GainOnModels):
         After ``solve(digits=...)`` it is that number, unless a structure's entries have more than its parameters.
         """
         return digits_needed(self.loops, self.min_phase_margin, self.rounded_to)
+
+    @cached_property
+    def condition_numbers(self) -> FloatArray:
+        """For each of `poles`, how much a small change in its block of the closed loop is magnified in it."""
+        if self.saved_condition_numbers is not None:
+            return self.saved_condition_numbers
+        return condition_numbers(self.problem.plant, self.F, self.poles)
 
     @cached_property
     def conditioning(self) -> float:
@@ -150,7 +157,6 @@ def design_of(checks: Sequence[RequestCheck], gains: Sequence[Attempt], options:
         problem,
         tuple(Candidate(one.F, cost_of(one.F, options.weights), one.error, one.hits) for one in kept),
         modes,
-        condition_numbers(problem.plant, best.F, modes[0].poles),
         best.history,
         warnings=(),
         other_problems=tuple(check.problem for check in checks[1:]),

@@ -31,8 +31,8 @@ _BEYOND_POLES = 100  # the grid reaches this factor below the slowest pole and a
 _DISTINCT = 1e-8  # relative; between nearer grid points, rounding would decide which is higher
 _RIVAL_HEIGHT = 0.9  # the grid is within a few percent of each peak, so lower maxima cannot be the highest
 _MAX_RIVALS = 8  # for each input
-_ZOOM_POINTS = np.linspace(0, 1, 17)  # each zoom shrinks the interval around a peak 8 times
-_ZOOMS = 5  # then the height is off by about 8⁻¹⁰
+_ZOOM_POINTS = np.linspace(0, 1, 9)  # each zoom shrinks the interval around a peak 4 times
+_ZOOMS = 7  # then the height is off by about 4⁻¹⁴
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,15 @@ def phase_margin_of(peak: float) -> float:
 
 
 def loop_margins(
-    problem: Problem, F: FloatArray, exemptions: Exemptions, *, is_unstable: bool = False
+    problem: Problem, F: FloatArray, exemptions: Exemptions, poles: ComplexArray | None = None
 ) -> tuple[LoopMargin, ...]:
     """Return the margins at each of the user's inputs. The peaks are found on a grid around the poles, and refined.
 
-    `is_unstable` is for a caller who knows so from exact poles, which rounding may put on the stable side.
+    `poles` are the closed loop's, if the caller has them.
     """
     names = problem.plant.input_labels[: _input_count(problem)]
     loop = ClosedLoop(problem.plant, F)
-    blocks = None if is_unstable else _stable_blocks(problem, loop, exemptions)
+    blocks = _stable_blocks(problem, loop, loop.poles if poles is None else poles, exemptions)
     if blocks is None:
         return tuple(LoopMargin(name, (1.0, 1.0), 0.0, None) for name in names)
     peaks = abs(np.diag(input_factor(loop)) - 0.5)  # of an input whose loop passes through no state
@@ -96,7 +96,7 @@ def least_phase_margin(problem: Problem, F: FloatArray, exemptions: Exemptions) 
     No |S_ii - 1/2| reaches the level that the result stands for, which is 5e-8 above the highest peak.
     """
     loop = ClosedLoop(problem.plant, F)
-    blocks = _stable_blocks(problem, loop, exemptions)
+    blocks = _stable_blocks(problem, loop, loop.poles, exemptions)
     if blocks is None:
         return 0.0
     peaks = abs(np.diag(input_factor(loop))[: _input_count(problem)] - 0.5)
@@ -124,24 +124,23 @@ def _input_count(problem: Problem) -> int:
 
 
 def _stable_blocks(
-    problem: Problem, loop: ClosedLoop, exemptions: Exemptions
+    problem: Problem, loop: ClosedLoop, poles: ComplexArray, exemptions: Exemptions
 ) -> list[tuple[Indices, BlockSensitivity]] | None:
     """Return the inputs and the sensitivity of each block, or None if a mode that is not exempt is unstable."""
-    if not np.isfinite(loop.poles).all():
+    if not np.isfinite(poles).all():
         return None
     region = problem.region or Region()
     targets = np.empty(0, complex) if problem.poles is None else problem.poles
-    _, is_fixed, is_slow = exempt_poles(region, loop.poles, targets, exemptions, problem.dt)
-    growth_rates = rates_of(loop.poles, problem.dt).real
-    is_exempt = is_fixed | (is_slow & (growth_rates <= exemptions.rightmost))
-    if _is_near_boundary(loop.poles, problem.dt, _POLE_ROUNDING)[~is_exempt].any():
+    _, is_fixed, is_slow = exempt_poles(region, poles, targets, exemptions, problem.dt)
+    is_exempt = is_fixed | (is_slow & (rates_of(poles, problem.dt).real <= exemptions.rightmost))
+    if _is_near_boundary(poles, problem.dt, _POLE_ROUNDING)[~is_exempt].any():
         return None
     lowest = region.ignore_below
     if problem.dt:
         lowest = math.tan(min(lowest * float(problem.dt), math.pi) / 2)
-    is_deflated = is_fixed & _is_near_boundary(loop.poles, problem.dt, _ON_BOUNDARY)
+    deflated = poles[is_fixed & _is_near_boundary(poles, problem.dt, _ON_BOUNDARY)]
     try:
-        return list(block_sensitivities(loop, _input_count(problem), is_deflated, lowest))
+        return list(block_sensitivities(loop, _input_count(problem), deflated, lowest))
     except np.linalg.LinAlgError:  # a pole lies on the stability boundary to working precision
         return None
 

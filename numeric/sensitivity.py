@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import rsf2csf, schur, solve_sylvester
 from scipy.linalg.lapack import dgebal, dtrsen
 
-from ..model import BoolArray, ComplexArray, FloatArray
+from ..model import ComplexArray, FloatArray
 from ..model.region import nearest_poles
 from .batched import Indices
 from .spectrum import ClosedLoop
@@ -57,7 +57,7 @@ class BlockSensitivity:
             groups = np.array_split(np.arange(len(inputs)), min(parts, len(inputs)))
             return np.vstack([self.at(inputs[group], frequencies[group]) for group in groups])
         if self._residues is None:
-            return abs(self.d[inputs, None] + self._by_back_substitution(inputs, frequencies))
+            return np.abs(self.d[inputs, None] + self._by_back_substitution(inputs, frequencies))
         fractions = self._residues[inputs, None, :] / (1j * frequencies[:, :, None] - self.poles)
         return abs(self.d[inputs, None] + fractions.sum(axis=2))
 
@@ -117,15 +117,16 @@ class BlockSensitivity:
 def input_factor(loop: ClosedLoop) -> FloatArray:
     """Return W = (I - F D)⁻¹, the sensitivity at an infinite frequency."""
     plant = loop.plant
-    return np.eye(plant.m) if plant.D is None else np.linalg.inv(np.eye(plant.m) - loop.F @ plant.D)
+    identity = np.eye(plant.m)
+    return identity if plant.D is None else np.linalg.inv(identity - loop.F @ plant.D).astype(float)
 
 
 def block_sensitivities(
-    loop: ClosedLoop, input_count: int, is_deflated: BoolArray, lowest: float
+    loop: ClosedLoop, input_count: int, deflated: ComplexArray, lowest: float
 ) -> Iterator[tuple[Indices, BlockSensitivity]]:
     """Yield the inputs of each block that feedback closes in, with their sensitivity. Equal blocks share one.
 
-    `is_deflated` marks the poles of `loop` to leave out, and `lowest` is a frequency of the continuous loop.
+    The poles in `deflated` are left out, and `lowest` is a frequency of the continuous loop.
     """
     plant = loop.plant
     factor = input_factor(loop)
@@ -134,13 +135,13 @@ def block_sensitivities(
     d = np.diag(factor)[:input_count] - 0.5
     couplings = np.array([abs(B[own]).max(axis=0) * abs(C[:, own]).max(axis=1) for own in loop.blocks])
     home_blocks = np.where(couplings.any(axis=0), couplings.argmax(axis=0), -1)  # (inputs,)
-    first_poles = np.cumsum([0, *map(len, loop.blocks)])
+    block_of_pole = np.repeat(np.arange(len(loop.blocks)), list(map(len, loop.blocks)))
+    deflated_blocks = block_of_pole[nearest_poles(loop.poles, deflated) if len(deflated) else []]
     known: dict[tuple[bytes, ...], BlockSensitivity] = {}
     for block in np.unique(home_blocks[home_blocks >= 0]):
         own = loop.blocks[block]
         inputs = np.flatnonzero(home_blocks == block)
-        place = slice(first_poles[block], first_poles[block + 1])
-        modes = loop.poles[place][is_deflated[place]]
+        modes = deflated[deflated_blocks == block]
         if len(modes) == len(own):
             continue
         system = _without_modes(loop.matrix[own[:, None], own], B[own[:, None], inputs], C[inputs[:, None], own], modes)

@@ -112,7 +112,7 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, str | None]:
         problem,
         minima,
         tuple(modes),
-        condition_numbers=_with_infinity(data["condition_numbers"]).reshape(plant.n),
+        saved_condition_numbers=_with_infinity(data["condition_numbers"]).reshape(plant.n),
         history=_with_infinity(data["history"]).reshape(-1, 2),
         warnings=tuple(map(str, data["warnings"])),
         weights=as_weights(data["weights"], plant, problem.pattern),

@@ -155,7 +155,7 @@ def _disparity(sizes: FloatArray, names: Sequence[str], sentence: str) -> str | 
     moving = np.flatnonzero(sizes > 1e-12 * sizes.max())
     if not len(moving):
         return None
-    largest = sizes.argmax()
+    largest = int(sizes.argmax())
     smallest = moving[sizes[moving].argmin()]
     ratio = sizes[largest] / sizes[smallest]
     if ratio < _UNITS_DECIDE:

@@ -34,7 +34,7 @@ def has_freedom(design: Design) -> bool:
     problem = design.problem
     unknowns = len(problem.entries) if problem.structure is None else len(problem.structure.unknowns)
     loop = design.loops[0]
-    return unknowns > np.count_nonzero(~loop.is_fixed[: len(loop.targets)])
+    return unknowns > int(np.count_nonzero(~loop.is_fixed[: len(loop.targets)]))
 
 
 def search_warnings(design: Design, is_minimum: bool) -> list[str]:
