@@ -211,6 +211,9 @@ def judge_gain(problem: Problem, F: FloatArray, tol: float, min_phase_margin: fl
     """Judge any gain by its true poles. Its closed loop must exist."""
     has_request = problem.poles is not None or problem.region is not None
     check = check_for(problem if has_request else problem.replace(region=Region()), tol)
+    fault = check.structure_fault(F)
+    if fault:  # such a gain may move the modes that are fixed for the pattern
+        check = check_for(check.problem.replace(pattern=problem.pattern | (F != 0)), tol)
     typed_check, typed_gain = _as_typed(check, F)
     loop = ModelLoop(problem, F, modes_of(check, typed_check.true_poles(typed_gain)))
     if not has_request:
@@ -222,7 +225,6 @@ def judge_gain(problem: Problem, F: FloatArray, tol: float, min_phase_margin: fl
     outside = np.argsort(-excesses, kind="stable")[: np.count_nonzero(excesses > 0)]
     lacks_margin = min_phase_margin > 0 and not (loop.decay > 0 and has_margin(loop, min_phase_margin * (1 - HAIR)))
     pole_error = gain_error(check.problem, F, tol)
-    fault = check.structure_fault(F)
     return Judgement(loop, tol, min_phase_margin, pole_error, fault, tuple(outside.tolist()), lacks_margin)
 
 

@@ -203,7 +203,9 @@ def _remedy_for_thin_margin(design: Design, loop: ModelLoop) -> str:
     if design.method != "newton":
         option += " and the default method"
     if not len(loop.targets):
-        return f"Ask for more with {option}." if has_freedom(design) else "The gain has no free entry to change that."
+        if not has_freedom(design):
+            return "The gain has no free entry to change that."
+        return f"Ask for more with {option}; if that is out of reach, the error says how much was reached."
     if has_freedom(design):
         return f"Ask for more with {option}. If these poles do not allow so much, give a region in their place."
     return f"These poles leave the gain no freedom: choose others, or give a region in their place, with {option}."

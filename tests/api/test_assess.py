@@ -55,6 +55,13 @@ def test_each_miss_has_its_reason(asked, reason):
     assert json.loads(json.dumps(check.to_dict(), allow_nan=False))["reasons"] == list(check.reasons)
 
 
+def test_a_gain_off_the_pattern_cannot_hide_a_mode_as_fixed():
+    asked = {"pattern": [[0, 0], [0, 1]], "region": spl.Region(1, ignore_fixed=True)}
+    assert spl.assess(np.diag([0, 1]), np.eye(2), F=[[0, 0], [0, -3]], **asked).decay == pytest.approx(2)
+    stray = spl.assess(np.diag([0, 1]), np.eye(2), F=[[0.5, 0], [0, -3]], **asked)
+    assert (stray.decay, stray.phase_margin, len(stray.reasons)) == pytest.approx((-0.5, 0, 2))
+
+
 def test_tol_decides_on_exact_poles():
     assert not spl.assess(*PENDULUM, [-1, -2], K=[4.001, 3]).meets
     assert spl.assess(*PENDULUM, [-1, -2], K=[4.001, 3], tol=0.01).meets
