@@ -71,6 +71,11 @@ def _shorter_solution(analysis: Analysis, loop: SymbolicLoop, target: list[Any])
     try:
         gain = _first_solution(analysis, loop, stand_ins, keep_spare=False)
     except (TooMuchWorkError, InputError):
+        if analysis.evidence is None:
+            raise InputError(
+                "A formula needs equations that are linear in some entries of the gain; got a pattern for which none "
+                f"were found in a few seconds (the verdict is {analysis.verdict}). solve finds a gain for numbers."
+            ) from None
         raise InputError(
             "A formula must be short enough to work out in a few seconds; got a longer one. Put numbers in for some "
             "parameters with problem.subs, or give the pattern fewer entries."
@@ -110,6 +115,8 @@ def _first_solution(analysis: Analysis, loop: SymbolicLoop, target: list[Any], k
             if zeros not in equations_by_zeros:
                 equations_by_zeros[zeros] = _equations(narrower, field, target)
             gain = _solve_in_stages(field, equations_by_zeros[zeros], field.matrix(narrower.gain), chosen)
+            if gain is not None and "d" in loop.matrices:
+                _check_well_posed(field, gain, field.matrix(loop.matrices["d"]))
         except (_ContradictionError, ZeroDivisionError):
             if len(chosen) == len(loop.unknowns):
                 raise _contradiction(analysis, len(target)) from None
@@ -118,22 +125,29 @@ def _first_solution(analysis: Analysis, loop: SymbolicLoop, target: list[Any], k
             return np.frompyfunc(field.factored_in_sympy, 1, 1)(gain)
     raise InputError(
         "A formula needs equations that are linear in some entries of the gain, at once or in stages; got a pattern "
-        "whose entries multiply each other in every choice that was tried. solve finds a gain for given numbers."
+        "whose entries multiply each other in every choice that was tried. solve finds a gain for numbers."
     )
 
 
+def _check_well_posed(field: RatioField, gain: np.ndarray, D: np.ndarray) -> None:
+    """Refuse a singular I - F D, at which the equations may vanish because they were multiplied by its determinant."""
+    size = len(gain)
+    if len(eliminate(field.identity(size) - gain @ D, range(size))) < size:
+        raise _ContradictionError
+
+
 def _choices(analysis: Analysis, loop: SymbolicLoop) -> Iterator[tuple[list[Any], list[Any]]]:
-    """Yield unknowns to solve for, with those to hold at zero: the evidence, all of them, and each row and column."""
+    """Yield unknowns to solve for, with those to hold at zero: the evidence, each row and column, and all."""
     evidence = analysis.evidence
     if evidence:
         entry_of = representative_entries(analysis.problem)
         symbol_at = dict(zip(entry_of.values(), loop.unknowns, strict=True))
         yield [symbol_at[entry] for entry in evidence.entries], [symbol_at[entry] for entry in evidence.zeroed]
-    yield list(loop.unknowns), []
     for line in (*loop.gain, *loop.gain.T):
         symbols = {symbol for entry in line for symbol in entry.free_symbols}
         if 0 < len(symbols) < len(loop.unknowns):
             yield [unknown for unknown in loop.unknowns if unknown in symbols], []
+    yield list(loop.unknowns), []
 
 
 def _contradiction(analysis: Analysis, poles: int) -> InputError:

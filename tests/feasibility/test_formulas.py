@@ -113,6 +113,12 @@ def test_feedthrough():
     assert residual(A, B, spl.analyze(A, B, C=C, D=D).gain_formula([p, q]), [p, q], C, D) == 0
 
 
+def test_a_gain_that_makes_the_loop_singular_is_no_solution():
+    A, B, C, D = [[a + 1, c], [1 / b, 0]], [[c, 1], [1, 1 / b]], [[b, 0], [-1, 0]], [[-1, b], [-1, 1]]
+    report = spl.analyze(A, B, [[0, 1], [1, 1]], C=C, D=D)
+    assert residual(A, B, report.gain_formula([-1, -2]), [-1, -2], C, D) == 0
+
+
 def test_spare_entries_stay_symbols():
     A, B = [[a, b], [0, c]], [[1, 0], [1, d]]
     F = spl.analyze(A, B).gain_formula([p, q])
