@@ -10,7 +10,7 @@ _INDIRECT_SHARE = 0.1  # heuristic: how much an entry does together with others,
 _NO_EFFECT = 1e-12  # of the whole transfer matrix; below it an entry's effect is rounding
 
 # Heuristic ranges, as powers of ten. Many entries act together in a large plant, so its starts stay closer.
-_SMALL_PLANT_DISTANCES = (-0.7, 0.7)  # from the centre, relative to each unknown
+_SMALL_PLANT_DISTANCES = (-0.1, 0.6)  # from the centre, relative to each unknown
 _LARGE_PLANT_DISTANCES = (-1.5, -0.2)
 _LEAST_SCALES = (-2, 0)  # of an unknown that is near zero, relative to a typical one
 

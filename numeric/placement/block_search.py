@@ -24,7 +24,7 @@ from .feasible import find_feasible_points, project
 from .iterates import IterateLog
 from .loop_search import LoopSearch
 from .plan import plan_for_size
-from .random_starts import RandomStarts
+from .random_starts import WIDE_SIZES, RandomStarts
 from .stacked import StackedConstraint
 
 _FEWEST_STARTS = 8  # of a subproblem, however many there are
@@ -208,8 +208,8 @@ class BlockSearch:
 
         if subproblem.given is None:
             numbers = range(min(starts, plan_for_size(work, constraint.equations, unknowns).least))
-            source = RandomStarts(sizes, constraint.equations, is_large=False)
-            x, scales = source.draw(numbers, np.random.default_rng(seed))
+            source = RandomStarts(sizes, constraint.equations)
+            x, scales = source.draw(numbers, np.random.default_rng(seed), WIDE_SIZES)
         else:
             x = subproblem.given[None]
             scales = sizes[None]

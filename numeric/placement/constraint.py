@@ -134,8 +134,8 @@ class TransferConstraint(Constraint):
         lefts = np.concatenate([weighted.real, -weighted.imag], axis=1)
         rights = np.concatenate([flat.real, flat.imag], axis=1)
         by_entries = [(left.T @ right).take(self._cross_positions) for left, right in zip(lefts, rights, strict=True)]
-        matrices = space.from_entries(space.from_entries(np.stack(by_entries)).mT)  # (starts, unknowns, unknowns)
-        return lambda v: times(matrices, v)
+        matrices = np.stack(by_entries)  # (starts, entries, entries)
+        return lambda v: space.from_entries(times(matrices, space.changes(v)[:, space.rows, space.columns]))
 
     def _cross_by_products(self, R: ComplexArray, node_weights: ComplexArray) -> HessianProduct:
         """Evaluate Σ μ R dF R as one product of a wide and a tall matrix, which hold the nodes side by side."""

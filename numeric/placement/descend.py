@@ -27,6 +27,7 @@ from .trust_region import truncated_conjugate_gradients
 
 # The constants are heuristic, and tuned on benchmarks/solvers.py and rivals.py.
 _ITERATIONS = 400
+_INNER_ITERATIONS = 60  # of conjugate gradients; most steps end within ten
 
 # The trust region. Its radius is relative to the size of the point, and a ratio is actual over predicted decrease.
 _FIRST_RADIUS = 0.3
@@ -40,7 +41,7 @@ _BACKTRACKING = 0.35  # the factor on a rejected step
 _MOST_CORRECTIONS = 8
 _FEW_CORRECTIONS = 6  # a step that needed more does not enlarge the radius
 _LEAST_CONTRACTION = 0.8  # each correction must be shorter than the last by this factor
-_SHARE_OF_STEP = 0.005
+_SHARE_OF_STEP = 0.3
 _SHARE_OF_DECREASE = 0.3
 _NOMINAL_FIRST_STEP = 0.1  # relative; the start itself is the first trial, and is judged as if after such a step
 
@@ -56,6 +57,12 @@ _MINIMUM_DECREASE = 1e-7  # and this predicted decrease
 _WINDOW = 8
 _HORIZON = 2.0
 _NEAR_LEADER = 1.005
+
+# A race. After so many iterations, only this share of the starts goes on: the lowest. Until the last cut, the steps are
+# far from Newton's anyway, and get few iterations of conjugate gradients.
+_RACE_CUTS = {8: 0.45, 14: 0.28, 20: 0.16}
+_FEWEST_RACERS = 6
+_INNER_ITERATIONS_IN_RACE = 4
 
 # With D. The steps keep I - F D further from singular than a result must be, and a start that presses on that ends.
 _KEPT_RETURN = 2 * LEAST_RETURN
@@ -89,6 +96,7 @@ class Descent:
         self.constraint = constraint
         self.clock = clock
         self.return_differences = return_differences
+        self.inner_iterations = _INNER_ITERATIONS
         self.epsilon = slack / norms(x)
 
         self.point = np.hstack([x, np.zeros((count, constraint.equations))])  # (starts, unknowns + equations)
@@ -107,21 +115,29 @@ class Descent:
         self.corrections = np.zeros(count, int)
         self.last_correction = np.full(count, np.inf)  # its length
 
-    def run(self, log: IterateLog, labels: Indices, to_beat: float | None = None) -> tuple[FloatArray, BoolArray]:
+    def run(
+        self, log: IterateLog, labels: Indices, to_beat: float | None = None, is_race: bool = False
+    ) -> tuple[FloatArray, BoolArray]:
         """Return where each start ended, and whether that is a minimum.
 
         `labels` are the starts' numbers in `log`. Given a length of x `to_beat`, starts that fall behind are given up.
+        A race also gives up the highest starts early, which suits a problem whose many minima are all about as easy.
         """
         sizes = []
         with self.clock.catching_interrupt():
-            for _ in range(_ITERATIONS):
+            for iteration in range(1, _ITERATIONS + 1):
                 if self.clock.stopped or not self.is_running.any():
                     break
+                is_early_in_race = is_race and iteration <= max(_RACE_CUTS)
+                self.inner_iterations = _INNER_ITERATIONS_IN_RACE if is_early_in_race else _INNER_ITERATIONS
                 moved, errors = self._advance(np.flatnonzero(self.is_running))
                 log.add(labels[moved], self.point[moved, : self.unknowns], errors)
                 sizes.append(np.sqrt(2 * self.objective))
                 if to_beat is not None and len(sizes) > _WINDOW:
                     self.is_running &= _may_win(sizes[-1], sizes[-1 - _WINDOW], to_beat)
+                if is_race and iteration in _RACE_CUTS:
+                    kept = max(round(_RACE_CUTS[iteration] * len(labels)), _FEWEST_RACERS)
+                    self.is_running[np.argsort(self.objective)[kept:]] = False
         return self.point[:, : self.unknowns], self.is_minimum
 
     def _advance(self, active: Indices) -> tuple[Indices, FloatArray]:
@@ -217,7 +233,8 @@ class Descent:
         is_flat = ~(slope > _NEGLIGIBLE_SLOPE)
         forcing = np.where(is_flat, np.inf, np.clip(slope, *_FORCING_RANGE))
         hessian = self._projected_hessian(row_space, linearization.curvature(rows, row_space.multipliers(point)))
-        model = truncated_conjugate_gradients(hessian, gradient, self.radius[starts] * size, forcing, self.clock)
+        radius = self.radius[starts] * size
+        model = truncated_conjugate_gradients(hessian, gradient, radius, forcing, self.inner_iterations, self.clock)
         model.step[is_flat] = 0
 
         self.step[starts] = model.step

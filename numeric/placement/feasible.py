@@ -22,7 +22,7 @@ _MOST_DAMPING = 1e3  # a start that needs more is stuck
 _ITERATIONS = 200
 _WINDOW = 25  # iterations between two tests of progress
 LEAST_PROGRESS = 0.3  # the logarithm of the factor by which a start must improve in each window
-_PATIENCE = 1.5  # slow starts get this many times the iterations that half of the starts needed
+_PATIENCE = 1.25  # slow starts get this many times the iterations that half of the starts needed
 _TOLERATED_RISE = 2.0  # climbing out of curved valleys solves far more starts than strict descent does
 _LEAST_SIZE = 1e-2  # of a point, in its scales
 

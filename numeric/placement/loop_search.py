@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray, Problem, targets_of
@@ -20,17 +22,26 @@ from .equations import PoleEquations, pole_equations
 from .feasible import find_feasible_points, project
 from .iterates import IterateLog
 from .matching import approach_targets
-from .plan import plan_for
-from .random_starts import FALLBACK_STRATEGIES, USUAL_STRATEGIES, RandomStarts
+from .plan import adapted, plan_for_size, suits_a_race
+from .random_starts import FALLBACK_STRATEGIES, LARGE_PLANT_SIZES, RACE_SIZES, WIDE_SIZES, RandomStarts
 
 # From this many targets on, a start may have to approach them by matching poles. With few inputs that costs more than
 # the rest of the start, so up to the second size it is tried only where a batch has failed without it.
 _LARGE = 30
 _VERY_LARGE = 80
 
+_RACE_GOAL = 0.02  # for the residuals; the descent of a race removes the rest on its way
 _MINIMA_CHECKED = 6  # in each batch, unless the caller chose the number of starts
 _CLEARLY_WITHIN = 1e-3  # of tol; a closed form that is less accurate gets Newton steps
 _NO_LARGER = 1.001  # a descent may end this much above its start, which held the poles only within tol
+
+
+class _Rules(NamedTuple):
+    """How a batch of starts is run."""
+
+    drops_losers: bool  # starts that fall behind are given up
+    is_race: bool  # so are all but the lowest, early on
+    may_match: bool  # matching poles may come before the constraint
 
 
 class LoopSearch:
@@ -48,12 +59,14 @@ class LoopSearch:
         self.tol = tol
         self.slack = slack_for(tol)
         self.checker = Checker(problem, space, self.constraint, tol)
-        self.plan = plan_for(self.loop, equations.work, self.constraint.equations, minimize)
+        self.starts = RandomStarts(equations.natural_sizes, self.constraint.equations, self.loop.space)
 
         targets = len(equations.targets)
         self.is_large = targets >= _LARGE
         self.matches_first = targets >= (_LARGE if isinstance(self.constraint, ModalConstraint) else _VERY_LARGE)
-        self.starts = RandomStarts(equations.natural_sizes, self.constraint.equations, self.is_large, self.loop.space)
+        by_size = plan_for_size(equations.work, self.constraint.equations, space.size)
+        self.may_race = minimize and not self.is_large and suits_a_race(self.loop, by_size)
+        self.plan = adapted(by_size, self.loop, minimize, self.may_race)
 
     @classmethod
     def of(
@@ -83,18 +96,25 @@ class LoopSearch:
 
     def from_random_starts(self, batch: Batch, clock: Clock) -> list[Attempt]:
         """Make the batch's starts: around its centre if it has one, and otherwise fresh ones."""
+        count = len(batch.numbers)
+        is_failing = batch.best_cost == np.inf and batch.numbers.start >= self.plan.least
+        is_race = self.may_race and batch.drops_losers and not is_failing
+        sizes = RACE_SIZES if is_race else LARGE_PLANT_SIZES if self.is_large else WIDE_SIZES
         if batch.centre is not None:
-            x, scales = starts_near(self.space.unknowns(batch.centre), len(batch.numbers), batch.rng, self.is_large)
+            x, scales = starts_near(self.space.unknowns(batch.centre), count, batch.rng, self.is_large)
+        elif is_failing:
+            x, scales = self.starts.draw(batch.numbers, batch.rng, sizes, FALLBACK_STRATEGIES)
         else:
-            is_failing = batch.best_cost == np.inf and batch.numbers.start >= self.plan.least
-            table = FALLBACK_STRATEGIES if is_failing else USUAL_STRATEGIES
-            x, scales = self.starts.draw(batch.numbers, batch.rng, table)
-        return self._from_starts(x, scales, batch, clock)
+            x, scales = self.starts.draw(batch.numbers, batch.rng, sizes)
+        # The descents of a large plant cross long plateaus, so their pace says little about where they end.
+        rules = _Rules(batch.drops_losers and not self.is_large, is_race, may_match=self.is_large)
+        return self._from_starts(x, scales, batch, rules, clock)
 
     def from_point(self, x: FloatArray, batch: Batch, clock: Clock, holds_poles: bool = False) -> Attempt:
         """Make one start from the unknowns x."""
         scale = norms(x) / np.sqrt(len(x)) or np.median(self.equations.natural_sizes)
-        attempts = self._from_starts(x[None], np.full((1, len(x)), scale), batch, clock, may_match=not holds_poles)
+        rules = _Rules(drops_losers=False, is_race=False, may_match=self.is_large and not holds_poles)
+        attempts = self._from_starts(x[None], np.full((1, len(x)), scale), batch, rules, clock)
         return min(attempts, key=lambda attempt: attempt.error)
 
     def improved(self, known: Attempt, batch: Batch, clock: Clock) -> list[Attempt]:
@@ -128,24 +148,25 @@ class LoopSearch:
         return has_cheaper_miss or not best.is_minimum
 
     def _from_starts(
-        self, x: FloatArray, scales: FloatArray, batch: Batch, clock: Clock, may_match: bool = True
+        self, x: FloatArray, scales: FloatArray, batch: Batch, rules: _Rules, clock: Clock
     ) -> list[Attempt]:
-        # The descents of a large plant cross long plateaus, so their pace says little about where they end.
-        drops_losers = batch.drops_losers and not self.is_large
         log = IterateLog()
-        x, errors = self._reach_poles(x, scales, clock, log, drops_losers, may_match)
-        feasible = np.flatnonzero(is_feasible(errors, self.tol))
-        if not len(feasible):
+        goal = _RACE_GOAL if rules.is_race else self.slack
+        x, errors = self._reach_poles(x, scales, goal, rules, log, clock)
+        starts = np.flatnonzero(is_feasible(errors, max(goal, self.tol)))
+        if not len(starts):
             return self._closest_misses(x[errors.argmin()], batch, clock)
 
         is_minimum = np.zeros(len(x), bool)
         if self.minimizes:
-            to_beat = batch.best_cost if drops_losers else None
-            x[feasible], is_minimum[feasible] = self._descend(x[feasible], feasible, to_beat, log, clock)
-        x[feasible] = project(self.constraint, x[feasible], self.slack, clock)
+            x[starts], is_minimum[starts] = self._descend(x[starts], starts, batch.best_cost, rules, log, clock)
+        if rules.is_race:  # the others were given up
+            lowest = starts[np.argsort(norms(x[starts]))[:_MINIMA_CHECKED]]
+            starts = np.union1d(lowest, np.flatnonzero(is_minimum))
+        x[starts] = project(self.constraint, x[starts], self.slack, clock)
 
-        most = 1 if not self.minimizes else _MINIMA_CHECKED if drops_losers else np.inf
-        attempts = self.checker.distinct(x, feasible, is_minimum, most, clock)
+        most = 1 if not self.minimizes else _MINIMA_CHECKED if rules.drops_losers else np.inf
+        attempts = self.checker.distinct(x, starts, is_minimum, most, clock)
         least_cost = min(batch.best_cost, best_cost(list(attempts.values()), self.tol))
         if self.minimizes or least_cost == np.inf:
             self.checker.repair(attempts, least_cost, log, clock)
@@ -157,26 +178,27 @@ class LoopSearch:
         return list(attempts.values())
 
     def _reach_poles(
-        self, x: FloatArray, scales: FloatArray, clock: Clock, log: IterateLog, drops_losers: bool, may_match: bool
+        self, x: FloatArray, scales: FloatArray, goal: float, rules: _Rules, log: IterateLog, clock: Clock
     ) -> tuple[FloatArray, FloatArray]:
         """Return the closest point of each start, and its largest residual."""
-        rules = {"first_only": not self.minimizes, "drops_losers": drops_losers}
-        may_match = may_match and self.is_large
-        if not (may_match and self.matches_first):
-            closest, errors = find_feasible_points(self.constraint, x, scales, self.slack, clock, log, **rules)
-            if not may_match or clock.stopped or is_feasible(errors, self.tol).any():
+        endings = {"first_only": not self.minimizes, "drops_losers": rules.drops_losers}
+        if not (rules.may_match and self.matches_first):
+            closest, errors = find_feasible_points(self.constraint, x, scales, goal, clock, log, **endings)
+            if not rules.may_match or clock.stopped or is_feasible(errors, self.tol).any():
                 return closest, errors
         starts = zip(x, scales, strict=True)
         x = np.array([approach_targets(self.loop, self.equations.targets, *start, clock) for start in starts])
-        return find_feasible_points(self.constraint, x, scales, self.slack, clock, log, **rules)
+        return find_feasible_points(self.constraint, x, scales, goal, clock, log, **endings)
 
     def _descend(
-        self, x: FloatArray, labels: Indices, to_beat: float | None, log: IterateLog, clock: Clock
+        self, x: FloatArray, labels: Indices, least_cost: float, rules: _Rules, log: IterateLog, clock: Clock
     ) -> tuple[FloatArray, BoolArray]:
-        if to_beat is not None:  # the descent sees only the part of the cost that x changes
-            to_beat = np.sqrt(max(to_beat**2 - self.space.offset_cost**2, 0))
         return_differences = None if self.loop.plant.D is None else self.loop.return_differences
-        return Descent(self.constraint, x, self.slack, clock, return_differences).run(log, labels, to_beat)
+        descent = Descent(self.constraint, x, self.slack, clock, return_differences)
+        if not rules.drops_losers:
+            return descent.run(log, labels)
+        length_to_beat = np.sqrt(max(least_cost**2 - self.space.offset_cost**2, 0))
+        return descent.run(log, labels, length_to_beat, rules.is_race)
 
     def _closest_misses(self, x: FloatArray, batch: Batch, clock: Clock) -> list[Attempt]:
         """Check the closest point. Once, when the usual number of starts has failed, also try higher precision."""

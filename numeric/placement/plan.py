@@ -33,6 +33,11 @@ _SINGLE_INPUT_PLAN = Plan(batch=8, least=8, most=16, give_up=64)
 _FIRST_ROUND_IF_UNCONSTRAINED = 24
 _AGREEING_SHARE = 4  # one in so many of that round
 
+# With this many unknowns, any start of moderate size reaches the poles, and there are dozens of minima within a few
+# percent. Then the starts race: a large batch sets out, and only the lowest go on. Tuned on benchmarks/rivals.py.
+_RACE_UNKNOWNS_PER_STATE = 2
+_RACE_PLAN = Plan(batch=32, least=32, most=128, give_up=1024, first=32, agreeing=3, recurrences=2)
+
 
 def transfer_work(loop: BalancedLoop, nodes: Nodes) -> float:
     """Return the work of forming and inverting I - F G at every node."""
@@ -60,9 +65,16 @@ def plan_for_size(constraint_work: float, equations: int, unknowns: int) -> Plan
     return next(plan for limit, plan in _PLANS if work <= limit)
 
 
-def plan_for(loop: BalancedLoop, constraint_work: float, equations: int, minimize: bool) -> Plan:
+def suits_a_race(loop: BalancedLoop, plan: Plan) -> bool:
+    """Tell whether a loop has many minima, and the plan for its size affords the starts of a race."""
+    has_many_minima = loop.inputs > 1 and loop.space.size >= _RACE_UNKNOWNS_PER_STATE * loop.states
+    return has_many_minima and plan.most >= 2 * _RACE_PLAN.least
+
+
+def adapted(plan: Plan, loop: BalancedLoop, minimize: bool, is_race: bool) -> Plan:
     """Adapt the plan for a loop's size to what is known of its minima."""
-    plan = plan_for_size(constraint_work, equations, loop.space.size)
+    if is_race:
+        return replace(_RACE_PLAN, most=min(plan.most, _RACE_PLAN.most), give_up=plan.give_up)
     if not minimize:
         plan = replace(plan, batch=min(plan.batch, _BATCH_FOR_ANY_GAIN))
     if loop.inputs == 1:  # the constraint is affine and the minimum unique, so starts differ only in their rounding
@@ -71,6 +83,4 @@ def plan_for(loop: BalancedLoop, constraint_work: float, equations: int, minimiz
     if loop.is_unconstrained and loop.measurements >= loop.states:  # under full state feedback good minima are common
         first = min(plan.least, _FIRST_ROUND_IF_UNCONSTRAINED)
         return replace(plan, first=first, agreeing=max(first // _AGREEING_SHARE, 2))
-    if loop.space.size >= 2 * loop.states and plan.least >= 64:
-        return replace(plan, recurrences=0)
     return plan

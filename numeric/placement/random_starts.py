@@ -8,15 +8,33 @@ import numpy as np
 from ...model import BoolArray, FloatArray
 from ..gain_space import GainSpace
 
-# The sizes of the starts, as powers of ten of the natural sizes; heuristic, and tuned on benchmarks/solvers.py.
-_SMALL_PLANT_SIZES = (-3.0, 1.3)
-_LARGE_PLANT_SIZES = (-4.5, -1.5)  # many entries act together in a large plant, and large starts are lost there
-_EVENLY_SPREAD_STARTS = 64  # small starts soon repeat each other, so those after these lean to the large sizes
-_STRONG_PER_EQUATION = 4
+_STRONG_PER_EQUATION = 4  # so many unknowns are taken to do the work of one equation
 
 # Multiples of the golden ratio, modulo 1, cover a range evenly however many are taken.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _FIRST_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class SizeRange:
+    """The sizes of the starts, as powers of ten of the natural sizes."""
+
+    smallest: float
+    largest: float
+    evenly_spread: float = np.inf  # small starts soon repeat each other, so those after so many lean to the large sizes
+
+    def factors(self, numbers: range) -> FloatArray:
+        """Return the size of each of these starts, relative to the natural sizes."""
+        index = np.array(numbers)
+        shares = (_FIRST_SHARE + _GOLDEN * index) % 1
+        shares = np.where(index < self.evenly_spread, shares, 1 - (1 - shares) ** 2)
+        return 10 ** (self.smallest + (self.largest - self.smallest) * shares)
+
+
+# Heuristic, and tuned on benchmarks/solvers.py and rivals.py.
+WIDE_SIZES = SizeRange(-3.0, 1.3, evenly_spread=64)
+RACE_SIZES = SizeRange(-1.5, 0.2)  # smaller starts repeat each other, and larger ones are slow to reach the poles
+LARGE_PLANT_SIZES = SizeRange(-4.5, -1.5)  # many entries act together there, and large starts are lost
 
 
 class SubPattern(Enum):
@@ -59,30 +77,26 @@ class RandomStarts:
 
     natural_sizes: FloatArray  # (unknowns,)
     equations: int
-    is_large: bool
     space: GainSpace | None = None  # needed for the sub-pattern of one input
 
     def draw(
-        self, numbers: range, rng: np.random.Generator, table: tuple[StartStrategy, ...] = USUAL_STRATEGIES
+        self,
+        numbers: range,
+        rng: np.random.Generator,
+        sizes: SizeRange,
+        table: tuple[StartStrategy, ...] = USUAL_STRATEGIES,
     ) -> tuple[FloatArray, FloatArray]:
         """Return the starts with these numbers, and the scale of each unknown there: both (starts, unknowns)."""
         strategies = [table[number % len(table)] for number in numbers]
         shares = np.array([[strategy.natural_share] for strategy in strategies])
         scales = self.natural_sizes**shares * np.median(self.natural_sizes) ** (1 - shares)
-        x = scales * self._sizes(np.array(numbers))[:, None] * rng.standard_normal(scales.shape)
+        x = scales * sizes.factors(numbers)[:, None] * rng.standard_normal(scales.shape)
         for start, strategy in enumerate(strategies):
             if strategy.sub_pattern is not SubPattern.WHOLE:
                 is_unused = ~self._unknowns_of(strategy.sub_pattern, rng)
                 x[start, is_unused] = 0
                 scales[start, is_unused] = 0
         return x, scales
-
-    def _sizes(self, numbers: np.ndarray) -> FloatArray:
-        smallest, largest = _LARGE_PLANT_SIZES if self.is_large else _SMALL_PLANT_SIZES
-        shares = (_FIRST_SHARE + _GOLDEN * numbers) % 1
-        if not self.is_large:
-            shares = np.where(numbers < _EVENLY_SPREAD_STARTS, shares, 1 - (1 - shares) ** 2)
-        return 10 ** (smallest + (largest - smallest) * shares)
 
     def _unknowns_of(self, sub_pattern: SubPattern, rng: np.random.Generator) -> BoolArray:
         """Choose at least as many unknowns as there are equations: of one input if one has enough, else at random."""

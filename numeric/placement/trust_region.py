@@ -13,8 +13,6 @@ from ..batched import dots
 from ..clock import Clock
 from .constraint import HessianProduct
 
-_ITERATIONS = 60  # a limit on the work; most steps end within ten
-
 
 class ModelStep(NamedTuple):
     """The steps p. The model predicts that t p lowers the objective by t linear - t² quadratic / 2."""
@@ -25,7 +23,12 @@ class ModelStep(NamedTuple):
 
 
 def truncated_conjugate_gradients(
-    hessian_product: HessianProduct, gradient: FloatArray, radius: FloatArray, forcing: FloatArray, clock: Clock
+    hessian_product: HessianProduct,
+    gradient: FloatArray,
+    radius: FloatArray,
+    forcing: FloatArray,
+    iterations: int,
+    clock: Clock,
 ) -> ModelStep:
     """Iterate until the step meets the boundary, or the model's gradient has shrunk by the factor `forcing`."""
     step = np.zeros_like(gradient)
@@ -39,7 +42,7 @@ def truncated_conjugate_gradients(
     direction_square = residual_square
     overlap = np.zeros(len(step))  # step · direction
     room = radius**2  # radius² - ‖step‖²
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         product = hessian_product(direction)
         curvature = dots(direction, product)
         to_boundary = (np.sqrt(overlap * overlap + direction_square * room) - overlap) / direction_square
