@@ -21,6 +21,7 @@ class Request:
 
     checks: tuple[RequestCheck, ...]
     options: Options
+    subspace: GainSpace | None = None  # if given, a search keeps to these among the allowed gains
 
     @classmethod
     def gated(cls, problems: Sequence[Problem], options: Options) -> Request:
@@ -41,7 +42,7 @@ class Request:
     @cached_property
     def space(self) -> GainSpace:
         """The solvers' unknowns."""
-        return GainSpace.of(self.problem, self.options.weights)
+        return self.subspace or GainSpace.of(self.problem, self.options.weights)
 
     @property
     def is_placement(self) -> bool:

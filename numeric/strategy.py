@@ -10,13 +10,14 @@ from .clock import Clock
 from .method import SAME_COST, Attempt, Method
 from .paper.adapter import PaperMethod
 from .region import method as region
-from .region.local_patterns import local_pattern
+from .region.local_patterns import local_pattern, modal_gains
 from .request import Request
 from .search import Effort, Findings, Search
 from .subsystems import Part, assembled, independent_parts
 
 _ANY_RETURN = 1e-12  # the limit on I - F D when nothing was found within the usual one
 _MOST_SEEDS = 4  # minima of a simpler request from which a harder one is started
+_MODAL_STARTS = 2
 _STEPS_TO_EXPLAIN = 12  # starts of the search for the fastest decay, after a region has failed
 
 
@@ -129,6 +130,10 @@ def _seeds(request: Request, findings: Findings, effort: Effort, clock: Clock) -
         if all(check.gate.runs for check in local.checks):
             simpler = search(local, replace(quietly, is_preliminary=True), clock)
             simpler.gains = simpler.gains[:1]
+    if len(request.checks) == 1 and (subspace := modal_gains(problem, request.space)) is not None:
+        by_mode, found = replace(request, subspace=subspace), Findings(options.tol)
+        run(region.prepare(by_mode, clock), by_mode, found, replace(quietly, starts=_MODAL_STARTS), clock)
+        simpler.gains += found.gains[:1]
     for gain in simpler.gains[:_MOST_SEEDS]:
         if (error := request.error(gain.F)) <= options.tol:
             findings.add(replace(gain, error=error, is_minimum=False, is_global=False))

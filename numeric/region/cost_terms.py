@@ -3,33 +3,38 @@
 import numpy as np
 
 from ...model import FloatArray
+from ..batched import norms
 from ..gain_space import GainSpace
 from .terms import Expansion, Point, Subproblem, Term, outer_in_basis
 
 
 class NormTerm(Term):
-    """The weighted logarithm of the norm,  weight · ½ log(cost² + floor)."""
-
-    def __init__(self, space: GainSpace) -> None:
-        self.space = space
+    """The weighted logarithm of the norm,  weight · ½ log(‖scales ∘ x‖² + floor)."""
 
     def value(self, point: Point, subproblem: Subproblem) -> FloatArray:
         """Return the term."""
         weight = subproblem.cost_weight * (1 - subproblem.robustness)
-        return weight * np.log(self.space.costs(point.x) ** 2 + subproblem.cost_floor) / 2
+        return weight * np.log(_square(point, subproblem)) / 2
 
     def expand(self, point: Point, subproblem: Subproblem) -> Expansion:
         """Return the derivatives.
 
-        The step takes the logarithm's tangent in cost² for the logarithm, since that lies above it and is convex.
+        The step takes the logarithm's tangent in the square for the logarithm, since that lies above it and is convex.
         """
-        square = self.space.costs(point.x) ** 2 + subproblem.cost_floor
+        square = _square(point, subproblem)
         slope = subproblem.cost_weight * (1 - subproblem.robustness) / square
-        return Expansion(
-            by_x=slope[:, None] * point.x,
-            by_xx=lambda basis: _radial_hessian(point.x, slope, -2 * slope / square, basis),
-            dropped_concavity=np.sqrt(2 * slope / square)[:, None] * point.x,
-        )
+        diagonal = slope[:, None] * subproblem.cost_scales**2  # (starts, unknowns)
+        concavity = np.sqrt(2 * slope / square)[:, None] * subproblem.cost_scales**2 * point.x
+
+        def hessian(basis: FloatArray) -> FloatArray:
+            along = concavity[:, None] @ basis
+            return basis.mT @ (diagonal[:, :, None] * basis) - along.mT @ along
+
+        return Expansion(diagonal * point.x, hessian, dropped_concavity=concavity)
+
+
+def _square(point: Point, subproblem: Subproblem) -> FloatArray:
+    return norms(subproblem.cost_scales * point.x) ** 2 + subproblem.cost_floor
 
 
 class GainLimitTerm(Term):
@@ -46,10 +51,9 @@ class GainLimitTerm(Term):
     def expand(self, point: Point, subproblem: Subproblem) -> Expansion:
         """Return the derivatives."""
         slope = 2 / (self.limit**2 - self.space.costs(point.x) ** 2)
-        return Expansion(slope[:, None] * point.x, lambda basis: _radial_hessian(point.x, slope, slope**2, basis))
 
+        def hessian(basis: FloatArray) -> FloatArray:
+            along = slope[:, None, None] * point.x[:, None] @ basis
+            return slope[:, None, None] * np.eye(basis.shape[2]) + along.mT @ along
 
-def _radial_hessian(x: FloatArray, everywhere: FloatArray, along_x: FloatArray, basis: FloatArray) -> FloatArray:
-    """Return  everywhere · I + along_x · x xᵀ  in an orthonormal basis."""
-    identity = np.eye(basis.shape[2])
-    return everywhere[:, None, None] * identity + outer_in_basis(x[:, None], along_x[:, None], basis)
+        return Expansion(slope[:, None] * point.x, hessian)

@@ -1,12 +1,18 @@
-"""The local part of a network's pattern, whose gain is a valid answer and a good start for the whole pattern."""
+"""Simpler sets of gains within a network's pattern. Their best is a valid answer, and a good start for the whole."""
+
+from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.sparse import csgraph, csr_array
 
-from ...model import BoolArray, Problem
+from ...model import BoolArray, Problem, connected_groups
+from ..gain_space import GainSpace
 
 _LEAST_INPUTS = 4  # with fewer, the plant is no network, and random starts cover its gains well
 _MOST_KEPT = 0.75  # of the entries; a larger part is hardly a simpler problem
+_WORST_CONDITION = 1e6  # of the eigenvectors; beyond it the plant has no modes to speak of
+_SAME_POLE = 1e-8  # relative
 
 
 def local_pattern(problem: Problem) -> BoolArray | None:
@@ -20,3 +26,29 @@ def local_pattern(problem: Problem) -> BoolArray | None:
     distances[~pattern] = np.inf
     local = pattern & (distances == distances.min(axis=0))
     return local if local.sum() <= _MOST_KEPT * pattern.sum() else None
+
+
+def modal_gains(problem: Problem, space: GainSpace) -> GainSpace | None:
+    """Return the gains that feed each mode back to itself alone; None unless the plant has about an input a mode.
+
+    For the left eigenvectors W of one eigenvalue, those are the real and imaginary part of (W B)⁺ W C⁺. A lattice of
+    equal masses falls apart into its modes under them. Its least gain then has many poles that coincide and yet keep
+    their own eigenvectors, which a search among all gains approaches only very slowly.
+    """
+    plant = problem.plant
+    is_rich = plant.m >= max(_LEAST_INPUTS, plant.n / 2) and plant.p >= plant.n and problem.pattern.all()
+    if not is_rich or problem.structure is not None or problem.poles is not None or plant.D is not None:
+        return None
+    poles, vectors = np.linalg.eig(plant.A)
+    if not np.linalg.cond(vectors) < _WORST_CONDITION:
+        return None
+    left = np.linalg.inv(vectors)
+    from_measurements = np.linalg.pinv(plant.C)
+    gains = []
+    for equal in connected_groups(abs(poles[:, None] - poles) <= _SAME_POLE * abs(poles).max()):
+        gain = np.linalg.pinv(left[equal] @ plant.B) @ left[equal] @ from_measurements
+        gains += [part.ravel() * space.weights / (np.linalg.norm(gain) or 1) for part in (gain.real, gain.imag)]
+    # Orthogonal gains stay as they are, so that each unknown belongs to one mode.
+    basis, triangle, _ = qr(np.transpose(gains), mode="economic", pivoting=True)
+    is_new = abs(np.diag(triangle)) > _SAME_POLE * abs(triangle).max()
+    return replace(space, basis=basis[:, is_new] / space.weights[:, None]) if is_new.any() else None

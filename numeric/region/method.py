@@ -5,6 +5,7 @@ import numpy as np
 from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import ComplexArray, FloatArray, targets_of
 from .. import placement
+from ..batched import norms
 from ..check import HAIR, RequestCheck, with_inside
 from ..clock import Clock
 from ..float_plant import LEAST_RETURN
@@ -91,10 +92,9 @@ class RegionMethod:
             Merit(blocks, self._terms(blocks), targets),
             self._costs,
             demand,
-            small_gain=min(small_gain, options.max_gain),
             final_phase=Phase.MAXIMIZE_GOAL if has_goal else Phase.MINIMIZE_GAIN if options.minimize else None,
             robustness=min(options.robustness, MOST_ROBUSTNESS),
-            cost_floor=small_gain**2 if options.robustness > MOST_ROBUSTNESS else 0.0,
+            cost_floor=request.space.offset_cost**2 + small_gain**2 * (options.robustness > MOST_ROBUSTNESS),
             largest_shift=max(goal_shift(options.goal, ceiling, block.dt, demand) for block in blocks),
         )
         self.plan: Plan = plan_for(blocks, request.space.size, options)
@@ -102,7 +102,7 @@ class RegionMethod:
     def _terms(self, blocks: list[Block]) -> list[Term]:
         """List the summands of the merit function."""
         options, space = self.request.options, self.request.space
-        terms: list[Term] = [NormTerm(space)]
+        terms: list[Term] = [NormTerm()]
         if self.conditioning is not None:
             terms.append(self.conditioning)
         if np.isfinite(options.max_gain):
@@ -124,7 +124,7 @@ class RegionMethod:
     def _costs(self, point: Point) -> FloatArray:
         """Return cost^(1 - r) κ^r, which is the cost itself without robustness."""
         settings = self.settings
-        costs = np.sqrt(self.request.space.costs(point.x) ** 2 + settings.cost_floor)
+        costs = np.sqrt(norms(point.x) ** 2 + settings.cost_floor)
         if self.conditioning is None:
             return costs
         return costs ** (1 - settings.robustness) * np.exp(settings.robustness * self.conditioning.log_condition(point))
@@ -145,7 +145,7 @@ class RegionMethod:
             starts = self._on_targets(
                 draw_starts(batch, self.request.space, self.natural_sizes, self.request.options.max_gain), clock
             )
-            path = CentralPath(self.settings, starts.x, starts.strategies, batch.best_cost)
+            path = CentralPath(self.settings, starts, batch.best_cost)
             path.run(clock)
             return self._attempts(path, starts, batch.best_cost) or [self._closest(path)]
 

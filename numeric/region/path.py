@@ -21,7 +21,7 @@ from ...model import BoolArray, FloatArray
 from ..batched import Indices, norms
 from ..clock import Clock
 from .merit import Merit, QuadraticModel
-from .starts import StartStrategy
+from .starts import Starts
 from .terms import Point, Subproblem
 
 
@@ -76,10 +76,9 @@ class PathSettings:
     merit: Merit
     cost: Callable[[Point], FloatArray]  # what MINIMIZE_GAIN minimises
     demand: float  # the size of the request, in 1/s
-    small_gain: float  # below this norm a gain counts as small
     final_phase: Phase | None  # None stops at the first start that has entered
     robustness: float = 0.0
-    cost_floor: float = 0.0
+    cost_floor: float = 0.0  # the squared cost less ‖x‖²
     largest_shift: float = np.inf  # how far the goal's side may move inwards
 
 
@@ -98,10 +97,10 @@ class CentralPath:
         The start whose path it has joined, or its own index.
     """
 
-    def __init__(
-        self, settings: PathSettings, x: FloatArray, strategies: Sequence[StartStrategy], to_beat: float
-    ) -> None:
+    def __init__(self, settings: PathSettings, starts: Starts, to_beat: float) -> None:
+        x, strategies = starts.x, starts.strategies
         count, sides = len(x), settings.merit.sides
+        self.entry_scales = 1 / starts.small_sizes
         self.settings = settings
         self.merit = settings.merit
         self.to_beat = to_beat
@@ -162,7 +161,8 @@ class CentralPath:
             barrier_range=self.barrier_range[starts],
             slack_penalty=np.where(minimizing, 0, self.slack_penalty[starts]),
             cost_weight=self.cost_weight[starts],
-            cost_floor=np.where(minimizing, settings.cost_floor, settings.small_gain**2),
+            cost_scales=np.where(minimizing[:, None], 1, self.entry_scales[starts]),
+            cost_floor=np.where(minimizing, settings.cost_floor, 1),
             robustness=np.where(minimizing, settings.robustness, 0),
             exempts_slow_modes=self.exempts_slow_modes[starts],
         )
@@ -177,7 +177,8 @@ class CentralPath:
         step, decrement = model.newton_step()
         self.last_step[starts] = step[:, :-1]
         # No step is longer than the gain itself.
-        longest = np.sqrt(norms(point.x) ** 2 + subproblem.cost_floor) / norms(step[:, :-1])
+        scales = subproblem.cost_scales
+        longest = np.sqrt(norms(scales * point.x) ** 2 + subproblem.cost_floor) / norms(scales * step[:, :-1])
         self.step_length[starts] = np.fmin(self.step_length[starts], longest)
         correction = model.second_order_correction(step)
         has_moved, is_waiting = self._line_search(starts, step, correction, level, decrement, clock)

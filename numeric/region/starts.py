@@ -39,7 +39,7 @@ class StartStrategy:
     is_near_best: bool = False
 
 
-_SOFT, _MEDIUM, _TIGHT = 1.0, 5.0, 30.0
+_SOFT, _MEDIUM, _TIGHT, _VERY_TIGHT = 1.0, 5.0, 30.0, 1000.0
 STRATEGIES = (
     StartStrategy("equal", _SOFT),
     StartStrategy("between", _SOFT, is_near_best=True, holds_margin_early=True),
@@ -54,7 +54,7 @@ STRATEGIES = (
     StartStrategy("between", _SOFT),
     StartStrategy("natural", _SOFT, is_near_best=True, exempts_slow_modes=False, holds_margin_early=True),
 )
-FROM_GIVEN_GAIN = StartStrategy("natural", _MEDIUM)
+FROM_GIVEN_GAIN = (StartStrategy("natural", _MEDIUM), StartStrategy("natural", _VERY_TIGHT))
 
 _NATURAL_POWER = {"equal": 0.0, "between": 0.5, "natural": 1.0}
 _SIZES = (-2.0, 3.5)  # of the starts, as powers of ten of their units
@@ -73,11 +73,13 @@ class Starts:
 
     x: FloatArray  # (starts, unknowns)
     units: FloatArray  # (starts, unknowns) in which each may be moved
+    small_sizes: FloatArray  # (starts, unknowns) up to which each may grow freely while the start enters
     strategies: list[StartStrategy]
     is_independent: np.ndarray  # (starts,) it owes nothing to the gains found before
 
     def __getitem__(self, kept: np.ndarray) -> "Starts":
-        return Starts(self.x[kept], self.units[kept], [self.strategies[i] for i in kept], self.is_independent[kept])
+        strategies = [self.strategies[index] for index in kept]
+        return Starts(self.x[kept], self.units[kept], self.small_sizes[kept], strategies, self.is_independent[kept])
 
 
 def sizes_for_region(blocks: list[Block], demand: float) -> FloatArray:
@@ -96,12 +98,15 @@ def draw_starts(batch: Batch, space: GainSpace, natural: FloatArray, max_gain: f
     """Draw the starts of a batch, within the bounds and the limit on the gain."""
     rng, numbers = batch.rng, np.array(batch.numbers)
     strategies = [STRATEGIES[number % len(STRATEGIES)] for number in numbers]
+    if batch.given is not None:
+        strategies = list(FROM_GIVEN_GAIN)
     powers = np.array([[_NATURAL_POWER[strategy.units]] for strategy in strategies])
     units = natural**powers * np.median(natural) ** (1 - powers)
-    is_independent = np.ones(len(numbers), bool)
+    small_sizes = np.minimum(natural**powers * natural.min() ** (1 - powers), max_gain)
+    is_independent = np.ones(len(strategies), bool)
     if batch.given is not None:
-        strategies = [FROM_GIVEN_GAIN]
-        x = space.unknowns(batch.given)[None]
+        is_independent[1:] = False
+        x = np.tile(space.unknowns(batch.given), (len(strategies), 1))
         x = x + _JITTER * natural * rng.standard_normal(x.shape) * (not x.all())
     else:
         exponents = np.where(numbers, _SIZES[0] + np.ptp(_SIZES) * (_GOLDEN * numbers % 1), _NEXT_TO_OPEN_LOOP)
@@ -113,7 +118,7 @@ def draw_starts(batch: Batch, space: GainSpace, natural: FloatArray, max_gain: f
     x = _within_bounds(x, space, rng)
     if np.isfinite(max_gain):
         x *= np.minimum(1, _WITHIN_LIMIT * np.sqrt(max_gain**2 - space.offset_cost**2) / norms(x))[:, None]
-    return Starts(x, units, strategies, is_independent)
+    return Starts(x, units, small_sizes, strategies, is_independent)
 
 
 def _within_bounds(x: FloatArray, space: GainSpace, rng: np.random.Generator) -> FloatArray:

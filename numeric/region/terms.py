@@ -45,6 +45,7 @@ class Subproblem:
     barrier_range: FloatArray  # (starts,) in 1/s; much further inside than this, a side is hardly felt
     slack_penalty: FloatArray  # (starts,) on t
     cost_weight: FloatArray  # (starts,)
+    cost_scales: FloatArray  # (starts, unknowns) by which the unknowns are multiplied in the cost; 1 in the true one
     cost_floor: FloatArray  # (starts,) is added to the squared norm, so that a start may pass through F = 0
     robustness: FloatArray  # (starts,) the share of the cost's weight that goes to the conditioning
     exempts_slow_modes: BoolArray  # (starts,) if not, even the modes below `ignore_below` are held to the region
