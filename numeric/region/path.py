@@ -33,7 +33,7 @@ class Phase(IntEnum):
     MAXIMIZE_GOAL = 2
 
 
-_MOST_ITERATIONS = 400
+_MOST_ITERATIONS = 800
 _STAGE_ITERATIONS = 20
 _CENTRED = 0.3  # the square of Newton's decrement at which a stage ends
 _INSIDE = 1e-9  # of the demand; a pole nearer the edge may be inside by rounding alone
@@ -64,6 +64,8 @@ _STAGES_TO_COME, _GAP_TERMS = 3, 4  # a start may yet win so many times its last
 
 # Starts that are slow, or alike.
 _MOST_RETREATS = np.array([1, 2, 8])  # up to each phase
+_DESCENDING = 0.005  # an overdue stage that has won this share of the cost goes on,
+_PROLONGATIONS = 5  # if so many more like it would beat the best
 _FAR_BEHIND = 2.0  # times the best cost
 _SAME_PATH = 0.02  # starts this near each other, relatively, are on one path
 _NEARLY_DONE = 0.2  # a stage that wins less than this share of the cost is late enough to compare paths
@@ -189,7 +191,8 @@ class CentralPath:
         is_overdue = has_moved & ~is_centred & (self.stage_iterations[starts] >= _STAGE_ITERATIONS)
         may_retreat = self.retreats[starts] < _MOST_RETREATS[self.phase[starts]]
         self._retreat(starts[is_overdue & may_retreat])
-        self._end_stage(starts[is_centred | (is_overdue & ~may_retreat)])
+        is_over = is_centred | self._without_descending(starts, is_overdue & ~may_retreat)
+        self._end_stage(starts[is_over])
         self._change_phases(starts)
 
     def _line_search(
@@ -252,6 +255,22 @@ class CentralPath:
         self.retreats[starts] += 1
         self.stage_iterations[starts] = 0
         self.last_level[starts] = np.inf
+
+    def _without_descending(self, starts: Indices, is_overdue: BoolArray) -> BoolArray:
+        """Prolong the overdue stages in which the cost still falls fast enough to win, and mark the others.
+
+        They are in a narrow, curved valley. A tighter barrier would narrow it further, and freeze them on its way.
+        """
+        candidates = np.flatnonzero(is_overdue & (self.phase[starts] == Phase.MINIMIZE_GAIN))
+        if not len(candidates):
+            return is_overdue
+        own = starts[candidates]
+        costs = self.costs(own)
+        won = np.log(self.last_level[own] / costs)
+        descends = np.isfinite(won) & (won > _DESCENDING) & (np.log(costs / self.to_beat) < _PROLONGATIONS * won)
+        self.last_level[own[descends]] = costs[descends]
+        self.stage_iterations[own[descends]] = 0
+        return is_overdue & ~np.isin(starts, own[descends])
 
     def _end_stage(self, starts: Indices) -> None:
         """Tighten the barrier of these starts, or end those that are done or cannot win."""

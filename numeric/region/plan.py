@@ -18,7 +18,7 @@ class _SizeClass(NamedTuple):
 # The size is the states of the largest block times the directions of a step. An iteration on a small problem costs
 # mostly Python's own overhead, which a batch shares; on a large one it costs arithmetic, so few starts are affordable.
 _CLASSES = (
-    _SizeClass(400, batch=12, least=24, most=96, agreeing=6),
+    _SizeClass(400, batch=12, least=24, most=48, agreeing=6),
     _SizeClass(1500, batch=4, least=8, most=16, agreeing=2),
     _SizeClass(6000, batch=2, least=4, most=8, agreeing=2),
     _SizeClass(float("inf"), batch=1, least=1, most=1, agreeing=2),
