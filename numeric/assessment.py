@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,19 +12,14 @@ from ..model import (
     BoolArray,
     ComplexArray,
     FloatArray,
-    Matrix,
     Problem,
     Region,
-    as_matrix,
-    decimal_value,
-    new_problem,
     rates_of,
     subscript,
 )
 from ..model.region import Exemptions, exempt_poles, least_damping, least_decay, nearest_poles
 from .check import HAIR, RequestCheck, check_for, widened
 from .loop_margins import LoopMargin, least_phase_margin, loop_margins
-from .spectrum import ClosedLoop
 from .verify import gain_error
 
 NO_POLES = np.empty(0, complex)
@@ -214,11 +209,10 @@ def judge_gain(problem: Problem, F: FloatArray, tol: float, min_phase_margin: fl
     fault = check.structure_fault(F)
     if fault:  # such a gain may move the modes that are fixed for the pattern
         check = check_for(check.problem.replace(pattern=problem.pattern | (F != 0)), tol)
-    typed_check, typed_gain = _as_typed(check, F)
-    loop = ModelLoop(problem, F, modes_of(check, typed_check.true_poles(typed_gain)))
+    loop = ModelLoop(problem, F, modes_of(check, check.true_poles(F)))
     if not has_request:
         excesses = np.where(loop.rates.real >= 0, 1 + loop.rates.real, 0)
-    elif typed_check.confirms(typed_gain):
+    elif check.confirms(F):
         excesses = np.zeros(len(loop.poles))
     else:
         excesses = check.excesses(loop.poles, widened(check.region, HAIR))
@@ -231,34 +225,3 @@ def judge_gain(problem: Problem, F: FloatArray, tol: float, min_phase_margin: fl
 def has_margin(loop: ModelLoop, degrees: float) -> bool:
     """Prove a phase margin over all frequencies."""
     return least_phase_margin(loop.problem, loop.F, loop.modes.exemptions) >= degrees
-
-
-def _as_typed(check: RequestCheck, F: FloatArray) -> tuple[RequestCheck, FloatArray]:
-    """Return a check and a gain of the same closed loop, in which F counts as the decimals that it prints as.
-
-    The float nearest to 0.1 would split a triple pole by 1e-5 of its size. So the plant is made to measure F y in
-    exact fractions, and the gain is the identity.
-    """
-    problem = check.problem
-    plant = problem.plant
-    if not ClosedLoop(plant, F).is_small:  # the poles come from floating point anyway
-        return check, F
-    measured = replace(
-        plant,
-        c=_typed_product(F, plant.c),
-        d=plant.d and _typed_product(F, plant.d),
-        output_feedback=True,
-        output_names=None,
-    )
-    same_loop = new_problem(measured, poles=problem.poles, region=problem.region)
-    typed_check = RequestCheck(same_loop, check.gate, check.tol)
-    typed_check.exemptions = check.exemptions
-    return typed_check, np.eye(plant.m)
-
-
-def _typed_product(F: FloatArray, right: Matrix) -> Matrix:
-    cells = np.zeros((len(F), right.values.shape[1]), object)
-    for row, inner in np.argwhere(F).tolist():
-        for column in np.flatnonzero(right.support[inner]).tolist():
-            cells[row, column] += decimal_value(F[row, inner]) * right.entry(inner, column)
-    return as_matrix(cells, "F times C and D")

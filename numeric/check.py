@@ -134,8 +134,12 @@ class RequestCheck:
         return self._error(F, self.worst_excess)
 
     def true_error(self, F: FloatArray) -> float:
-        """Do as `error` for a gain of the user's own, which is judged by its true poles and needs no room."""
-        return self._error(F, lambda F: float(self._excess_as_typed(self.true_poles(F)).max()))
+        """Do as `error` for a gain of the user's own, which needs no room if it is inside both as floats and as typed."""
+
+        def true_excess(F: FloatArray) -> float:
+            return max(float(self._excess_as_typed(self.true_poles(F, as_typed)).max()) for as_typed in (True, False))
+
+        return min(self.error(F), self._error(F, true_excess))
 
     def _error(self, F: FloatArray, excess_of: Callable[[FloatArray], float]) -> float:
         if self.structure_fault(F):
@@ -193,7 +197,7 @@ class RequestCheck:
         loop = ClosedLoop(self.problem.plant, F)
         return [self._with_fixed_modes(poles) for poles in (loop.poles, *self._disturbed(loop))]
 
-    def true_poles(self, F: FloatArray) -> ComplexArray:
+    def true_poles(self, F: FloatArray, as_typed: bool = True) -> ComplexArray:
         """Return the closed loop's poles: exact ones where that is cheap, or where rounding could decide the check.
 
         In a block that is too large for that, a fixed mode has its exact value if the computed pole bears it out.
@@ -203,10 +207,10 @@ class RequestCheck:
             return loop.poles
         sizes = np.repeat([len(own) for own in loop.blocks], [len(own) for own in loop.blocks])
         if (sizes <= _ALWAYS_EXACT).all():
-            return loop.exact_poles(as_typed=True)
+            return loop.exact_poles(as_typed)
         disturbed = self._disturbed(loop)
         in_doubt = self._in_doubt(loop.poles, disturbed)
-        poles = loop.exact_poles(as_typed=True, only=in_doubt | (sizes <= _ALWAYS_EXACT))
+        poles = loop.exact_poles(as_typed, only=in_doubt | (sizes <= _ALWAYS_EXACT))
         if loop.is_small:
             return poles
         confirmed = self._with_fixed_modes(poles)

@@ -27,7 +27,8 @@ _LARGE_GAIN = 1e3  # times the size at which the gain first moves the poles
 def best_goal(problems: Sequence[Problem], options: Options, effort: Effort, clock: Clock) -> Outcome | Failure:
     """Design the gain that maximises the least decay or damping over the models. Each problem has a region."""
     request = Request.gated(problems, options)
-    if refused := refusal(request, force=False) or _no_maximum(request):
+    # Only a proof stops this search, since there is no `force` to get past a doubt.
+    if refused := refusal(request, force=True) or _no_maximum(request):
         return refused
     limiting_mode, fixed_limit = _limiting_fixed_mode(request)
     ceiling = min(fixed_limit, _ceiling(request))

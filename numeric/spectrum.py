@@ -97,7 +97,7 @@ class ClosedLoop:
     def exact_poles(self, as_typed: bool = False, only: BoolArray | None = None) -> ComplexArray:
         """Return the poles with no rounding but the last; NaN if u = F y has no unique solution.
 
-        With `as_typed`, the plant's floats count as the decimals that they print as, as they do in the analysis.
+        With `as_typed`, every float counts as the decimal that it prints as, as it does in the analysis.
         Blocks that are too large, or have no pole among `only`, keep their poles from floating point.
         """
         parts, first = [], 0
@@ -114,7 +114,7 @@ class ClosedLoop:
         if plant.d is None:  # the others do not enter this block
             inputs = inputs[plant.b.support[states].any(axis=0)]
             outputs = outputs[plant.c.support[:, states].any(axis=1)]
-        gain = _exactly(Matrix(self.F.copy()), inputs, outputs, as_typed=False)
+        gain = _exactly(Matrix(self.F.copy()), inputs, outputs, as_typed)
         return _exact_eigenvalues(plant, gain, states, inputs, outputs, as_typed)
 
     def _blocks_of(self, matrix: FloatArray) -> list[FloatArray]:

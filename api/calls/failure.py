@@ -3,6 +3,7 @@
 import math
 
 from ...feasibility import analyze_problem
+from ...feasibility.controller_order import integrator_obstacle
 from ...model import (
     AccuracyError,
     ConvergenceError,
@@ -51,7 +52,8 @@ def error_for(failure: Failure, options: Options) -> SparseplaceError:
 def _refusal(failure: Failure, options: Options, message: str, proved: bool) -> InfeasibleError:
     report = Report._of(analyze_problem(failure.problem, seed=options.seed, tol=options.tol))
     model = "" if failure.model is None else f"Model {failure.model + 1}: "
-    return InfeasibleError(model + message, report, proved)
+    obstacle = integrator_obstacle(failure.problem)
+    return InfeasibleError(model + (message if obstacle is None else f"{obstacle} {message}"), report, proved)
 
 
 def _fixed_by_rounding(failure: FixedByRounding) -> str:

@@ -22,7 +22,8 @@ from ...model import (
 )
 from .models import is_model_list
 from .scales import as_scales
-from .solve import solve
+from .solve import solved
+from .solving import warned
 
 
 def place_observer(
@@ -72,8 +73,9 @@ def place_observer(
     weights = as_weights(weights, plant, correction.pattern)
     if (scales := options.pop("scales", None)) is not None:
         weights = as_scales(scales, correction) * (1 if weights is None else weights)
-    dual = dual_problem(correction).replace(poles=poles)
-    return solve(dual, weights=None if weights is None else weights.T, **options).K.T.copy()
+    dual = dual_problem(correction).replace(poles=poles, region=options.pop("region", None))
+    # An observer's loop is closed in software, so it needs no warning of a thin margin.
+    return warned(solved([dual], False, weights=None if weights is None else weights.T, **options)).K.T.copy()
 
 
 def _corrected_plant(A: Any, C: Any, E: Any, dt: Any) -> Plant:

@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from ...model import DEFAULT_TOLERANCE, FloatArray, Region, as_flag
+from ...model import DEFAULT_TOLERANCE, FloatArray, Problem, Region, as_flag
 from ...model.threads import one_blas_thread
-from ...numeric.clock import Clock
-from ...numeric.search import Effort
 from ...numeric.sequence import smallest_gain
 from ..progress import progress_bar
 from ..solution import Solution
@@ -140,23 +138,47 @@ def solve(
     """
     B, poles, pattern = shifted(A, B, poles, pattern)
     problems = as_problems(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
-    options = as_options(
+    solution = solved(
         problems,
         method=method,
         minimize=minimize,
         weights=weights,
         scales=scales,
-        tol=tol,
-        rng=rng,
         robustness=robustness,
         min_phase_margin=min_phase_margin,
         digits=digits,
+        starts=starts,
+        F0=F0,
+        tol=tol,
+        time_limit=time_limit,
+        force=force,
+        n_jobs=n_jobs,
+        rng=rng,
+        progress=progress,
     )
+    return warned(solution)
+
+
+def solved(
+    problems: list[Problem],
+    warns_of_margins: bool = True,
+    /,
+    *,
+    starts: Any = None,
+    F0: Any = None,
+    n_jobs: Any = 1,
+    force: Any = False,
+    time_limit: Any = None,
+    progress: Any = False,
+    **choices: Any,
+) -> Solution:
+    """Check the options of `solve`, run the design sequence, and wrap its result or raise its failure."""
+    options = as_options(problems, **choices)
     effort = as_effort(problems[0], starts, F0, n_jobs, force)
     clock = as_clock(time_limit)
     with one_blas_thread(), progress_bar(as_flag(progress, "progress")) as on_progress:
         result = smallest_gain(problems, options, replace(effort, on_progress=on_progress), clock)
-        return warned(solution_of(result, options))
+        return solution_of(result, options, warns_of_margins)
 
 
 def place(A: Any, B: Any = None, poles: Any = None, pattern: Any = None, *, C: Any = None) -> FloatArray:
@@ -192,7 +214,4 @@ def place(A: Any, B: Any = None, poles: Any = None, pattern: Any = None, *, C: A
     [[600.0, 40.0]]
     """
     B, poles, pattern = shifted(A, B, poles, pattern)
-    problems = as_problems(A, B, pattern, poles, C)
-    options = as_options(problems)
-    with one_blas_thread():
-        return warned(solution_of(smallest_gain(problems, options, Effort(), Clock()), options, margins=False)).K
+    return warned(solved(as_problems(A, B, pattern, poles, C), False)).K

@@ -50,7 +50,11 @@ _LEAST_COEFFICIENT_SCALE = 1e-9
 def is_unreachable(problem: Problem, claim: Unreachable, seed: int) -> bool:
     """Tell whether the obstacle that a claim names does keep every real gain from its poles."""
     posed = problem.replace(poles=claim.poles, region=None)  # checks that they are closed under conjugation
-    if len(claim.poles) != problem.plant.n or not np.array_equal(np.sort(targets_of(posed)), np.sort(claim.poles)):
+    if (
+        posed.poles is None
+        or len(posed.poles) != problem.plant.n
+        or (np.sort(posed.poles) != np.sort(claim.poles)).any()
+    ):
         return False
     if claim.obstacle is Obstacle.RESTRICTION:
         return check_gate(posed, seed=seed).proved

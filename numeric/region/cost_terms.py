@@ -5,7 +5,7 @@ import numpy as np
 from ...model import FloatArray
 from ..batched import norms
 from ..gain_space import GainSpace
-from .terms import Expansion, Point, Subproblem, Term, outer_in_basis
+from .terms import Expansion, Point, Subproblem, Term
 
 
 class NormTerm(Term):

@@ -11,7 +11,7 @@ until the start is centred; the next stage has a tighter barrier.
 The constants are heuristic, and were tuned on benchmarks/regions.py.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 

@@ -38,7 +38,9 @@ def stage(merit):
     relaxed = held.copy()
     relaxed[0, 1::3] = False
     one = np.ones(1)
-    return Subproblem(held, relaxed, 3 * one, 0.7 * one, 2 * one, np.array([[1, 2, 0.5, 1]]), 0.01 * one, 0.3 * one, one > 0)
+    return Subproblem(
+        held, relaxed, 3 * one, 0.7 * one, 2 * one, np.array([[1, 2, 0.5, 1]]), 0.01 * one, 0.3 * one, one > 0
+    )
 
 
 def differences(function, size, step):
