@@ -8,7 +8,7 @@ import typer
 
 from ... import __version__
 from ...model import InputError
-from . import check, plot, solve, suggest, tradeoff
+from . import assess, check, plot, solve, suggest, tradeoff
 from .command import BAD_INPUT, Command, fail
 from .inputs import PARTS
 from .output import say
@@ -49,7 +49,7 @@ def _build() -> typer.Typer:
     settings = {"help_option_names": ["-h", "--help"], "max_content_width": 120}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=settings)
     app.callback(help=_ABOUT, epilog=_examples(_EXAMPLES))(_root)
-    for module in (check, solve, suggest, tradeoff, plot):
+    for module in (check, solve, assess, suggest, tradeoff, plot):
         name = module.__name__.rpartition(".")[2]
         app.command(name, cls=Command, epilog=f"{PARTS}\n\n{_examples(module.EXAMPLES)}")(getattr(module, name))
     return app

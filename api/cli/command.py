@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,19 @@ class Command(TyperCommand):
         ctx.meta[_REPEATED] = [" or ".join([max(option.opts, key=len), *option.secondary_opts]) for option in valued]
         return super().parse_args(ctx, args)
 
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """List the options by group, which typer does only with rich, whose import would slow --help."""
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                if parameter.param_type_name == "argument":
+                    groups["Arguments"].append(("FILE...", record[1]))
+                else:
+                    groups.setdefault(getattr(parameter, "rich_help_panel", None) or "Options", []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
@@ -59,12 +72,22 @@ def in_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def require_request(problem: Problem) -> None:
+def require_request(problems: Sequence[Problem]) -> None:
     """Refuse a problem that asks for nothing, in the command line's own terms."""
-    if problem.poles is None and problem.region is None:
+    for number, problem in enumerate(problems, 1):
+        if problem.poles is None and problem.region is None:
+            where = f" for model {number}" if len(problems) > 1 else ""
+            raise InputError(
+                f"poles must be given to find a gain, or a region; found neither{where}. "
+                'Give them as in --poles "-2, -0.5±1j", or --min-decay 0.5 --min-damping 0.1.'
+            )
+
+
+def require_plain_pattern(problem: Problem, task: str) -> None:
+    """Refuse a structure where links are chosen one by one, in the command line's own terms."""
+    if problem.structure is not None:
         raise InputError(
-            "poles must be given to find a gain, or a region; found neither. "
-            'Give them as in --poles "-2, -0.5±1j", or --min-decay 0.5 --min-damping 0.1.'
+            f"{task} chooses the links of a plain pattern; got a structure. --structure none leaves it out."
         )
 
 

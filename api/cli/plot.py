@@ -5,6 +5,7 @@ import functools
 import json
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,8 +13,8 @@ import typer
 
 from ...model import DEFAULT_TOLERANCE, InputError, Problem, as_positive
 from ..files import write_atomically
-from .command import Outcome, command
-from .inputs import Inputs
+from .command import Outcome, command, require_request
+from .inputs import Inputs, numbers_by_name, numbers_of
 from .options import Seed, Structural, Tolerance, option
 
 EXAMPLES = (
@@ -22,6 +23,7 @@ EXAMPLES = (
     "sparseplace plot examples/paper.json -o families.pdf --view families --width page",
     "sparseplace plot examples/paper.json -o parts.pdf --groups arm,arm,base,base",
     "sparseplace plot solution.json -o poles.png --view poles",
+    'sparseplace plot solution.json -o release.pdf --view response --initial "x1=0.1"',
 )
 
 _PICTURES = (".pdf", ".svg", ".png", ".eps")
@@ -51,12 +53,14 @@ _OF_REPORT: dict[str, _Ways] = {
 }
 _OF_SOLUTION: dict[str, _Ways] = {
     "poles": {_PICTURES: ("plot", ("width",))},
+    "response": {_PICTURES: ("plot_response", ("width", "step", "initial", "duration"))},
     "gain": {_PICTURES: ("plot_gain", ("width",))},
     "gain-graph": {_PICTURES: ("plot_graph", _GRAPH), _TIKZ: ("to_tikz", _GRAPH)},
     "gain-subsystems": {_PICTURES: ("plot_graph", _OVERVIEW), _TIKZ: ("to_tikz", _OVERVIEW)},
     "minima": {_PICTURES: ("plot_minima", ("width",))},
     "convergence": {_PICTURES: ("plot_convergence", ("width",))},
 }
+_OF_EACH_MODEL = ("poles", "response")
 _VIEWS = _OF_REPORT | _OF_SOLUTION
 _View = enum.StrEnum("_View", {name: name for name in _VIEWS})  # type: ignore[misc]
 
@@ -85,6 +89,9 @@ def plot(
     pos: Annotated[Path | None, option("--pos", "JSON", 'A file of positions: {"x1": [0, 0], ...}.')] = None,
     widths: Annotated[str | None, option("--family-widths", "LIST", "The families to draw, such as 1,3.")] = None,
     max_panels: Annotated[int | None, option("--max-panels", "N", "The most families to draw.")] = None,
+    step: Annotated[str | None, option("--step", "LIST", "Response: inputs or references to step, by name.")] = None,
+    initial: Annotated[str | None, option("--initial", "LIST", 'Response: a state to start from: "x1=0.1".')] = None,
+    duration: Annotated[float | None, option("--duration", "T", "Response: how long to simulate.")] = None,
     dpi: Annotated[int, typer.Option("--dpi", min=30, max=1200, metavar="N", help="Resolution of a PNG.")] = 300,
     structural: Structural = False,
     tol: Tolerance = DEFAULT_TOLERANCE,
@@ -107,6 +114,7 @@ def plot(
     options |= {
         name: False for name, off in (("legend", no_legend), ("caption", no_caption), ("names", no_names)) if off
     }
+    options |= {"step": step, "initial": _initial_state(initial), "duration": duration}
     options = {name: value for name, value in options.items() if value is not None}
     for name in sorted(options.keys() - set(accepted)):
         flag = _FLAGS.get(name, "no-" * (name in ("legend", "caption", "names")) + name)
@@ -117,7 +125,9 @@ def plot(
     options |= {"standalone": suffix == ".tex"} if method == "to_tikz" else {}
     inputs.load()
     inputs.check_output(output)
-    result = _result(inputs, view in _OF_SOLUTION, structural, as_positive(tol, "tol"), seed)
+    result = _result(inputs, view, structural, as_positive(tol, "tol"), seed)
+    if step is not None:
+        options["step"] = _stepped(step, result.problem)
     from ...graphs.drawing.canvas import picture_bytes
 
     draw = functools.partial(getattr(result, method), **options)
@@ -152,6 +162,20 @@ def _family_widths(text: str | None) -> list[int] | None:
         return None if text is None else [int(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"--family-widths must list whole numbers, such as 1,3; got {text!r:.60}.") from None
+
+
+def _initial_state(text: str | None) -> dict[str, float] | list[float] | None:
+    if text is None:
+        return None
+    return numbers_by_name(text, "--initial") if "=" in text else numbers_of(text, "--initial")
+
+
+def _stepped(text: str, problem: Problem) -> list[str]:
+    """Name the signals to step. A number that is no name counts the inputs from 1."""
+    inputs = problem.plant.input_labels
+    by_number = {str(number): name for number, name in enumerate(inputs, 1) if str(number) not in inputs}
+    names = [text] if text in inputs else [name.strip() for name in text.split(",")]
+    return [by_number.get(name, name) for name in names]
 
 
 def _positions(path: Path | None, output: Path) -> Any:
@@ -196,17 +220,25 @@ def _groups_file(path: Path, output: Path) -> str:
         raise InputError(f"--groups must be {forms}; cannot read {path}: {error}.") from None
 
 
-def _result(inputs: Inputs, solved: bool, structural: bool, tol: float, seed: int) -> Any:
+def _result(inputs: Inputs, view: str, structural: bool, tol: float, seed: int) -> Any:
     """Return the solution or the report to draw: the saved one if there is one."""
     from ..calls.analyze import analyze
     from ..report import Report
 
-    loaded = inputs.load()
-    if not solved:
-        saved = isinstance(loaded, Report) and not structural
-        return loaded if saved else analyze(inputs.problem(), structural=structural, rng=seed, tol=tol)
-    if not isinstance(loaded, Problem | Report):
-        return loaded
-    from ..calls.solve import solve
+    result = inputs.load()
+    if view in _OF_REPORT:
+        problem = inputs.problem(f"The view {view}")
+        is_saved = isinstance(result, Report) and not structural
+        return result if is_saved else analyze(problem, structural=structural, rng=seed, tol=tol)
+    models = inputs.models()
+    if len(models) > 1 and inputs.model is not None and view not in _OF_EACH_MODEL:
+        raise InputError(f"The view {view} shows the gain of all models; --model is for poles and response.")
+    if len(models) > 1 and view in ("gain-graph", "gain-subsystems"):
+        warnings.warn(f"The graph is that of the first of {len(models)} models.", stacklevel=1)
+    if isinstance(result, Problem | list | Report):
+        from ..calls.solve import solve
 
-    return solve(inputs.problem(), tol=tol, rng=seed)
+        inputs.numeric_problems()
+        require_request(models)
+        result = solve(models if len(models) > 1 else models[0], tol=tol, rng=seed)
+    return result if inputs.model is None or len(models) == 1 else result.models[inputs.model - 1]

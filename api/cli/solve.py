@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from ...model import DEFAULT_TOLERANCE, InputError, Problem, SparseplaceWarning, as_positive
 from ..files.saved import document_of
 from .command import Outcome, in_terminal, require_request, searching_command
-from .inputs import Inputs
-from .options import Seed, Tolerance, option
+from .inputs import Inputs, scales_of
+from .observers import gain_text
+from .options import PhaseMargin, Scales, Seed, Tolerance, option
 
 if TYPE_CHECKING:
     from ..solution import Solution
@@ -19,6 +20,8 @@ EXAMPLES = (
     'sparseplace solve plant.mat --pattern "[1 1 0 0; 1 0 1 1]" --poles "-2, -1, -0.5±1j" -o gain.mat',
     "sparseplace solve plant.m --min-decay 0.5 --min-damping 0.1",
     "sparseplace solve plant.m --maximize-decay --max-gain 100",
+    'sparseplace solve slow.mat fast.mat --structure "K = [kp kd]" --bounds "kd=0:5" --min-decay 0.5',
+    "sparseplace solve tank.toml --integrate level --min-decay 0.1 --min-phase-margin 45 --digits 3",
     "sparseplace solve plant.xlsx --time-limit 60 --jobs -1 -o solution.json -o gain.csv",
 )
 _METHODS = (
@@ -30,20 +33,24 @@ _METHODS = (
 def solve(
     inputs: Inputs,
     output: Annotated[
-        list[Path] | None, option("-o --output", "OUT", "Save to .json, .mat, .npz or .csv. May be repeated.")
+        list[Path] | None, option("-o --output", "OUT", "Save to .json, .mat, .npz, .csv, .m or .tex. May be repeated.")
     ] = None,
     method: Annotated[str, option("--method", "NAME", _METHODS)] = "newton",
     no_minimize: Annotated[
         bool, option("--no-minimize", None, "Stop at the first gain that places the poles.")
     ] = False,
     weights: Annotated[str | None, option("--weights", "PART", "Minimise the norm of weights times F.")] = None,
+    scales: Scales = None,
+    min_phase_margin: PhaseMargin = None,
+    digits: Annotated[int | None, option("--digits", "N", "Round the gain to N digits, and verify it so.")] = None,
     robustness: Annotated[
         float, option("--robustness", "R", "From 0 to 1: weigh the poles' conditioning against the gain.")
     ] = 0.0,
     maximize_decay: Annotated[
         bool, option("--maximize-decay", None, "Find the fastest decay instead of the smallest gain.")
     ] = False,
-    max_gain: Annotated[float | None, option("--max-gain", "X", "The largest norm for --maximize-decay.")] = None,
+    maximize_damping: Annotated[bool, option("--maximize-damping", None, "Likewise the best damping.")] = False,
+    max_gain: Annotated[float | None, option("--max-gain", "X", "The largest norm allowed for these two.")] = None,
     f0: Annotated[str | None, option("--F0", "PART", "The first start; a saved solution will do.")] = None,
     starts: Annotated[int | None, option("--starts", "N", "Make this many starts, not as many as needed.")] = None,
     time_limit: Annotated[float | None, option("--time-limit", "SECONDS", "Then keep the best gain so far.")] = None,
@@ -63,52 +70,79 @@ def solve(
 
     Ctrl-C ends the search and keeps the best gain so far. Exits with 1 if no gain is found.
     """
-    from ..calls.decay import maximize_decay as fastest
+    from ..calls import goals
     from ..calls.solve import solve as solve_checked
 
     if effort is not None and not certify:
         raise InputError("--effort applies to --certify; got it alone.")
     effort = 1.0 if effort is None else as_positive(effort, "effort")
-    problem = inputs.problem()
-    _check_request(problem, maximize_decay, max_gain, certify)
+    if maximize_decay and maximize_damping:
+        raise InputError("Give --maximize-decay or --maximize-damping, and a limit for the other; got both.")
+    goal = "--maximize-decay" if maximize_decay else "--maximize-damping" if maximize_damping else None
+    problems = inputs.numeric_problems()
+    plants = problems if len(problems) > 1 else problems[0]
+    _check_request(problems, goal, max_gain)
+    if certify:
+        _check_certifiable(problems, goal, bool(min_phase_margin or digits))
     matrices = inputs.gain_shaped("matrix", weights=weights, F0=f0)
-    if weights is None and getattr(inputs.load(), "weights", None) is not None:
-        warnings.warn("The saved solution's weights were not used; --weights weights uses them.", stacklevel=1)
+    _warn_of_saved_options(inputs, {"weights": weights or scales, "min_phase_margin": min_phase_margin})
     for path in output or ():
         inputs.check_output(path, "solution")
     options: dict[str, Any] = {"starts": starts, "time_limit": time_limit, "n_jobs": jobs, "rng": seed, **matrices}
     options["progress"] = in_terminal() if progress is None else progress
+    options |= {"scales": scales_of(scales), "min_phase_margin": min_phase_margin}
     own: dict[str, Any] = {
         "method": method.replace("-", "_"),
         "minimize": not no_minimize,
         "force": force,
         "robustness": robustness,
+        "digits": digits,
     }
-    if maximize_decay and own != {"method": "newton", "minimize": True, "force": False, "robustness": 0}:
-        raise InputError("--method, --no-minimize, --force and --robustness do not apply to --maximize-decay.")
+    if goal and own != {"method": "newton", "minimize": True, "force": False, "robustness": 0, "digits": None}:
+        raise InputError(f"--method, --no-minimize, --force, --robustness and --digits do not apply to {goal}.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SparseplaceWarning)  # the solution prints its own
-        if maximize_decay:
-            solution = fastest(problem, max_gain=max_gain, **options)
+        if goal:
+            maximize = goals.maximize_decay if maximize_decay else goals.maximize_damping
+            solution = maximize(plants, max_gain=max_gain, **options)
         else:
-            solution = solve_checked(problem, tol=tol, **options | own)
+            solution = solve_checked(plants, tol=tol, **options | own)
     certificate = _certificate(solution, effort) if certify else None
     if certificate is None:
-        return Outcome(str(solution), document_of(solution), saves=dict.fromkeys(output or (), solution))
+        return Outcome(gain_text(solution), document_of(solution), saves=dict.fromkeys(output or (), solution))
     best = certificate.solution
     data = document_of(best) | {"certificate": certificate.to_dict()}
-    return Outcome(f"{best}\n\n{certificate}", data, saves=dict.fromkeys(output or (), best))
+    return Outcome(f"{gain_text(best)}\n\n{certificate}", data, saves=dict.fromkeys(output or (), best))
 
 
-def _check_request(problem: Problem, maximize_decay: bool, max_gain: float | None, certify: bool) -> None:
-    if max_gain is not None and not maximize_decay:
-        raise InputError("--max-gain applies to --maximize-decay; got it alone.")
-    if certify and (maximize_decay or problem.region is not None):
-        raise InputError("--certify proves bounds for exact poles only, not for a region or the fastest decay.")
-    if not maximize_decay:
-        require_request(problem)
-    elif problem.poles is not None:
-        warnings.warn("The problem's poles are not used with --maximize-decay.", stacklevel=1)
+def _check_request(problems: list[Problem], goal: str | None, max_gain: float | None) -> None:
+    if max_gain is not None and not goal:
+        raise InputError("--max-gain applies to --maximize-decay and --maximize-damping; got it alone.")
+    if not goal:
+        require_request(problems)
+    elif any(problem.poles is not None for problem in problems):
+        warnings.warn(f"The problem's poles are not used with {goal}.", stacklevel=1)
+
+
+def _check_certifiable(problems: list[Problem], goal: str | None, has_further_demands: bool) -> None:
+    """Refuse before the search what `certify` would refuse after it."""
+    if goal or problems[0].region is not None:
+        raise InputError("--certify proves bounds for exact poles only, not for a region, a decay or a damping.")
+    if len(problems) > 1 or problems[0].structure is not None or has_further_demands:
+        raise InputError(
+            "--certify proves bounds for one plant with a plain pattern, not for several models, a structure, "
+            "--min-phase-margin or --digits."
+        )
+
+
+def _warn_of_saved_options(inputs: Inputs, given: dict[str, Any]) -> None:
+    """Name the options that a saved solution was found with, and that this search lacks."""
+    main = inputs.sources.main
+    saved = main.saved if main and main.saved else {}
+    if given["weights"] is None and saved.get("weights") is not None:
+        warnings.warn("The saved solution's weights were not used; --weights weights uses them.", stacklevel=1)
+    if given["min_phase_margin"] is None and (margin := saved.get("min_phase_margin")):
+        warnings.warn(f"The saved solution's margin was not asked for; --min-phase-margin {margin} does.", stacklevel=1)
 
 
 def _certificate(solution: "Solution", effort: float) -> "Certificate | None":

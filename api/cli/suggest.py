@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from ...model import BoolArray, InputError, as_pattern, count, describe
+from ..files.exporting import labelled_csv
 from ..files.saved import document_of
-from ..files.saving import labelled_csv
-from .command import Outcome, command
+from .command import Outcome, command, require_plain_pattern
 from .inputs import Inputs
 from .options import Seed, Structural, option
 
@@ -48,7 +48,8 @@ def suggest(
     from ..calls.analyze import analyze
     from ..calls.design import suggest_pattern
 
-    problem = inputs.problem()
+    problem = inputs.problem("suggest")
+    require_plain_pattern(problem, "suggest")
     plant = problem.plant
     options = inputs.gain_shaped("pattern", keep=keep, allowed=allowed) | inputs.gain_shaped("matrix", cost=cost)
     own = problem.pattern & (keep is None and not problem.pattern.all())
@@ -56,6 +57,8 @@ def suggest(
     if output:
         if output.suffix.lower() not in (".csv", ".json"):
             raise InputError(f"A pattern can be saved as .csv, or with its problem as .json; got {output}.")
+        if output.suffix.lower() == ".csv" and problem.augmentation is not None:
+            raise InputError(f"A pattern with a controller's states is saved with its problem, as .json; got {output}.")
         inputs.check_output(output)
     options |= {"arbitrary": arbitrary, "accept_stable_modes": accept_stable_modes, "structural": structural}
     pattern = suggest_pattern(problem, keep=kept, rng=seed, **options)
@@ -91,6 +94,8 @@ def _text(report: "Report", kept: BoolArray) -> str:
         lines.append(f"  {plant.input_labels[row]} {'also ' * bool(kept[row].any())}reads {names}")
     if report.gate is not None and not report.gate.runs:
         lines.append(f"The problem's own request would be refused. {report.gate.message}")
+    if problem.augmentation is not None:  # --pattern is that of the plant before it is enlarged
+        return "\n".join([*lines, "\n-o problem.json saves the problem with this pattern, for check and solve."])
     notation = "; ".join(" ".join(map(str, row)) for row in problem.pattern.astype(int))
     fits = len(notation) <= _WIDEST_LINE
     lines.append(f'\n--pattern "[{notation}]"' if fits else "\n-o pattern.csv saves the matrix, and --json prints it.")

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ...model import DEFAULT_TOLERANCE, InputError, SparseplaceWarning, count
-from .command import NO, Outcome, in_terminal, require_request, searching_command
-from .inputs import Inputs
-from .options import Seed, Tolerance, option
+from .command import NO, Outcome, in_terminal, require_plain_pattern, require_request, searching_command
+from .inputs import Inputs, scales_of
+from .options import PhaseMargin, Scales, Seed, Tolerance, option
 
 if TYPE_CHECKING:
     from ..solution.curve import Curve
@@ -18,7 +18,7 @@ EXAMPLES = (
     "sparseplace tradeoff plant.mat --min-decay 0.5 --cost distances.csv --time-limit 60 --json",
 )
 _PICTURES = (".pdf", ".svg", ".png", ".eps")
-_OUTPUT = "Save the figure (.pdf, .svg, .png, .eps) or one solution (.json, .mat, .npz, .csv). May be repeated."
+_OUTPUT = "Save the figure (.pdf, .svg, .png, .eps) or one solution, as solve does. May be repeated."
 
 
 @searching_command
@@ -34,6 +34,8 @@ def tradeoff(
     ] = None,
     cost: Annotated[str | None, option("--cost", "PART", "What each link costs; inf forbids it.")] = None,
     weights: Annotated[str | None, option("--weights", "PART", "Minimise the norm of weights times F.")] = None,
+    scales: Scales = None,
+    min_phase_margin: PhaseMargin = None,
     time_limit: Annotated[float | None, option("--time-limit", "SECONDS", "Then keep the curve so far.")] = None,
     jobs: Annotated[int, option("-j --jobs", "N", "Worker processes; -1 for every core.")] = 1,
     progress: Annotated[
@@ -48,12 +50,14 @@ def tradeoff(
     """
     from ..calls.tradeoff import tradeoff as find_curve
 
-    problem = inputs.problem()
+    problem = inputs.problem("tradeoff")
+    require_plain_pattern(problem, "tradeoff")
     paths = output or []
-    require_request(problem)
+    require_request(inputs.numeric_problems())
     options = inputs.gain_shaped("pattern", keep=keep, allowed=allowed)
     options |= inputs.gain_shaped("matrix", cost=cost, weights=weights)
     options |= {"time_limit": time_limit, "n_jobs": jobs, "tol": tol, "rng": seed}
+    options |= {"scales": scales_of(scales), "min_phase_margin": min_phase_margin}
     for path in paths:
         inputs.check_output(path, None if path.suffix.lower() in _PICTURES else "solution")
     if links is not None and (links < 0 or all(path.suffix.lower() in _PICTURES for path in paths)):

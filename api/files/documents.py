@@ -95,18 +95,29 @@ def add_members(contents: FileContents, members: dict[str, Any], prefix: str = "
     """Add the members of a parsed object, and those of the objects in it, as variables."""
     for key, value in members.items():
         name = prefix + key.strip()
-        if is_descriptive(key) and isinstance(value, dict) and key[:1].isalpha():
+        is_note = is_descriptive(key) and not _holds_names(prefix)
+        if is_note and isinstance(value, dict) and key[:1].isalpha():
             # In TOML, every key after a [header] belongs to it.
             for inner in (inner for inner, item in value.items() if key_of(inner) and isinstance(item, list)):
                 warn(f"{inner} in {contents.place} stands under {key}, which only holds notes, and was not used.")
-        if value is None or is_descriptive(key):
+        if value is None or is_note:
             continue
         if len(contents.variables) == MAX_VARIABLES:
             raise over_limit(contents.place, MAX_VARIABLES, "keys")
+        if name.lower() == "models" and isinstance(value, list) and all(isinstance(item, dict) for item in value):
+            value = {str(number): model for number, model in enumerate(value, 1)}
         if isinstance(value, dict) and value:
+            known = len(contents.variables)
             add_members(contents, value, f"{name}.")
+            if prefix.lower() == "models." and len(contents.variables) == known:  # a model with nothing but notes
+                contents.add(name, _variable({}, name))
         else:
             contents.add(name or '""', _variable(value, f"{name:.60} in {contents.place}"))
+
+
+def _holds_names(prefix: str) -> bool:
+    """Tell whether the keys under a dotted name are the user's own names, which may be "source" or "_k" too."""
+    return prefix.lower().split(".")[-2:-1] in (["bounds"], ["symbols"], ["values"], ["models"])
 
 
 def _variable(value: Any, place: str) -> Variable:

@@ -9,7 +9,7 @@ from .binary.mat4 import is_mat4, read_mat4, with_parts_of_abcd
 from .documents import read_json, read_toml
 from .headed_text import is_matrix_market, is_octave, read_matrix_market, read_octave
 from .limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, damage_reported, open_archive, read_bytes
-from .notation import is_notation
+from .notation import is_notation, notation_variable
 from .scripts.console import is_console, read_console
 from .text import decode
 from .variables import FileContents
@@ -26,15 +26,15 @@ _REFUSED = {
 _REFUSED |= dict.fromkeys((b"\x80\x03", b"\x80\x04", b"\x80\x05"), _REFUSED[b"\x80\x02"])
 
 
-def read_file(path: Path, decimal: str | None, encoding: str | None) -> FileContents:
-    """Read the variables of a file in any format."""
+def read_file(path: Path, decimal: str | None, encoding: str | None, of_words: bool = False) -> FileContents:
+    """Read the variables of a file in any format. With `of_words`, each sheet is one table, and may hold only text."""
     place = str(path)
     suffix = path.suffix.lower()
     data = read_bytes(path, MAX_FILE_BYTES if suffix in BINARY_SUFFIXES else MAX_TEXT_BYTES)
     for signature, kind in _REFUSED.items():
         if data.startswith(signature):
             raise InputError(f"{place} is {kind}.")
-    if (contents := _read_binary(data, place, decimal)) is not None:
+    if (contents := _read_binary(data, place, decimal, of_words)) is not None:
         return with_parts_of_abcd(contents)
     if suffix in BINARY_SUFFIXES and (
         suffix != ".mat" or (0 in data[:4] and not data.startswith((b"\xff\xfe", b"\xfe\xff")))
@@ -52,16 +52,18 @@ def read_file(path: Path, decimal: str | None, encoding: str | None) -> FileCont
         return read_octave(text, place)
     if is_console(text) and (suffix != ".m" or text.lstrip().startswith(">>")):
         return read_console(text, place)
+    if of_words and suffix != ".m" and re.match(r"\s*(?:[FKL]\s*=\s*)?\[", text):
+        return FileContents(place, {"": notation_variable(text, place)})
     if suffix == ".m" or is_notation(text):
         from .scripts.reading import read_script
 
         return read_script(text, place)
     from .sheets.delimited import read_delimited
 
-    return read_delimited(text, place, decimal)
+    return read_delimited(text, place, decimal, of_words)
 
 
-def _read_binary(data: bytes, place: str, decimal: str | None) -> FileContents | None:
+def _read_binary(data: bytes, place: str, decimal: str | None, of_words: bool) -> FileContents | None:
     if data.startswith(_HDF5) or data.startswith(_HDF5, 512):
         from .binary.mat73 import read_mat73
 
@@ -81,7 +83,7 @@ def _read_binary(data: bytes, place: str, decimal: str | None) -> FileContents |
         if "[Content_Types].xml" in archive.namelist():
             from .sheets.workbook import read_workbook
 
-            return read_workbook(data, archive, place, decimal)
+            return read_workbook(data, archive, place, decimal, of_words)
         if "content.xml" in archive.namelist():
             raise InputError(f"{place} is an OpenDocument file. Save it as .xlsx.")
         return read_npz(archive, place)

@@ -6,6 +6,8 @@ import re
 
 NAME_KEYS = ("state_names", "input_names", "output_names")
 KEYS = ("A", "B", "C", "D", "E", "pattern", "poles", "dt", *NAME_KEYS)
+# The keys that hold more than a matrix. What stands under one is never a part of the plant, even if it is called b.
+SECTIONS = ("structure", "bounds", "symbols", "values", "integrate", "order", "sample", "observer", "augmentation")
 LIMITS = ("min_decay", "min_damping", "max_frequency", "ignore_below", "disc", "ignore_fixed")
 
 _SPELLINGS = {key.lower().replace("_", ""): key for key in KEYS} | {
@@ -20,6 +22,8 @@ _OTHER_WORDS = {
     "dt": "td sampletime samplingtime samplingperiod",
 }
 _DESCRIPTIVE = "name title description source note notes comment comments credit author date license units known meta"
+_NO_SLIPS = ("model", "value", "samples", "observed", "border")  # words that describe a plant
+_SECTION_LIKENESS = 0.85  # one wrong letter in seven
 _LIKENESS = 0.75  # lets one wrong letter in five, or two swapped ones, through
 
 
@@ -48,6 +52,19 @@ def misspelt_key(name: str) -> str | None:
     known = [word for word in (*_SPELLINGS, "region") if len(word) > 2 and word != squeezed]
     close = difflib.get_close_matches(squeezed, known, 1, _LIKENESS)
     return _SPELLINGS.get(close[0], close[0]) if close else None
+
+
+def section_of(name: str) -> str | None:
+    """Return the key of `SECTIONS`, or "models", that a dotted name is or stands under."""
+    head = name.partition(".")[0].strip().lower()
+    return head if head in (*SECTIONS, "models") else None
+
+
+def misspelt_section(name: str) -> str | None:
+    """Return the key of `SECTIONS`, or "models", that an unknown name is one or two letters away from."""
+    head = _squeezed(name.partition(".")[0])[:30]
+    close = difflib.get_close_matches(head, (*SECTIONS, "models"), 1, _SECTION_LIKENESS)
+    return close[0] if close and head not in _NO_SLIPS and not name.startswith("_") else None
 
 
 def limit_of(name: str) -> str | None:

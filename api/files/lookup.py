@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Collection, Mapping
 
 from ...model import InputError
-from .keys import KEYS, is_of_region, key_of, limit_of, misspelt_key
+from .keys import KEYS, SECTIONS, is_of_region, key_of, limit_of, misspelt_key, misspelt_section, section_of
 from .variables import UNKNOWN, FileContents, Variable, warn
 
 _OBJECT_ADVICE = "[A, B, C, D] = ssdata({}); save('plant.mat', 'A', 'B', 'C', 'D')"
@@ -36,7 +36,7 @@ def find_named(contents: FileContents, name: str) -> str | None:
 
 def find_part(contents: FileContents, key: str, state_matrix: str | None = None) -> str | None:
     """Find the variable that holds a part. `state_matrix` is the variable that A came from, if it is of this file."""
-    names = [name for name in contents.variables if key_of(leaf(name)) == key]
+    names = [name for name in contents.variables if key_of(leaf(name)) == key and not _is_in_section(contents, name)]
     if contents.is_workspace:
         names = _likeliest(contents, key, names, state_matrix)
     elif state_matrix:
@@ -48,6 +48,10 @@ def find_part(contents: FileContents, key: str, state_matrix: str | None = None)
         option = f" or name one (--{key} {names[0]})" if "_" not in key else ""
         raise InputError(f"{contents.place} holds {key} more than once: {', '.join(names):.200}. Keep one{option}.")
     return names[0] if names else None
+
+
+def _is_in_section(contents: FileContents, name: str) -> bool:
+    return not contents.is_workspace and section_of(name) in SECTIONS
 
 
 def _likeliest(contents: FileContents, key: str, names: list[str], state_matrix: str | None) -> list[str]:
@@ -129,7 +133,7 @@ def report_unused(contents: FileContents, used: Mapping[str, str], given: Collec
     unknown = []
     settled = {*used, *given}
     for name in contents.variables:
-        if name in used.values() or not name or is_of_region(name):
+        if name in used.values() or not name or is_of_region(name) or _is_in_section(contents, name):
             continue
         key = key_of(leaf(name))
         meant = misspelt_key(leaf(name)) or key_of(scope(name).rstrip("."))
@@ -143,7 +147,7 @@ def report_unused(contents: FileContents, used: Mapping[str, str], given: Collec
                 f"{contents.place} holds {name!r:.60}, which must stand under the key region, "
                 f'as in "region": {{"{limit}": 0.5}}.'
             )
-        elif meant and meant not in settled:
+        elif (meant := misspelt_section(name) or meant) and meant not in settled:
             raise InputError(
                 f"{contents.place} holds {name!r:.60}, which is not a known key. Did you mean {meant!r}? "
                 "To keep it as a note, start its name with an underscore."
@@ -153,5 +157,5 @@ def report_unused(contents: FileContents, used: Mapping[str, str], given: Collec
         elif key in used and key not in given and scope(name) + "A" not in contents.variables:
             warn(f"{name} in {contents.place} was not used, since {used[key]} was.")
     if unknown:
-        known = ", ".join((*KEYS, "region"))
+        known = ", ".join((*KEYS, "region", "models", *SECTIONS[:-1]))
         warn(f"{contents.place}: {', '.join(map(repr, unknown)):.200} not used. The known keys are {known}.")

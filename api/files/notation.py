@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model import FREE, InputError
 from .keys import NAME_KEYS
-from .limits import MAX_SIDE, over_limit
+from .limits import MAX_CELLS, MAX_SIDE, over_limit
 from .scalars import is_number, parse_complex, parse_mark, parse_real, plain
 from .variables import Role, Table, Variable
 
@@ -58,15 +58,18 @@ def parse_matrix(text: str, place: str) -> Table:
         lines = _INNER_LIST.findall(text)
     else:
         lines = re.split(r"[;\n]", text)
-    rows = [_parse_row(line, place) for line in lines if line.strip()]
+    table = _table_of([_parse_row(line, place) for line in lines if line.strip()], place)
+    return Table(table.cells.T, place) if transposed else table
+
+
+def _table_of(rows: list[list[str]], place: str) -> Table:
     for index, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise InputError(
                 f"{place} must have rows of equal length; got {len(rows[0])} entries in row 1 "
                 f"and {len(row)} in row {index + 1}."
             )
-    cells = np.array(rows or [[]], dtype=object)
-    return Table(cells.T if transposed else cells, place)
+    return Table(np.array(rows or [[]], dtype=object), place)
 
 
 def _parse_row(line: str, place: str) -> list[str]:
@@ -123,4 +126,62 @@ def notation_variable(text: str, place: str) -> Variable:
 
 
 def _read(text: str, place: str, role: Role) -> Table:
-    return parse_matrix(text, place)
+    if role == "words":
+        return Table(np.array([text], object), place)
+    return parse_expressions(text, place) if role == "expressions" else parse_matrix(text, place)
+
+
+def parse_expressions(text: str, place: str) -> Table:
+    """Read a matrix such as "[kp, 2*kd + 1; 0, *]". In a row without commas, spaces part the entries as in MATLAB."""
+    text = plain(text).rstrip("; \n")
+    if text.count(",") + text.count(" ") > MAX_CELLS:
+        raise over_limit(place, MAX_CELLS, "values")
+    text = text[1:-1] if text[:1] + text[-1:] in ("[]", "{}") else text
+    is_nested = "[" in text and not _INNER_LIST.sub("", text).strip(",; \t\n")
+    lines = _INNER_LIST.findall(text) if is_nested else re.split(r"[;\n]", text)
+    rows = [split_list(line) if "," in line else _spaced_expressions(line) for line in lines if line.strip()]
+    return _table_of([[word.strip("'\"") for word in row] for row in rows], place)
+
+
+def _spaced_expressions(line: str) -> list[str]:
+    """Split at spaces, but not within brackets nor around an operator: "a - b" is one entry, and "a -b" two."""
+    entries: list[str] = []
+    depth = 0
+    for word in line.split():
+        follows_operator = bool(entries) and entries[-1] != FREE and entries[-1][-1] in "+-*/^"
+        if entries and (depth > 0 or follows_operator or word in ("+", "-") or word[0] in "/^"):
+            entries[-1] += f" {word}"
+        else:
+            entries.append(word)
+        depth += word.count("(") - word.count(")")
+    return entries
+
+
+def split_list(text: str) -> list[str]:
+    """Split text at the commas and semicolons outside brackets. Brackets around all of it are dropped."""
+    text = text.strip()
+    if re.fullmatch(r"\[[^\[\]]*\]|\([^()]*,[^()]*\)", text):
+        text = text[1:-1]
+    items = [""]
+    depth = 0
+    for piece in re.split(r"([,;()\[\]])", text):
+        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        if piece in (",", ";") and depth == 0:
+            items.append("")
+        else:
+            items[-1] += piece
+    items = [item.strip() for item in items]
+    return items if items[-1] else items[:-1]
+
+
+def parse_assignments(text: str, place: str) -> dict[str, str]:
+    """Read "m=2, k=40" as the text that is given for each name."""
+    assigned: dict[str, str] = {}
+    for item in split_list(text):
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if not name or not value or "=" in name:
+            raise InputError(f"{place} must be NAME=VALUE, with commas between several; got {item!r:.60}.")
+        if name in assigned:
+            raise InputError(f"{place} must give each name once; got {name!r:.40} twice.")
+        assigned[name] = value
+    return assigned

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 from ...model import InputError, Problem, encode_problem
 from ...model.version import __version__
 from .documents import FORMAT, add_members
 from .limits import damage_reported
+from .observers import is_observer
 from .values import matrix_of
 from .variables import FileContents
 
@@ -22,7 +24,8 @@ _HEADER = ("format", "version", "kind", "sparseplace_version")
 
 def kind_of(item: Any) -> str:
     """Name the kind of something that can be saved."""
-    if isinstance(item, Problem):
+    is_list = isinstance(item, list | tuple) and item and all(isinstance(model, Problem) for model in item)
+    if isinstance(item, Problem) or is_list:
         return "problem"
     from ..report import Report
 
@@ -32,13 +35,22 @@ def kind_of(item: Any) -> str:
 
     if isinstance(item, Solution):
         return "solution"
-    raise InputError(f"item must be a Problem, a Report or a Solution; got a {type(item).__name__}.")
+    raise InputError(
+        f"item must be a Problem, a list of problems, a Report or a Solution; got a {type(item).__name__}."
+    )
 
 
 def document_of(item: Any) -> dict[str, Any]:
     """Return the JSON values of a problem, report or solution under a header that names their form."""
     kind = kind_of(item)
     header = {"format": FORMAT, "version": VERSION, "kind": kind, "sparseplace_version": __version__}
+    if isinstance(item, list | tuple):
+        from ..calls.models import as_problems
+
+        as_problems(item)  # refuses models that one gain cannot serve, as `load` would
+        return header | {"models": list(map(encode_problem, item))}
+    if kind == "solution" and is_observer(item.problem):
+        header["L"] = item.K.tolist()
     return header | (encode_problem(item) if kind == "problem" else item.to_dict())
 
 
@@ -65,7 +77,11 @@ def unpacked(contents: FileContents) -> FileContents:
     )
     if not isinstance(members, dict):
         raise InputError(f'{place} must hold its problem under "problem"; got {members!r:.40}.')
-    add_members(contents, members | {key: document.get(key) for key in ("F", "weights") if kind == "solution"})
+    if kind == "solution":
+        if isinstance(others := document.get("other_models"), list) and others:
+            members = {"models": [members, *(isinstance(one, dict) and one.get("problem") for one in others)]}
+        members = members | {key: document.get(key) for key in ("F", "K", "L", "weights")}
+    add_members(contents, members)
     return contents
 
 
@@ -74,8 +90,9 @@ def restore(contents: FileContents) -> Report | Solution:
     from ..report import Report
 
     document = {key: value for key, value in (contents.saved or {}).items() if key not in _HEADER}
-    for key in set("ABCDE") & contents.variables.keys():
-        matrix_of(contents.variables[key].read("matrix"))  # applies the limits
+    for name, variable in contents.variables.items():
+        if re.fullmatch(r"(?:models\.[0-9]+\.)?[A-E]", name):
+            matrix_of(variable.read("matrix"))  # applies the limits
     kind = (contents.saved or {})["kind"]
     with damage_reported(contents.place, f"a saved {kind}"):
         if kind == "report":

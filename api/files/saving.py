@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ...model import InputError, Problem
-from ...model.region import Region
+from .exporting import WRITERS
 from .saved import document_of, kind_of
 from .writing import as_path, check_target, protected_files, write_atomically
 
@@ -22,21 +17,27 @@ if TYPE_CHECKING:
     from ..report import Report
     from ..solution import Solution
 
-_SUFFIXES = {"problem": (".json",), "report": (".json",), "solution": (".json", ".mat", ".npz", ".csv")}
+_SUFFIXES = {"problem": (".json",), "report": (".json",), "solution": (".json", *WRITERS)}
 
 
-def save(item: Problem | Report | Solution, path: str | os.PathLike[str], *, overwrite_input: bool = False) -> None:
+def save(
+    item: Problem | Sequence[Problem] | Report | Solution,
+    path: str | os.PathLike[str],
+    *,
+    overwrite_input: bool = False,
+) -> None:
     """Write a problem, report or solution to a file, in the format that the extension names.
 
     The file appears whole or not at all.
 
     Parameters
     ----------
-    item : Problem, Report or Solution
-        What to save.
+    item : Problem, list of Problem, Report or Solution
+        What to save. A list is several models.
     path : path-like
         With ``.json``, everything is kept and `load` gives it back exactly. A solution can also go to ``.mat`` or
-        ``.npz`` (`F`, `K` and the problem) and to ``.csv`` (`F`, with the names of the signals).
+        ``.npz`` (the gain, margins, parameters, controller and every model), to ``.m`` (a MATLAB script with the gain,
+        parameters and controller), and to ``.csv`` or ``.tex`` (`F` alone, with the names of the signals).
     overwrite_input : bool, optional
         Allow replacing a file that `load` has read in this process. A saved file may always be replaced by a newer
         one of its own kind.
@@ -45,6 +46,11 @@ def save(item: Problem | Report | Solution, path: str | os.PathLike[str], *, ove
     ------
     InputError
         If the extension does not suit the item, or the file is an input or cannot be written.
+
+    Warns
+    -----
+    SparseplaceWarning
+        If ``.csv`` or ``.tex`` leaves out a structure, a controller's states or several models.
 
     See Also
     --------
@@ -65,8 +71,7 @@ def save(item: Problem | Report | Solution, path: str | os.PathLike[str], *, ove
     kind = kind_of(item)
     check_suffix(target, kind)
     check_target(target, [] if overwrite_input else protected_files(kind), ", or pass overwrite_input=True")
-    writers = {".json": _json_bytes, ".mat": _mat_bytes, ".npz": _npz_bytes, ".csv": _csv_bytes}
-    write_atomically(target, writers[target.suffix.lower()](item))
+    write_atomically(target, WRITERS.get(target.suffix.lower(), _json_bytes)(item))
 
 
 def check_suffix(path: Path, kind: str) -> None:
@@ -91,57 +96,3 @@ def json_text(value: Any, indent: str = "") -> str:
 
 def _json_bytes(item: Any) -> bytes:
     return (json_text(document_of(item)) + "\n").encode()
-
-
-def _arrays(solution: Any) -> dict[str, Any]:
-    problem = solution.problem
-    arrays = {"F": solution.F, "K": solution.K, "gain": solution.gain, "closed_loop_poles": solution.poles}
-    arrays |= {"A": problem.A, "B": problem.B, "C": problem.C, "pattern": problem.pattern, "poles": problem.poles}
-    arrays |= {"D": problem.D, "E": problem.E}
-    arrays |= {"dt": -1.0 if problem.dt is True else problem.dt}
-    arrays |= {key: getattr(problem.plant, key) for key in ("state_names", "input_names", "output_names")}
-    return {key: value for key, value in arrays.items() if value is not None}
-
-
-def _limits(region: Region) -> dict[str, Any]:
-    """Return a region's limits, without those that are switched off."""
-    return {name: value for name, value in vars(region).items() if value is not None and value is not False}
-
-
-def _mat_bytes(solution: Any) -> bytes:
-    from scipy.io import savemat
-
-    # Arrays of objects become cell arrays, which is how MATLAB keeps names.
-    arrays = {
-        key: np.array(item, object) if isinstance(item, tuple) else item for key, item in _arrays(solution).items()
-    }
-    if region := solution.problem.region:
-        arrays["region"] = _limits(region)
-    savemat(stream := io.BytesIO(), arrays, oned_as="column")
-    return stream.getvalue()
-
-
-def _npz_bytes(solution: Any) -> bytes:
-    region = solution.problem.region
-    limits = {f"region.{name}": value for name, value in (_limits(region) if region else {}).items()}
-    np.savez(stream := io.BytesIO(), **_arrays(solution), **limits)
-    return stream.getvalue()
-
-
-def _csv_bytes(solution: Any) -> bytes:
-    plant = solution.problem.plant
-    return labelled_csv("F", solution.F.tolist(), plant.input_labels, plant.measurement_labels)
-
-
-def labelled_csv(corner: str, rows: list[list[Any]], row_labels: Sequence[str], column_labels: Sequence[str]) -> bytes:
-    """Write a matrix with its labels. The byte-order mark that Excel needs is added only beyond ASCII."""
-    writer = csv.writer(stream := io.StringIO())
-    writer.writerow([corner, *map(_inert, column_labels)])
-    writer.writerows([_inert(label), *row] for label, row in zip(row_labels, rows, strict=True))
-    text = stream.getvalue()
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
-
-
-def _inert(name: str) -> str:
-    """Put an apostrophe wherever a spreadsheet could start a formula, also if it splits cells at semicolons."""
-    return re.sub(r"(^|[;,\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])", r"\1'", name)

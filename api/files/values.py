@@ -29,6 +29,8 @@ def _fault(table: Table, index: int, expected: str) -> InputError:
         got += ". Write a negative number with a minus sign in front"
     elif isinstance(cell, str) and cell.endswith("no stored result"):
         got += ". Open the workbook in a spreadsheet program, and save it"
+    elif isinstance(cell, str) and "finite real" in expected and re.search(r"[^\W\d].*[*/^]|[*/^].*[^\W\d]", cell):
+        got += ". List the names in an expression under the key symbols, or after --symbols"
     return InputError(f"{table.where(row, column)} must be {expected}; got {got}.")
 
 
@@ -54,8 +56,8 @@ def _real(cell: Any) -> Any:
     return cell if isinstance(cell, int | Fraction) and not isinstance(cell, bool) else None
 
 
-def matrix_of(table: Table) -> NDArray[Any]:
-    """Read real numbers, exact fractions, "*" and saved symbolic entries."""
+def matrix_of(table: Table, parse: Callable[[str, str], Any] | None = None) -> NDArray[Any]:
+    """Read real numbers, exact fractions, "*" and saved symbolic entries. `parse` reads other text, given its place."""
     if table.cells.dtype.kind in "biuf" and table.cells.size and np.isfinite(table.cells).all():
         return table.cells
 
@@ -63,6 +65,8 @@ def matrix_of(table: Table) -> NDArray[Any]:
         if isinstance(cell, dict):
             expansion_size(cell, table.place)
             return decode_entry(cell)
+        if parse and isinstance(cell, str) and cell.strip() not in ("", FREE) and _real(cell) is None:
+            return parse(cell, f"An entry of {table.place}")
         return FREE if isinstance(cell, str) and cell.strip() == FREE else _real(cell)
 
     values = _convert(table, read_cell, 'a finite real number, or "*" for a nonzero of unknown value')

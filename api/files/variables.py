@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ...model import InputError, SparseplaceWarning, shape_text
 from .limits import check_shape
 
-Role = Literal["matrix", "pattern", "poles", "dt", "names"]
+# "expressions" is a matrix whose entries may hold symbols; "words" asks for the cells or the text as they stand.
+Role = Literal["matrix", "expressions", "pattern", "poles", "dt", "names", "words"]
 Labels = tuple[str, ...] | None
 
 UNKNOWN = "not computed"  # the summary of a script's variable whose value, and so whose shape, is not known

@@ -37,9 +37,11 @@ class Design:
     calls: Sequence[ScriptCall] = ()
 
 
-def design_of(file: FileContents, given: Mapping[str, Any], has_region: bool) -> Design:
-    """Find the plant that a script designs a gain for. The parts that the user has `given` come first."""
-    calls = [call for call in file.calls if call.purpose == "feedback"] or _full_order_observers(file)
+def design_of(file: FileContents, given: Mapping[str, Any], has_region: bool, purpose: str = "feedback") -> Design:
+    """Find the plant for which a script designs a feedback, or an observer. The parts that are `given` come first."""
+    feedbacks = [call for call in file.calls if call.purpose == "feedback"]
+    observers = _full_order_observers(file)
+    calls = (observers or feedbacks) if purpose == "observer" else (feedbacks or observers)
     named = {part: find_named(file, given[part]) for part in "AB" if isinstance(given.get(part), str)}
     if named.get("A"):
         calls = [call for call in calls if have_equal_entries(call.part("A"), file.variables[named["A"] or ""])]
@@ -49,7 +51,7 @@ def design_of(file: FileContents, given: Mapping[str, Any], has_region: bool) ->
     calls = _with_known_plant(file, calls, given)
     if not calls:
         return Design(file) if "A" in given else _design_without_call(file)
-    compared = [part for part in "ABE" if part not in given]
+    compared = [part for part in ("ACE" if purpose == "observer" else "ABE") if part not in given]
     if not all(_is_same_plant(call, calls[0], compared) for call in calls):
         raise _disagreement(file, calls)
     # A variable that the user names has its last value.
@@ -58,7 +60,7 @@ def design_of(file: FileContents, given: Mapping[str, Any], has_region: bool) ->
     variables = file.variables | {name: value for name, value in calls[0].variables.items() if name not in own}
     names = _plant_names(file, calls[0], named.get("A"))
     if "poles" not in given:
-        names |= _poles(file, calls, variables, has_region)
+        names |= _poles(file, calls, variables, has_region, purpose)
     return Design(dataclasses.replace(file, variables=variables), names, calls)
 
 
@@ -151,14 +153,15 @@ def _is_replaced(file: FileContents, call: ScriptCall) -> bool:
 
 
 def _poles(
-    file: FileContents, calls: Sequence[ScriptCall], variables: dict[str, Variable], has_region: bool
+    file: FileContents, calls: Sequence[ScriptCall], variables: dict[str, Variable], has_region: bool, purpose: str
 ) -> dict[str, str | None]:
     """Name the poles that the calls place, and add them to `variables`."""
-    placing = [call for call in calls if call.purpose == "feedback" and "poles" in call.names]
+    placing = [call for call in calls if call.purpose == purpose and "poles" in call.names]
     if not placing:
-        observers = [call for call in file.calls if call.purpose == "observer" and call.names.get("poles") == "poles"]
-        if observers and have_equal_entries(observers[-1].part("poles"), variables.get("poles")):
-            warn(f"poles in {file.place} are an observer's, and were not used. To use them, give --poles poles.")
+        others = [call for call in file.calls if call.purpose != purpose and call.names.get("poles") == "poles"]
+        if others and have_equal_entries(others[-1].part("poles"), variables.get("poles")):
+            owner = "a state feedback's" if purpose == "observer" else "an observer's (--observer)"
+            warn(f"poles in {file.place} are {owner}, and were not used. To use them, give --poles poles.")
             return {"poles": None}
         return {}
     first = placing[0]

@@ -14,7 +14,7 @@ def signal_names(tables: Mapping[str, Table], listed: Mapping[str, Labels]) -> d
     """Name the signals by the `listed` names or the first labels found, and refuse labels in conflicting orders."""
     measured = _OUTPUTS if "C" in tables else _STATES
     axes = {"A": (_STATES, _STATES), "B": (_STATES, _INPUTS), "C": (_OUTPUTS, _STATES), "pattern": (_INPUTS, measured)}
-    axes |= {"D": (_OUTPUTS, _INPUTS), "E": (_STATES, _STATES)}
+    axes |= {"D": (_OUTPUTS, _INPUTS), "E": (_STATES, _STATES), "L": (_STATES, _OUTPUTS)}
     seen = {kind: [(kind, names)] if (names := listed.get(kind)) else [] for kind in (_STATES, _INPUTS, _OUTPUTS)}
     for key, (rows, columns) in axes.items():
         if table := tables.get(key):

@@ -9,7 +9,7 @@ from ....model import InputError
 from ..formats import BINARY_SUFFIXES, TEXT_SUFFIXES, read_file
 from ..keys import key_of
 from ..lookup import find_named, find_part
-from ..notation import parse_matrix
+from ..notation import notation_variable
 from ..saved import unpacked
 from ..scalars import is_number, parse_mark
 from ..variables import FileContents, Role, Table, Variable
@@ -55,6 +55,21 @@ class Sources:
             protect(path, contents.saved["kind"] if contents.saved else None)
         return self.files[path]
 
+    def open_sheets(self, text: str) -> tuple[FileContents, str | None]:
+        """Open FILE or FILE:NAME with each sheet as one table of words; also return the variable that is named."""
+        path, name = _split(text)
+        contents = unpacked(read_file(as_path(path), *self._options, of_words=True))
+        self.files.setdefault(as_path(path), contents)
+        protect(as_path(path), contents.saved["kind"] if contents.saved else None)
+        return contents, None if name is None else _named(contents, name)
+
+    def for_model(self, model: FileContents) -> "Sources":
+        """Return the sources of one of the problem file's models. They share the files that were read."""
+        own = Sources(None, *self._options)
+        own.files = self.files
+        own.main = model
+        return own
+
     def take(self, key: str, contents: FileContents, name: str) -> Variable:
         """Return a variable, and note that it serves as the part `key`."""
         self.origins[key] = contents, name
@@ -74,13 +89,11 @@ class Sources:
                         f'{key} has "{tight[0]:.40}", but the decimal comma applies to files only. '
                         "Write decimals with a point here, and put a space after each comma."
                     )
-                return parse_matrix(text, key)
-        path, colon, name = text.rpartition(":")
-        if colon and not os.path.exists(text) and (os.path.exists(path) or _has_suffix(path)):
+                return notation_variable(text, key).read(role)
+        path, name = _split(text)
+        if name is not None:
             contents = self.open(path)
-            if not (found := find_named(contents, name)):
-                raise InputError(f"{contents.place} has no {name!r:.60}. It holds {contents.listing()}.")
-            return self.take(key, contents, found).read(role)
+            return self.take(key, contents, _named(contents, name)).read(role)
         if not os.path.exists(text) and _NAME.fullmatch(text) and not _has_suffix(text):
             held = f" {self.main.place} holds {self.main.listing()}." if self.main else ""
             raise InputError(f"{key} must be a variable, a file or a matrix; found no {text!r:.60}.{held}")
@@ -88,14 +101,30 @@ class Sources:
         return self.take(key, contents, _only_choice(contents, key)).read(role)
 
 
+def _split(text: str) -> tuple[str, str | None]:
+    """Split FILE:NAME, unless the colon is part of the file's own name."""
+    path, colon, name = text.rpartition(":")
+    is_pair = colon and not os.path.exists(text) and (os.path.exists(path) or _has_suffix(path))
+    return (path, name) if is_pair else (text, None)
+
+
+def _named(contents: FileContents, name: str) -> str:
+    if not (found := find_named(contents, name)):
+        raise InputError(f"{contents.place} has no {name!r:.60}. It holds {contents.listing()}.")
+    return found
+
+
 def _has_suffix(text: str) -> bool:
     return text.lower().endswith(TEXT_SUFFIXES + BINARY_SUFFIXES)
 
 
+def names_a_file(text: str) -> bool:
+    """Tell FILE or FILE:NAME, even a mistyped one, from what is typed inline."""
+    return any(os.path.exists(stem) or _has_suffix(stem) for stem in (text, text.rpartition(":")[0]))
+
+
 def _names_something(text: str) -> bool:
-    """Tell a name or path, even a mistyped one, from a matrix."""
-    stems = text, text.rpartition(":")[0]
-    return any(os.path.exists(stem) or _has_suffix(stem) for stem in stems) or bool(_NAME.fullmatch(text))
+    return names_a_file(text) or bool(_NAME.fullmatch(text))
 
 
 def _only_choice(contents: FileContents, key: str) -> str:

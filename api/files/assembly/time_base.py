@@ -18,7 +18,7 @@ from ..values import entries_of, have_equal_entries
 from ..variables import FileContents, ScriptCall, Variable, warn
 from .design_calls import listed
 
-_BESIDE_A_GAIN = ("F", "K", "gain", "closed_loop_poles")
+_BESIDE_A_GAIN = ("F", "K", "L", "gain", "closed_loop_poles", "bounds")
 # Heuristic: the eigenvalues exp(s dt) of a sampled plant gather near 1, where a continuous plant seldom has them all.
 _LEAST_MEAN_EIGENVALUE = 0.3
 _LARGEST_EIGENVALUE = 1.5

@@ -158,7 +158,8 @@ class _Reader:
 
             def read(role: Role) -> Table:
                 check_shape(head.shape, place)
-                return Table(np.array(guarded(self.strings), object), place)
+                is_table = role == "words" and head.kind == _CELL
+                return Table(np.array(guarded(self.cells if is_table else self.strings), object), place)
 
             return Variable("text" if head.kind == _CHAR else "cell array", read)
         if head.kind == _OPAQUE:
@@ -179,6 +180,15 @@ class _Reader:
         if indices:
             return dense(array.shape, indices[0], indices[1], values, place)
         return values.reshape(array.shape, order="F")
+
+    def cells(self, array: _Array, place: str) -> NDArray[Any]:
+        """Read a cell array in which each cell is one string or one number."""
+        cells = np.empty(math.prod(array.shape), object)
+        for index in range(len(cells)):
+            item = self.array(next(array.rest)[1])
+            is_number = item.kind in _NUMERIC and math.prod(item.shape) == 1
+            cells[index] = self.matrix(item, place).item() if is_number else " ".join(self.strings(item, place, True))
+        return cells.reshape(array.shape, order="F")
 
     def strings(self, array: _Array, place: str, inside_cell: bool = False) -> list[str]:
         """Read the rows of a character array, or the items of a cell array of strings."""

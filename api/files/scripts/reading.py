@@ -185,7 +185,7 @@ def _is_of_problem(name: str, statement: Statement) -> bool:
     """Tell whether an assigned variable may be a part of the problem, or a struct that holds parts."""
     left, right = statement.sides or ("", "")
     is_struct = any(map(key_of, left.split(".")[1:])) or re.match(r"(?:d?ss|c2d)\b", right)
-    return bool(key_of(name) or is_of_region(name) or is_struct)
+    return bool(key_of(name) or is_of_region(name) or name in ("structure", "bounds") or is_struct)
 
 
 def _members(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -215,8 +215,10 @@ def _summary(value: Any) -> str:
 def _table(value: Any, place: str, role: Role) -> Table:
     if isinstance(value, Table):
         return Table(value.cells, place)
-    if isinstance(value, str) and role != "names":
+    if isinstance(value, str) and role not in ("names", "words"):
         return parse_matrix(value, place)
+    if isinstance(value, CellArray) and role == "words":
+        return Table(np.frompyfunc(_word, 1, 1)(value.cells), place)
     if isinstance(value, CellArray) and value.holds_names:
         return Table(value.cells.ravel(), place)
     if isinstance(value, CellArray | dict):
@@ -230,6 +232,11 @@ def _table(value: Any, place: str, role: Role) -> Table:
     if value.dtype == complex and not value.imag.any():
         return Table(value.real, place)
     return Table(np.frompyfunc(_entry, 1, 1)(value) if value.dtype == object else value, place)
+
+
+def _word(cell: Any) -> str:
+    """Write a cell of a cell array, which should be a string or one number, as text."""
+    return str(cell.item() if isinstance(cell, np.ndarray) and cell.size == 1 else cell)
 
 
 def _entry(number: Any) -> int | float | Fraction:

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ....model import BoolArray, InputError
-from ..keys import key_of, misspelt_key
+from ..keys import SECTIONS, key_of, misspelt_key
 from ..limits import over_limit
 from ..variables import Variable, warn
 from .grid import Grid, is_entry, is_label
@@ -16,12 +16,17 @@ _MAX_BLOCKS = 100
 _IDENTIFIER = re.compile(r"[^\W\d]\w{0,30} ?[:=]?")
 
 
-def block_variables(grid: Grid, place: str, default: str) -> list[tuple[str, Variable]]:
-    """Name the blocks of a grid. One that holds a single matrix with no name of its own is called `default`."""
+def block_variables(grid: Grid, place: str, default: str, whole: bool = False) -> list[tuple[str, Variable]]:
+    """Name the blocks of a grid. One that holds a single matrix with no name of its own is called `default`.
+
+    A grid of words, such as a structure, is kept `whole`, since its entries would pass for the names of blocks.
+    """
     if not grid.filled.any():
         if key_of(default):
             warn(f"{place[0].upper()}{place[1:]} is empty, and was not used.")
         return []
+    if whole or (default.lower() in SECTIONS and not all((grid.cells == part).any() for part in "AB")):
+        return [(default, _variable(grid, place))]
     names = _block_names(grid)
     if not names.any() or _is_one_table(grid):
         name = default if key_of(default) else _own_name(grid) or default

@@ -26,15 +26,20 @@ _PLAIN_DECIMAL = re.compile(r"[-+]?[0-9]++\.[0-9]++(?:[eE][-+]?[0-9]++)?")
 _TWO_INTEGERS = re.compile(r"\s*[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?\s*")
 
 
-def read_delimited(text: str, place: str, decimal: str | None) -> FileContents:
-    """Read one matrix, or several named blocks, from text with any common separator."""
+def read_delimited(text: str, place: str, decimal: str | None, of_words: bool = False) -> FileContents:
+    """Read one matrix, or several named blocks, from text with any common separator; or one table `of_words`."""
     if text.count("\n") > MAX_LINES:
         raise over_limit(place, MAX_LINES, "lines")
     whole = text
     text = _COMMENT.sub("", text)  # but not the error values of spreadsheets, such as #REF!
     declared = re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    separator = declared[1] if declared else _separator(text if re.search("[0-9]", text) else whole, decimal)
+    if declared:
+        separator = declared[1]
+    elif of_words:
+        separator = next((sign for sign in "\t;|," if sign in text), _SPACE)
+    else:
+        separator = _separator(text if re.search("[0-9]", text) else whole, decimal)
     if len(text) < len(whole):
         text = _with_marked_labels(text, whole, separator, place)
     if separator != _SPACE:
@@ -49,7 +54,7 @@ def read_delimited(text: str, place: str, decimal: str | None) -> FileContents:
         _refuse_decimal_commas(lines, text[: text.index(lines[0])], place)
         mark = "?"
     contents = FileContents(place, decimal="," if separator == ";" and mark is None else mark)
-    for name, variable in block_variables(grid, place, ""):
+    for name, variable in block_variables(grid, place, "", of_words):
         contents.add(name, variable)
     return contents
 

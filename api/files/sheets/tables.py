@@ -22,7 +22,7 @@ _BARE_UNIT = re.compile(rf"[-–]|(?:1/)?{_SIMPLE_UNIT}(?:[/*·. ]{_SIMPLE_UNIT}
 def read_table(grid: Grid, place: str, role: Role) -> Table:
     """Find the matrix in a grid. Any row that may be a faulty row of entries is left in it, to be reported."""
     grid = grid.trimmed()
-    if role == "names":
+    if role in ("names", "words"):
         return Table(grid.cells, place, grid.locate)
     if not grid.cells.size:
         raise InputError(f"{place} is empty.")
@@ -49,7 +49,7 @@ def _is_as_saved(grid: Grid, entries: BoolArray) -> bool:
     """Tell whether a grid is a gain or pattern as sparseplace writes it, where a name may look like anything."""
     corner = grid.cells[0, 0]
     is_framed = min(entries.shape) > 1 and grid.filled.all() and entries[1:, 1:].all()
-    return bool(is_framed and corner in ("F", "pattern") and (corner == "pattern" or not entries[0, 1:].all()))
+    return bool(is_framed and corner in ("F", "L", "pattern") and (corner == "pattern" or not entries[0, 1:].all()))
 
 
 def _cells_of(grid: Grid, row: int) -> list[Any]:

@@ -14,7 +14,7 @@ import numpy as np
 import openpyxl
 from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
-from ..keys import is_descriptive, key_of
+from ..keys import SECTIONS, is_descriptive, key_of
 from ..limits import MAX_AREA, MAX_CELLS, MAX_SIDE, over_limit, too_many_cells
 from ..scalars import parse_mark
 from ..variables import FileContents, Variable, warn
@@ -44,7 +44,7 @@ class _Sheet:
     rows: Rows
 
 
-def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: str | None) -> FileContents:
+def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: str | None, whole: bool) -> FileContents:
     """Read every sheet. The archive has been checked against the limits, and defusedxml guards openpyxl's parser."""
     _check_size(archive, place)
     sheets = _sheets(data, place, stored_results=False)
@@ -56,7 +56,7 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile, place: str, decimal: st
         grid = grid_of(sheet.rows, "", _cell_name, where)
         _mark_merged(grid, _MERGED.findall(markup), where)
         settle_decimals(grid, where, decimal, ".")
-        blocks = block_variables(grid, where, sheet.title.strip())
+        blocks = block_variables(grid, where, sheet.title.strip(), whole)
         if sheet.is_hidden:
             blocks = _needed(blocks, {key_of(name) for _, name, _ in found}, where)
         if any(key_of(name) for name, _ in blocks) and _HIDDEN.search(markup):
@@ -115,7 +115,9 @@ def _longest_run(numbers: list[tuple[bytes, bytes]]) -> int:
 def _needed(blocks: list[tuple[str, Variable]], present: set[str | None], place: str) -> list[tuple[str, Variable]]:
     """Keep of a hidden sheet only an A or B that no other has: the rest is as likely an abandoned attempt."""
     kept = [(name, variable) for name, variable in blocks if key_of(name) in {"A", "B"} - present]
-    if left := [name for name, _ in blocks if (key_of(name) or name.lower() == "region") and name not in dict(kept)]:
+    if left := [
+        name for name, _ in blocks if (key_of(name) or name.lower() in ("region", *SECTIONS)) and name not in dict(kept)
+    ]:
         warn(f"{', '.join(left)} in the hidden {place} was not used. Unhide the sheet to use it.")
     return kept
 
