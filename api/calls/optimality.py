@@ -65,7 +65,7 @@ def check_optimality(
     Raises
     ------
     InputError
-        If an argument has the wrong shape or content.
+        If an argument has the wrong shape or content, or the pattern is a `Structure`.
 
     Examples
     --------
@@ -79,13 +79,22 @@ def check_optimality(
     'saddle'
     """
     if isinstance(A, Solution):
+        if A.other_problems:
+            raise InputError("check_optimality takes one plant; got a solution for several models.")
         F = A.F if F is None and K is None else F
-        A, weights, tol = A.problem, A.weights if weights is None else weights, A.tol if tol is None else tol
+        weights = A.weights if weights is None else weights
+        tol = A.tol if tol is None else tol
+        A = A.problem
     if (F is None) == (K is None):
         given = "neither" if F is None else "both"
         raise InputError(f"The gain must be given once, as F= for A + B F C or as K= for A - B K C; got {given}.")
     B, poles, pattern = shift_arguments(A, B, poles, pattern)
     problem = as_problem(A, B, pattern, poles, C, D=D, E=E)
+    if problem.structure is not None:
+        raise InputError(
+            "pattern must be a plain pattern of 0 and 1 for check_optimality; got a Structure. "
+            "For a gain that solve returned, solution.optimality checks the conditions in the parameters."
+        )
     if problem.poles is None and problem.region is None:
         raise InputError("poles must be given to check a gain; got none.")
     gain = as_gain_matrix(F, problem.plant, "F") if K is None else -as_gain_matrix(K, problem.plant, "K")

@@ -34,7 +34,8 @@ class PaperMethod:
 
     def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
         """Make the batch's starts one after another."""
-        attempts, rng = [], batch.rng
+        attempts = []
+        rng = batch.rng
         for _ in batch.numbers:
             F, history = self.runner(rng, batch.given, clock.deadline)
             if F is not None and np.isfinite(F).all():

@@ -71,7 +71,8 @@ def minimize_dense(
     >>> run.success, round(run.gain, 4)
     (True, 4.2426)
     """
-    limits, newton = as_limits(tol, pole_tol, max_iterations), is_newton(descent)
+    limits = as_limits(tol, pole_tol, max_iterations)
+    newton = is_newton(descent)
     reduced = as_reduced(A, B, poles, None, None)
     require_full_pattern(reduced)
     space, point, _ = as_start(reduced, G0, F0, Fp, rng)
@@ -119,7 +120,8 @@ def minimize_penalized(
     >>> run.success, run.approximately_sparse, 0 < run.off_pattern < 0.01
     (True, True, True)
     """
-    limits, newton = as_limits(tol, pole_tol, max_iterations), is_newton(descent)
+    limits = as_limits(tol, pole_tol, max_iterations)
+    newton = is_newton(descent)
     reduced = as_reduced(A, B, poles, pattern, None)
     if reduced.problem.plant.p < len(reduced.A):
         raise InputError(
@@ -223,7 +225,8 @@ def alternating_projection(
     >>> run.success, float(run.F[0, 1])
     (True, 0.0)
     """
-    limits, restarts = as_limits(tol, pole_tol, max_iterations), as_count(restarts, "restarts", least=0)
+    limits = as_limits(tol, pole_tol, max_iterations)
+    restarts = as_count(restarts, "restarts", least=0)
     space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, F0, Fp, rng)
     return as_run(4, alternate(space, point, limits, generator, restarts), limits)
 
@@ -274,7 +277,8 @@ def projected_gradient(
     >>> run.success, float(run.F[0, 1])
     (True, 0.0)
     """
-    limits, restarts = as_limits(tol, pole_tol, max_iterations), as_count(restarts, "restarts", least=0)
+    limits = as_limits(tol, pole_tol, max_iterations)
+    restarts = as_count(restarts, "restarts", least=0)
     space, point, generator = as_start(as_reduced(A, B, poles, pattern, C), G0, F0, Fp, rng)
     trace = project_gradient(space, point, limits, generator, warm_start=bool(warm_start), restarts=restarts)
     return as_run(5, trace, limits)

@@ -35,7 +35,8 @@ def as_space(reduced: StateFeedback, Fp: Any) -> Parametrization:
 
 def as_parameter(value: Any, space: Parametrization, name: str) -> FloatArray:
     """Check a parameter G, which has a column for each state whatever the outputs are."""
-    matrix, shape = as_matrix(value, name, flat_as_column=len(space.Lambda) == 1), space.Fp.shape
+    matrix = as_matrix(value, name, flat_as_column=len(space.Lambda) == 1)
+    shape = space.Fp.shape
     if matrix.values.shape != shape:
         given = shape_text(matrix.values.shape)
         raise InputError(f"{name} must be {shape_text(shape)} (inputs by states); got {given}.")
@@ -48,7 +49,8 @@ def as_start(
     reduced: StateFeedback, G0: Any, F0: Any, Fp: Any, rng: Any
 ) -> tuple[Parametrization, Point, np.random.Generator]:
     """Return the parametrisation, the first iterate and the source of later draws."""
-    space, generator = as_space(reduced, Fp), np.random.default_rng(as_seed(rng))
+    space = as_space(reduced, Fp)
+    generator = np.random.default_rng(as_seed(rng))
     if G0 is not None and F0 is not None:
         raise InputError("The start must be given once, as G0 or as F0; got both.")
     if G0 is not None:

@@ -1,7 +1,12 @@
 """The numbers behind the optimality theorem, each with a measure of how far it can be trusted.
 
 X is eliminated from the paper's variables (X, F), which removes the rescalings of eigenvectors that make its P D P
-singular. What remains are the free entries of W ∘ F, in which the cost is half the squared length.
+singular. What remains are the unknowns x of `GainSpace`, in which the problem is
+
+    minimise ‖x‖² / 2   subject to   c(x) = 0,
+
+with the constraints c of `spectral`. The uncertainty of a number is its change when the computation is repeated with
+errors of the size of rounding in the data.
 """
 
 from dataclasses import dataclass
@@ -10,6 +15,8 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from ...model import ComplexArray, FloatArray, Problem, targets_of
+from ..float_plant import FloatPlant
+from ..gain_space import GainSpace
 from .spectral import PoleConstraints
 
 _ROUNDING = 4 * np.finfo(float).eps
@@ -19,69 +26,76 @@ _STEADY = 0.1  # the relative change of the Jacobian over a Newton step, up to w
 
 @dataclass(frozen=True)
 class Linearization:
-    """The constraints at one gain, with their values and their Jacobian in the weighted entries."""
+    """The constraints at one gain."""
 
     constraints: PoleConstraints
-    position: FloatArray
-    values: FloatArray
-    jacobian: FloatArray
-    loop: tuple[FloatArray, FloatArray, FloatArray | None]  # B, C and D as a change of this gain sees them
+    x: FloatArray  # (unknowns,)
+    values: FloatArray  # (targets,)
+    jacobian: FloatArray  # (targets, unknowns)
+    feedthrough: FloatArray | None  # D (I - F D)⁻¹
 
 
-class Landscape:
+class LocalProblem:
     """A problem around one gain, in balanced coordinates."""
 
-    def __init__(self, problem: Problem, F: FloatArray, weights: FloatArray | None) -> None:
-        self.problem, plant = problem, problem.plant
-        self.weights = np.ones(problem.pattern.sum()) if weights is None else weights[problem.pattern]
-        self.position = self.weights * F[problem.pattern]
+    def __init__(self, problem: Problem, space: GainSpace, F: FloatArray) -> None:
+        self.problem = problem
+        self.space = space
+        self.x = space.unknowns(F)
+        plant = FloatPlant.of(problem.plant)
+        effective_gain = F if plant.D is None else plant.algebraic_loops(F) @ F
         # Forming the closed loop rounds each entry in proportion to its terms, however much they cancel.
-        terms = abs(plant.A) + abs(plant.B) @ abs(self._through(F) @ F) @ abs(plant.C)
-        self._terms, (self._scales, _) = matrix_balance(terms, permute=False, separate=True)
-        self._A = plant.A * self._scales / self._scales[:, None]
-        self._B, self._C = plant.B / self._scales[:, None], plant.C * self._scales
+        terms = abs(plant.A) + abs(plant.B) @ abs(effective_gain) @ abs(plant.C)
+        balanced_terms, (self._units, _) = matrix_balance(terms, permute=False, separate=True)
+        self._largest_term = balanced_terms.max()
+        self._plant = plant.rescaled(self._units)
         self._rng = np.random.default_rng(0)
 
     def linearize(self, step: FloatArray | None = None) -> Linearization:
-        """Linearise at the gain; or a step away from it, with the data shaken as much as rounding might."""
-        position = self.position if step is None else self.position + step
-        F = np.zeros(self.problem.pattern.shape)
-        F[self.problem.pattern] = position / self.weights
-        B, C, D = self._B, self._C, self.problem.D
-        if D is not None:
-            B, D = B @ self._through(F), D @ self._through(F)
+        """Linearise at the gain; or a step away from it, with the data perturbed as much as rounding might."""
+        x = self.x if step is None else self.x + step
+        F = self.space.gains(x)
+        plant = self._plant
+        closed_loop = plant.closed_loops(F)
+
+        # A change Δ of the gain changes the closed loop by B (Δ + Δ D Δ + ...) C, with these B, C and D.
+        B = plant.B
+        C = plant.C
+        D = None
+        if plant.D is not None:
+            algebraic_loop = plant.algebraic_loops(F)
+            B = B @ algebraic_loop
+            D = plant.D @ algebraic_loop
             C = C + D @ F @ C
-        closed_loop = self._A + B @ F @ self._C
         if step is not None:
-            closed_loop = self._shaken(closed_loop, self._terms.max())
-            B, C = self._shaken(B, abs(B).max(axis=0)), self._shaken(C, abs(C).max(axis=1, keepdims=True))
-        constraints = PoleConstraints(closed_loop, B, C, self.problem.pattern, targets_of(self.problem))
-        values, jacobian = constraints.linearized()
-        return Linearization(constraints, position, values, jacobian / self.weights, (B, C, D))
+            closed_loop = self._perturbed(closed_loop, self._largest_term)
+            B = self._perturbed(B, abs(B).max(axis=0))
+            C = self._perturbed(C, abs(C).max(axis=1, keepdims=True))
+        constraints = PoleConstraints(closed_loop, B, C, self.space.support, targets_of(self.problem))
+        values, by_entries = constraints.linearized()
+        return Linearization(constraints, x, values, self.space.from_entries(by_entries), D)
 
-    def _through(self, F: FloatArray) -> FloatArray:
-        """Return (I - F D)⁻¹."""
-        identity, D = np.eye(len(F)), self.problem.D
-        return identity if D is None else np.linalg.inv(identity - F @ D).astype(float)
-
-    def _shaken(self, matrix: FloatArray, size: FloatArray | float) -> FloatArray:
+    def _perturbed(self, matrix: FloatArray, size: FloatArray | float) -> FloatArray:
         return matrix + _ROUNDING * size * self._rng.standard_normal(matrix.shape)
 
     def hessian(self, at: Linearization, multipliers: FloatArray) -> FloatArray:
-        """Return the Hessian of the Lagrangian."""
-        hessian, (B, C, D) = at.constraints.hessian(multipliers), at.loop
-        if D is not None:  # a change Δ of the gain changes the closed loop by B (Δ + Δ D Δ + ...) C
+        """Return the Hessian of the Lagrangian: (unknowns, unknowns)."""
+        space = self.space
+        by_entries = at.constraints.hessian(multipliers)
+        if at.feedthrough is not None:  # the term Δ D Δ
             X, L = at.constraints.eigenvectors(multipliers)
-            rows, columns = np.nonzero(self.problem.pattern)
-            half = (B.T @ L @ X.T @ C.T).real[np.ix_(rows, columns)] * D[np.ix_(columns, rows)]
-            hessian = hessian + half + half.T
-        return np.eye(len(self.weights)) + hessian / np.outer(self.weights, self.weights)
+            gradient = (at.constraints.B.T @ L @ X.T @ at.constraints.C.T).real
+            half = gradient[np.ix_(space.rows, space.columns)] * at.feedthrough[np.ix_(space.columns, space.rows)]
+            by_entries = by_entries + half + half.T
+        return np.eye(space.size) + space.from_entries(space.from_entries(by_entries).T)
 
     def eigenvectors(self, first: "FirstOrder") -> tuple[ComplexArray, ComplexArray]:
         """Return the theorem's X and L in the plant's own coordinates."""
         X, L = first.at.constraints.eigenvectors(first.multipliers)
-        lengths = np.linalg.norm(X := self._scales[:, None] * X, axis=0)
-        return X / lengths, L / self._scales[:, None] * lengths
+        X = X * self._units[:, None]
+        L = L / self._units[:, None]
+        lengths = np.linalg.norm(X, axis=0)
+        return X / lengths, L * lengths
 
 
 @dataclass(frozen=True)
@@ -92,11 +106,11 @@ class FirstOrder:
     """
 
     at: Linearization
-    combinations: FloatArray
-    normals: FloatArray
-    multipliers: FloatArray
-    residual: float
-    residual_error: float
+    combinations: FloatArray  # (rank, targets)
+    normals: FloatArray  # (rank, unknowns)
+    multipliers: FloatArray  # (targets,)
+    residual: float  # the part of x along the constraints, relative to x
+    residual_error: float  # its uncertainty
 
     @property
     def rank(self) -> int:
@@ -114,54 +128,70 @@ class FirstOrder:
         return -(self.combinations @ self.at.values) @ self.normals
 
 
-def first_order(landscape: Landscape) -> FirstOrder:
+def first_order(local: LocalProblem) -> FirstOrder:
     """Find the multipliers by least squares.
 
     Each row of the Jacobian is measured in units of its own noise. Scaling rows to unit length instead would turn the
     row of a fixed mode, which is nothing but noise, into a constraint that is not there.
     """
-    position = landscape.position
-    at, shaken = landscape.linearize(), landscape.linearize(np.zeros_like(position))
-    noise = np.linalg.norm(at.jacobian - shaken.jacobian, axis=1) + _ROUNDING * np.linalg.norm(at.jacobian, axis=1)
+    x = local.x
+    at = local.linearize()
+    perturbed = local.linearize(np.zeros_like(x))
+    noise = np.linalg.norm(at.jacobian - perturbed.jacobian, axis=1) + _ROUNDING * np.linalg.norm(at.jacobian, axis=1)
     noise[noise == 0] = 1.0
-    left, values, right = np.linalg.svd(at.jacobian / noise[:, None], full_matrices=False)
-    kept = values > _RESOLVED * np.sqrt(len(noise))
-    combinations, normals = (left[:, kept] / values[kept]).T / noise, right[kept]
-    tangent = _along(normals, position)
-    shaken_tangent = _along(np.linalg.qr((combinations @ shaken.jacobian).T).Q.T, position)
-    residual, error = np.linalg.norm([tangent, tangent - shaken_tangent], axis=1) / np.linalg.norm(position)
-    return FirstOrder(at, combinations, normals, -(normals @ position) @ combinations, float(residual), float(error))
+    left, singular_values, right = np.linalg.svd(at.jacobian / noise[:, None], full_matrices=False)
+    is_resolved = singular_values > _RESOLVED * np.sqrt(len(noise))
+    combinations = (left[:, is_resolved] / singular_values[is_resolved]).T / noise
+    normals = right[is_resolved]
+    multipliers = -(normals @ x) @ combinations
+
+    gradient = _tangential_part(x, normals)
+    perturbed_normals = np.linalg.qr((combinations @ perturbed.jacobian).T).Q.T
+    perturbed_gradient = _tangential_part(x, perturbed_normals)
+    residual = np.linalg.norm(gradient) / np.linalg.norm(x)
+    residual_error = np.linalg.norm(gradient - perturbed_gradient) / np.linalg.norm(x)
+    return FirstOrder(at, combinations, normals, multipliers, float(residual), float(residual_error))
 
 
-def _along(normals: FloatArray, vector: FloatArray) -> FloatArray:
+def _tangential_part(vector: FloatArray, normals: FloatArray) -> FloatArray:
     return vector - (normals @ vector) @ normals
 
 
-def _change(first: FirstOrder, other: Linearization) -> float:
+def _tangent_basis(jacobian: FloatArray) -> FloatArray:
+    """Return an orthonormal basis of the null space of a Jacobian with full row rank: (unknowns, directions)."""
+    return np.linalg.qr(jacobian.T, mode="complete").Q[:, len(jacobian) :]
+
+
+def _jacobian_change(first: FirstOrder, other: Linearization) -> float:
     """Return the relative change of the Jacobian, in the direction where it is largest."""
     return float(np.linalg.norm(first.combinations @ other.jacobian - first.normals, 2)) if first.rank else 0.0
 
 
-def is_steady(landscape: Landscape, first: FirstOrder) -> bool:
+def jacobian_is_steady(local: LocalProblem, first: FirstOrder) -> bool:
     """Tell whether the Jacobian survives the correction of the poles, as it does not beside an irregular point."""
-    return _change(first, landscape.linearize(first.correction)) <= _STEADY
+    return _jacobian_change(first, local.linearize(first.correction)) <= _STEADY
 
 
-def curvature_range(landscape: Landscape, first: FirstOrder, flat: float) -> tuple[tuple[float, float], FloatArray]:
-    """Return the extreme curvatures along the constraints, and how much each is in doubt.
+def curvature_range(local: LocalProblem, first: FirstOrder, flat: float) -> tuple[tuple[float, float], FloatArray]:
+    """Return the least and the largest curvature along the constraints, and the uncertainty of each.
 
-    The gain is only close to a stationary point, so the doubt is the change over a Newton step towards that point.
+    The gain is only close to a stationary point, so the uncertainty is the change over a Newton step towards that
+    point. The step leaves out the directions with a curvature below `flat`.
     """
-    tangents = np.linalg.qr(first.normals.T, mode="complete").Q[:, first.rank :]
-    hessian = landscape.hessian(first.at, first.multipliers)
-    values, vectors = np.linalg.eigh(tangents.T @ hessian @ tangents)
-    extremes, curved = (float(values[0]), float(values[-1])), abs(values) > flat
-    slopes = (landscape.position + hessian @ first.correction) @ tangents @ vectors[:, curved]
-    moved = landscape.linearize(first.correction - tangents @ (vectors[:, curved] @ (slopes / values[curved])))
-    if _change(first, moved) > _STEADY:
+    tangents = _tangent_basis(first.normals)
+    hessian = local.hessian(first.at, first.multipliers)
+    curvatures, directions = np.linalg.eigh(tangents.T @ hessian @ tangents)
+    extremes = (float(curvatures[0]), float(curvatures[-1]))
+
+    is_curved = abs(curvatures) > flat
+    curved_directions = tangents @ directions[:, is_curved]
+    slopes = (local.x + hessian @ first.correction) @ curved_directions
+    after_step = local.linearize(first.correction - curved_directions @ (slopes / curvatures[is_curved]))
+    if _jacobian_change(first, after_step) > _STEADY:
         return extremes, np.full(2, np.inf)
-    jacobian = first.combinations @ moved.jacobian
-    multipliers = -np.linalg.lstsq(jacobian.T, moved.position)[0] @ first.combinations
-    tangents = np.linalg.qr(jacobian.T, mode="complete").Q[:, first.rank :]
-    again = np.linalg.eigvalsh(tangents.T @ landscape.hessian(moved, multipliers) @ tangents)
-    return extremes, abs(again[[0, -1]] - extremes) + _ROUNDING * abs(hessian).max()
+
+    jacobian = first.combinations @ after_step.jacobian
+    multipliers = -np.linalg.lstsq(jacobian.T, after_step.x)[0] @ first.combinations
+    tangents = _tangent_basis(jacobian)
+    curvatures = np.linalg.eigvalsh(tangents.T @ local.hessian(after_step, multipliers) @ tangents)
+    return extremes, abs(curvatures[[0, -1]] - extremes) + _ROUNDING * abs(hessian).max()

@@ -12,7 +12,8 @@ from .sylvester import Parametrization, Point
 
 _DAMPING = 1e-8  # the paper's δ
 _ARMIJO_SHARE = 0.1  # of the decrease that the slope promises
-_BACKTRACKS = 50
+_BACKTRACKS = 50  # halving so often exhausts double precision
+_SHRINK_RANGE = (0.1, 0.5)  # of the factor on a rejected step
 _ROUNDING = 1e-10  # a relative change of the cost below this may be rounding alone
 
 
@@ -68,7 +69,7 @@ def armijo(
         G = point.G + step * direction
         if slope >= 0 or np.array_equal(G, point.G):
             break
-        shrink = 0.5
+        shrink = _SHRINK_RANGE[1]
         if (trial := move(G)) is not None:
             change = cost.value(trial) - value
             if abs(change) <= _ROUNDING * value:
@@ -76,21 +77,25 @@ def armijo(
                 change = step * (slope + float(np.vdot(cost.gradient(trial), direction))) / 2
             if change <= _ARMIJO_SHARE * step * slope:
                 return trial, step
-            shrink = min(max(step * slope / (2 * (step * slope - change)), 0.1), 0.5)  # a parabola's lowest point
+            parabola_minimum = step * slope / (2 * (step * slope - change))
+            shrink = min(max(parabola_minimum, _SHRINK_RANGE[0]), _SHRINK_RANGE[1])
         step *= shrink
     return None
 
 
 def descend(cost: Cost, point: Point, limits: Limits, newton: bool = True) -> Trace:
     """Run Algorithm 1, or Algorithm 2 if the cost has weights."""
-    trace, step = Trace(cost.space, point, point.F), 1.0 / np.max(cost.weights) ** 2
+    trace = Trace(cost.space, point, point.F)
+    step = 1.0 / np.max(cost.weights) ** 2
     while True:
         gradient = cost.gradient(point)
-        trace.record(point, point.F, cost.weights, size := float(np.linalg.norm(gradient)))
+        size = float(np.linalg.norm(gradient))
+        trace.record(point, point.F, cost.weights, size)
         trace.converged = size < limits.threshold(cost.gradient_unit(point))
         if trace.converged or trace.exhausted(limits):
             return trace
-        direction, step = (cost.newton_direction(point, gradient), 1.0) if newton else (-gradient, 2 * step)
+        direction = cost.newton_direction(point, gradient) if newton else -gradient
+        step = 1.0 if newton else 2 * step
         trace.newton_steps += newton
         found = armijo(cost, point, float(np.vdot(gradient, direction)), direction, step, cost.space.point)
         if found is None:

@@ -45,12 +45,14 @@ def cost_derivatives(
     (90.0, (2,), (2, 2))
     """
     reduced = as_reduced(A, B, poles, None, None)
-    space, plant = as_space(reduced, Fp), reduced.problem.plant
+    space = as_space(reduced, Fp)
+    plant = reduced.problem.plant
     W = as_weights(weights, plant, np.ones((plant.m, plant.p), bool))
     point = space.point(as_parameter(G, space, "G"), normalize=False)
     if point is None:
         raise InputError("G must give an invertible X, or it has no gain; got a G whose X is singular.")
     cost = Cost(space, 1.0 if W is None else reduced.widened(W, 1.0))
+    # The algorithms count the entries of G row by row.
     order = np.arange(point.G.size).reshape(point.G.shape).ravel(order="F")
     return cost.value(point), cost.gradient(point).ravel(order="F"), cost.hessian(point)[np.ix_(order, order)]
 

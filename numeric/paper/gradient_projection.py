@@ -32,7 +32,8 @@ def project_gradient(
     trace = Trace(space, point, point.F)
     if warm_start:
         relaxed = descend(Cost(space, penalty_weights(space, weights, PENALTY)), point, limits)
-        point, trace.newton_steps = relaxed.point, relaxed.newton_steps
+        point = relaxed.point
+        trace.newton_steps = relaxed.newton_steps
 
     def move(G: FloatArray) -> Point | None:
         if limits.expired() or (start := space.point(G)) is None:
@@ -43,26 +44,30 @@ def project_gradient(
 
     first = alternate(space, point, limits, rng, restarts)
     trace.newton_steps += first.newton_steps
-    point, step, before = first.point, 0.0, None
+    point = first.point
+    step = 0.0
+    last_gradient = None
     while True:
         lagrangian = _lagrangian(space, point, weights)
         gradient = lagrangian.gradient(point)
         F = np.where(space.reduced.pattern, point.F, 0.0)
-        trace.record(point, F, weights, size := float(np.linalg.norm(gradient)))
+        size = float(np.linalg.norm(gradient))
+        trace.record(point, F, weights, size)
         trace.converged = first.converged and size < limits.threshold(lagrangian.gradient_unit(point))
         if trace.converged or not first.converged or trace.exhausted(limits):
             return trace
         change = space.push_forward(point, gradient)
-        if before is None:
+        if last_gradient is None:
             # The best step if F were linear in G. A longer one can leave the basin of a minimum that is close by.
             step = float(size / np.linalg.norm(weights * change)) ** 2
         else:
-            step = _secant_step(-step * before, gradient - before, 2 * step)
+            step = _secant_step(-step * last_gradient, gradient - last_gradient, 2 * step)
         longest = _LONGEST_MOVE * np.linalg.norm(F) / np.linalg.norm(change)
         found = armijo(lagrangian, point, -(size**2), -gradient, min(step, float(longest)), move)
         if found is None:
             return trace
-        before, (point, step) = gradient, found
+        last_gradient = gradient
+        point, step = found
 
 
 def _lagrangian(space: Parametrization, point: Point, weights: FloatArray | float) -> Cost:
@@ -78,7 +83,7 @@ def _lagrangian(space: Parametrization, point: Point, weights: FloatArray | floa
     return Cost(space, weights, multipliers / weights**2)
 
 
-def _secant_step(moved: FloatArray, turned: FloatArray, otherwise: float) -> float:
+def _secant_step(last_move: FloatArray, gradient_change: FloatArray, otherwise: float) -> float:
     """Return the step of Barzilai and Borwein, as the first that the Armijo rule tries."""
-    curvature = float(np.vdot(moved, turned))
-    return float(np.vdot(moved, moved)) / curvature if curvature > 0 else otherwise
+    curvature = float(np.vdot(last_move, gradient_change))
+    return float(np.vdot(last_move, last_move)) / curvature if curvature > 0 else otherwise

@@ -13,6 +13,7 @@ from .projections import RESTARTS, alternate, project_on_range
 from .reduction import USE_DEFAULT, as_state_feedback, require_full_pattern
 from .sylvester import Parametrization, Point
 
+# Heuristic: fewer for the algorithms whose starts take longer.
 _DEFAULT_STARTS = {"sylvester": 20, "range_projection": 20, "alternating_projection": 8, "projected_gradient": 8}
 
 METHODS: tuple[str, ...] = tuple(_DEFAULT_STARTS)
@@ -42,7 +43,8 @@ class Runner:
         self, rng: np.random.Generator, F0: FloatArray | None, deadline: float | None
     ) -> tuple[FloatArray | None, FloatArray]:
         """Return the last gain, unverified, and the cost and constraint error of each iteration."""
-        space, reduced = self.space, self.space.reduced
+        space = self.space
+        reduced = space.reduced
         point = space.random_point(rng) if F0 is None else space.point_of_gain(reduced.widened(F0), rng)
         if point is None:
             return None, np.empty((0, 2))

@@ -38,13 +38,14 @@ class Trace:
     space: Parametrization
     point: Point
     F: FloatArray
-    rows: list[tuple[float, float, float]] = field(default_factory=list)
+    rows: list[tuple[float, float, float]] = field(default_factory=list)  # cost, residual, stopping measure
     converged: bool = False
     newton_steps: int = 0
 
     def record(self, point: Point, F: FloatArray, weights: FloatArray | float, measure: float) -> None:
         """Move to an iterate; `measure` is what the paper's stopping rule looks at."""
-        self.point, self.F = point, F
+        self.point = point
+        self.F = F
         self.rows.append((float(np.linalg.norm(weights * F)), self.space.residual(F, point.X), measure))
 
     def exhausted(self, limits: Limits) -> bool:

@@ -8,12 +8,13 @@ from .descent import Cost, armijo
 from .progress import Limits, Trace, gain_size
 from .sylvester import Parametrization, Point
 
-RESTARTS = 2
+RESTARTS = 2  # random starts that compete in a projection of Algorithm 4
 _POLE_MARGIN = 0.5  # of pole_tol, so that another way of computing the poles agrees
-_ROUNDING_FLOOR = 1e-15
-_NORMAL_EQUATIONS_RCOND = 1e-12
+_ROUNDING_FLOOR = 1e-15  # relative; an error this small cannot be tightened
+_MOST_TIGHTENING = 10.0  # of the error, between two checks of the poles
+_NORMAL_EQUATIONS_RCOND = 1e-12  # below it they have too few digits left
 _INNER_REDUCTION = 1e-3  # of the gradient, in one projection
-_INNER_STEPS = 30
+_INNER_STEPS = 30  # at most
 
 
 class _Goal:
@@ -30,7 +31,7 @@ class _Goal:
         excess = trace.pole_error() / (_POLE_MARGIN * self.limits.pole_tol)
         if excess <= 1 or error <= _ROUNDING_FLOOR * size:
             return True
-        self.next_check = error / min(excess, 10.0)
+        self.next_check = error / min(excess, _MOST_TIGHTENING)
         return False
 
 
@@ -40,7 +41,9 @@ def project_on_range(space: Parametrization, point: Point, limits: Limits, rng: 
     Since Ã x = -vec(B G), projecting it on the range of B̃(X) fits a sparse K to B K X = B G, and Ã⁻¹ of the
     projection is the X of the parameter K X.
     """
-    B, goal, trace = space.reduced.B, _Goal(limits), Trace(space, point, point.F)
+    B = space.reduced.B
+    goal = _Goal(limits)
+    trace = Trace(space, point, point.F)
     K = np.zeros(point.G.shape)
     while True:
         K = _sparse_fit(space, point, K)
@@ -56,7 +59,9 @@ def project_on_range(space: Parametrization, point: Point, limits: Limits, rng: 
 
 def _sparse_fit(space: Parametrization, point: Point, previous: FloatArray) -> FloatArray:
     """Return the K on the pattern that minimises ‖B (K X - G)‖."""
-    B, X, (rows, columns) = space.reduced.B, point.X, np.nonzero(space.reduced.pattern)
+    B = space.reduced.B
+    X = point.X
+    rows, columns = np.nonzero(space.reduced.pattern)
     K = np.zeros_like(previous)
     if not rows.size:
         return K
@@ -67,6 +72,7 @@ def _sparse_fit(space: Parametrization, point: Point, previous: FloatArray) -> F
         misfit = B.T @ B @ (point.G - previous @ X) @ X.T
         K[rows, columns] = previous[rows, columns] + lapack.dpotrs(factor, misfit[rows, columns])[0]
         return K
+    # The normal equations are too ill conditioned, so the least-squares problem is solved as it stands.
     R = np.linalg.qr(B).R
     kronecker = (R[:, None, rows] * X.T[:, columns]).reshape(-1, rows.size)
     K[rows, columns] = lstsq(kronecker, (R @ point.G).ravel(), lapack_driver="gelsy")[0]
@@ -79,15 +85,17 @@ def alternate(space: Parametrization, point: Point, limits: Limits, rng: np.rand
     Each projection starts from the one before, so the error never rises. `restarts` random starts compete with that
     one in iterations 1, 2, 4, 8, ...: they cost far more, and seldom win once the iterates have settled.
     """
-    goal, trace = _Goal(limits), Trace(space, point, point.F)
+    goal = _Goal(limits)
+    trace = Trace(space, point, point.F)
     while True:
         F = np.where(space.reduced.pattern, point.F, 0.0)
         error = float(np.linalg.norm(point.F - F))
         trace.record(point, F, 1.0, error)
         if goal.reached(trace, error, gain_size(space, F)) or trace.exhausted(limits):
             return trace
-        distance, starts = Cost(space, centre=F), [point]
-        if len(trace.rows).bit_count() == 1:
+        distance = Cost(space, centre=F)
+        starts = [point]
+        if len(trace.rows).bit_count() == 1:  # a power of two
             starts += filter(None, (space.random_point(rng) for _ in range(restarts)))
         nearest = min((_nearest(distance, start, trace, limits) for start in starts), key=distance.value)
         if nearest is point:

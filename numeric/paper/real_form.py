@@ -14,7 +14,8 @@ def real_form(poles: ComplexArray) -> tuple[FloatArray, list[slice]]:
     """
     blocks = []
     for cluster in sorted(pole_clusters(poles), key=min):
-        members, unit = poles[cluster], cluster_scale(poles, cluster)
+        members = poles[cluster]
+        unit = cluster_scale(poles, cluster)
         if members.imag.min() > 0:
             blocks.append(_complex_chain(members, unit))
         elif members.imag.max() >= 0:

@@ -22,9 +22,10 @@ USE_DEFAULT = 'Use solve with method="newton".'
 _MAX_PARAMETERS = 2500  # Z has the square of this many entries
 _MAX_SENSITIVITIES = 3 * 10**7  # entries of dX/dG
 _DISJOINT = 1e-3  # relative gap between the spectra above which no preliminary feedback is needed
-_WELL_APART = 0.05
-_COINCIDENT = 1e-10
-_PRELIMINARY_SIZES = np.repeat([0.1, 0.3, 1, 3, 10, 100], 4)
+_WELL_APART = 0.05  # a preliminary feedback that gives this gap is taken at once
+_COINCIDENT = 1e-10  # below this gap the Sylvester equation is singular
+_PRELIMINARY_SIZES = np.repeat([0.1, 0.3, 1, 3, 10, 100], 4)  # of the random gains that are tried, in the natural unit
+_RANK_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,15 @@ class StateFeedback:
 
 def as_state_feedback(problem: Problem) -> StateFeedback:
     """Reduce a problem to sparse state feedback, or say why the algorithms cannot serve it."""
-    poles, plant = targets_of(problem), problem.plant
-    n, m, p = plant.n, plant.m, plant.p
+    poles = targets_of(problem)
+    plant = problem.plant
+    n = plant.n
+    m = plant.m
+    p = plant.p
+    if problem.structure is not None:
+        raise InputError(
+            f"pattern must be a plain pattern of 0 and 1 for the paper's algorithms; got a Structure. {USE_DEFAULT}"
+        )
     if problem.region is not None or plant.D is not None:
         given = "a nonzero D" if problem.region is None else "a region"
         raise InputError(f"The paper's algorithms place exact poles of A + B F C only; got {given}. {USE_DEFAULT}")
@@ -73,7 +81,7 @@ def as_state_feedback(problem: Problem) -> StateFeedback:
         return StateFeedback(problem, plant.A, plant.B, np.eye(n), poles, problem.pattern)
     lengths = np.linalg.norm(plant.C, axis=1, keepdims=True)
     directions = plant.C / np.where(lengths > 0, lengths, 1)
-    unmeasured = null_space(directions, rcond=1e-12)
+    unmeasured = null_space(directions, rcond=_RANK_TOLERANCE)
     if (rank := n - unmeasured.shape[1]) < p:
         raise InputError(
             "C must have full row rank for the paper's reduction to state feedback; "
@@ -118,7 +126,9 @@ def preliminary_feedback(reduced: StateFeedback, given: FloatArray | None = None
         trial = size * reduced.gain_unit * rng.standard_normal(best.shape) * reduced.pattern
         trial_gap, trial_pole = _separation(reduced, trial)
         if trial_gap > 2 * gap:
-            best, gap, pole = trial, trial_gap, trial_pole
+            best = trial
+            gap = trial_gap
+            pole = trial_pole
         if gap >= _WELL_APART:
             break
     if gap < _COINCIDENT:

@@ -94,7 +94,9 @@ class Run:
 
 def as_run(algorithm: int, trace: Trace, limits: Limits) -> Run:
     """Check where a trace ended, and put it in the caller's coordinates."""
-    space, reduced, error = trace.space, trace.space.reduced, trace.pole_error()
+    space = trace.space
+    reduced = space.reduced
+    error = trace.pole_error()
     return Run(
         algorithm=algorithm,
         F=reduced.narrowed(trace.F),

@@ -9,33 +9,34 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack, rsf2csf, schur, solve_triangular
 
 from ...model import BoolArray, ComplexArray, FloatArray, cluster_scale, match_poles, pole_clusters
+from ..batched import Indices
 
 
 @dataclass(frozen=True)
 class Cluster:
     """Targets that count as one pole, on or above the real axis, and the positions of their conjugates."""
 
-    indices: NDArray[np.intp]
-    mirror: NDArray[np.intp] | None
+    indices: Indices
+    mirror: Indices | None  # None for a cluster on the real axis
     centre: complex
     unit: float
-    offsets: ComplexArray
+    offsets: ComplexArray  # of the targets from the centre, in that unit
 
 
 def clusters_of(targets: ComplexArray) -> list[Cluster]:
     """Group the targets; a cluster below the real axis is left to its mirror image."""
-    groups, clusters = pole_clusters(targets), []
-    for indices in groups:
-        members, unit = targets[indices], cluster_scale(targets, indices)
+    clusters = []
+    for indices in pole_clusters(targets):
+        members = targets[indices]
         if members.imag.max() < 0:
             continue
-        mirror, centre = None, complex(members.real.mean())
-        if members.imag.min() > 0:
-            mirror, centre = np.flatnonzero(np.isin(targets, members.conj())), complex(members.mean())
+        is_complex = members.imag.min() > 0
+        mirror = np.flatnonzero(np.isin(targets, members.conj())) if is_complex else None
+        centre = complex(members.mean() if is_complex else members.real.mean())
+        unit = cluster_scale(targets, indices)
         clusters.append(Cluster(indices, mirror, centre, unit, (members - centre) / unit))
     return clusters
 
@@ -44,17 +45,19 @@ def clusters_of(targets: ComplexArray) -> list[Cluster]:
 class _Split:
     """The closed loop as diag(own, rest), with the bases of the first block and the coupling that was removed."""
 
-    own: ComplexArray
-    rest: ComplexArray
-    rotation: ComplexArray
-    coupling: ComplexArray
+    own: ComplexArray  # (r, r), triangular
+    rest: ComplexArray  # (n - r, n - r), triangular
+    rotation: ComplexArray  # (n, n): the Schur vectors
+    coupling: ComplexArray  # (r, n - r): the solution of the Sylvester equation that separates the two
 
     @property
     def right(self) -> ComplexArray:
+        """The cluster's right invariant subspace: (n, r)."""
         return self.rotation[:, : len(self.own)]
 
     @property
     def left(self) -> ComplexArray:
+        """Its left invariant subspace (r, n), with left @ right = I."""
         return self.right.conj().T - (self.rotation[:, len(self.own) :] @ self.coupling.conj().T).conj().T
 
 
@@ -64,27 +67,36 @@ class PoleConstraints:
     def __init__(
         self, closed_loop: FloatArray, B: FloatArray, C: FloatArray, pattern: BoolArray, targets: ComplexArray
     ) -> None:
-        self.B, self.C, self.pattern = B, C, pattern
+        self.B = B
+        self.C = C
+        self.pattern = pattern
         self.clusters = clusters_of(targets)
         self._triangle, self._rotation = rsf2csf(*schur(closed_loop))
         self._matched = match_poles(np.diag(self._triangle), targets)
 
     def _split(self, cluster: Cluster) -> _Split:
-        size, chosen = len(cluster.indices), np.zeros(len(self._triangle), np.int32)
+        """Move the cluster's poles to the front of the Schur form, and decouple them from the others."""
+        size = len(cluster.indices)
+        chosen = np.zeros(len(self._triangle), np.int32)
         chosen[self._matched[cluster.indices]] = 1
         triangle, rotation, *_ = lapack.ztrsen(chosen, self._triangle, self._rotation, job="N")
-        own, rest, coupling = triangle[:size, :size], triangle[size:, size:], triangle[:size, size:]
+        own = triangle[:size, :size]
+        rest = triangle[size:, size:]
+        coupling = triangle[:size, size:]
         if rest.size:
             coupling, scale, _ = lapack.ztrsyl(own, rest, -coupling, isgn=-1)
             coupling = coupling / scale
         return _Split(own, rest, rotation, coupling)
 
     def linearized(self) -> tuple[FloatArray, FloatArray]:
-        """Return the constraints' values, which are zero at the targets, and their Jacobian."""
-        values, gradients = [], []
+        """Return the constraints' values, which are zero at the targets, and their Jacobian (targets, entries)."""
+        values = []
+        gradients = []
         for cluster in self.clusters:
             split = self._split(cluster)
-            inputs, outputs, powers = split.left @ self.B, self.C @ split.right, _powers(cluster, split.own)
+            inputs = split.left @ self.B
+            outputs = self.C @ split.right
+            powers = _powers(cluster, split.own)
             for q in range(1, len(powers)):
                 value = (np.trace(powers[q]) - np.sum(cluster.offsets**q)) * cluster.unit / q
                 gradient = (outputs @ powers[q - 1] @ inputs).T[self.pattern]
@@ -97,8 +109,10 @@ class PoleConstraints:
         start = 0
         for cluster in self.clusters:
             parts = [1 + 0j] if cluster.mirror is None else [1, -1j]
-            own = multipliers[start : (start := start + len(parts) * len(cluster.indices))]
-            yield cluster, self._split(cluster), own.reshape(-1, len(parts)) @ np.array(parts)
+            end = start + len(parts) * len(cluster.indices)
+            phi = multipliers[start:end].reshape(-1, len(parts)) @ np.array(parts)
+            yield cluster, self._split(cluster), phi
+            start = end
 
     def eigenvectors(self, multipliers: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """Return X and L, a column for each target, such that the multipliers' gradient is Bᵀ L Xᵀ Cᵀ."""
@@ -106,11 +120,15 @@ class PoleConstraints:
         for cluster, split, phi in self._polynomials(multipliers):
             right = split.right
             left = (np.tensordot(phi, _powers(cluster, split.own)[:-1], 1) @ split.left).T
-            phases = np.exp(1j * np.angle(right[abs(right).argmax(axis=0), np.arange(len(phi))]))
-            right, left = right / phases, left * phases / (1 if cluster.mirror is None else 2)
-            X[:, cluster.indices], L[:, cluster.indices] = right, left
-            if cluster.mirror is not None:
-                X[:, cluster.mirror], L[:, cluster.mirror] = right.conj(), left.conj()
+            # The largest entry of each column of X is made real and positive.
+            largest = right[abs(right).argmax(axis=0), np.arange(len(phi))]
+            phases = np.exp(1j * np.angle(largest))
+            X[:, cluster.indices] = right / phases
+            L[:, cluster.indices] = left * phases
+            if cluster.mirror is not None:  # the two conjugates each give half of the real part
+                L[:, cluster.indices] /= 2
+                X[:, cluster.mirror] = X[:, cluster.indices].conj()
+                L[:, cluster.mirror] = L[:, cluster.indices].conj()
         return X, L
 
     def hessian(self, multipliers: FloatArray) -> FloatArray:
@@ -121,18 +139,16 @@ class PoleConstraints:
         # Inputs first and terms last: each pair of inputs then takes one matrix product.
         P = np.stack([part.T for P, _ in terms for part in (P.real, -P.imag)], axis=-1)
         S = np.stack([part.T for _, S in terms for part in (S.real, S.imag)], axis=-1)
-        ends = np.cumsum(self.pattern.sum(axis=1))
-        inputs = [(i, np.flatnonzero(row), ends[i]) for i, row in enumerate(self.pattern) if row.any()]
-        hessian = np.empty((ends[-1], ends[-1]))
-        for i, seen_i, end_i in inputs:
-            for j, seen_j, end_j in inputs:
-                hessian[end_i - len(seen_i) : end_i, end_j - len(seen_j) : end_j] = S[j, seen_i] @ P[i, seen_j].T
+        rows = [(i, np.flatnonzero(row)) for i, row in enumerate(self.pattern) if row.any()]
+        hessian = np.block([[S[j, free_i] @ P[i, free_j].T for j, free_j in rows] for i, free_i in rows])
         return (hessian + hessian.T) / 2
 
     def _terms(self, cluster: Cluster, split: _Split, phi: ComplexArray) -> Iterator[tuple[ComplexArray, ComplexArray]]:
         """Yield pairs (P, S) whose Re tr(P dF S dF) add up to the second differential of one cluster's share."""
-        size, powers = len(phi), _powers(cluster, split.own)
-        inputs, outputs = split.left @ self.B, self.C @ split.right
+        size = len(phi)
+        powers = _powers(cluster, split.own)
+        inputs = split.left @ self.B
+        outputs = self.C @ split.right
         for q in range(size - 1):
             partner = np.tensordot(phi[q + 1 :], powers[: size - q - 1], 1) / cluster.unit
             yield outputs @ powers[q] @ inputs, outputs @ partner @ inputs
@@ -140,15 +156,19 @@ class PoleConstraints:
             return
         # The coupling to the other poles is a divided difference of φ, which is zero on them. Newton's basis on the
         # cluster's own eigenvalues expands it exactly.
-        others, nodes = split.rotation[:, size:], np.diag(powers[1])
-        other_inputs, other_outputs = others.conj().T @ self.B, outputs @ split.coupling + self.C @ others
-        basis, difference, remainder = powers[0], np.zeros_like(other_inputs), phi
-        for node, pole in zip(nodes, np.diag(split.own), strict=True):
-            remainder, coefficient = np.polynomial.polynomial.polydiv(remainder, [-node, 1])
+        others = split.rotation[:, size:]
+        other_inputs = others.conj().T @ self.B
+        other_outputs = outputs @ split.coupling + self.C @ others
+        basis = powers[0]
+        difference = np.zeros_like(other_inputs)
+        quotient = phi
+        for node, pole in zip(np.diag(powers[1]), np.diag(split.own), strict=True):
+            quotient, coefficient = np.polynomial.polynomial.polydiv(quotient, [-node, 1])
             shifted = pole * np.eye(len(split.rest)) - split.rest
             solved = solve_triangular(shifted, coefficient[0] * other_inputs - difference, check_finite=False)
             yield outputs @ basis @ inputs, 2 * other_outputs @ solved
-            basis, difference = basis @ (powers[1] - node * powers[0]), cluster.unit * solved
+            basis = basis @ (powers[1] - node * powers[0])
+            difference = cluster.unit * solved
 
 
 def _powers(cluster: Cluster, block: ComplexArray) -> ComplexArray:

@@ -11,7 +11,7 @@ from .real_form import real_form
 from .reduction import StateFeedback, preliminary_feedback
 
 _SINGULAR = 1e15  # condition number of the balanced X
-_START_DECADES = (-0.5, 1.5)
+_START_DECADES = (-0.5, 1.5)  # the sizes of random gains, as powers of ten of the natural unit; heuristic
 _PERTURBATIONS = (1e-6, 1e-4, 1e-2, 1.0, 1.0, 1.0)  # of G, relatively, tried in turn while X is singular
 
 
@@ -19,10 +19,10 @@ _PERTURBATIONS = (1e-6, 1e-4, 1e-2, 1.0, 1.0, 1.0)  # of G, relatively, tried in
 class Point:
     """A parameter G with its X, the inverse of X, and the gain F, which places the poles but need not be sparse."""
 
-    G: FloatArray
-    X: FloatArray
-    inverse: FloatArray
-    F: FloatArray
+    G: FloatArray  # (inputs, states)
+    X: FloatArray  # (states, states)
+    inverse: FloatArray  # (states, states)
+    F: FloatArray  # (inputs, states)
 
 
 class Parametrization:
@@ -58,7 +58,9 @@ class Parametrization:
             X = self._basis @ Y
             if normalize:
                 lengths = np.sqrt((X * X).sum(axis=0) @ self._block_mean)
-                G, X, Y = G / lengths, X / lengths, Y / lengths
+                G = G / lengths
+                X = X / lengths
+                Y = Y / lengths
             *_, inverse, failed = lapack.dgesv(Y, np.eye(len(Y)))
             if failed or not np.vdot(Y, Y) * np.vdot(inverse, inverse) < _SINGULAR**2:
                 return None
@@ -67,7 +69,8 @@ class Parametrization:
 
     def point_near(self, G: FloatArray, rng: np.random.Generator) -> Point | None:
         """Evaluate G, perturbed as little as it takes to make X invertible; None if nothing does."""
-        point, unit = self.point(G), abs(G).max() or 1.0
+        point = self.point(G)
+        unit = abs(G).max() or 1.0
         for size in _PERTURBATIONS:
             point = point or self.point(G + size * unit * rng.standard_normal(G.shape))
         return point

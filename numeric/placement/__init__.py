@@ -23,7 +23,6 @@ from .unique import unique_gain
 
 __all__ = [
     "Linearization",
-    "Newton",
     "PlacementMethod",
     "find_feasible_points",
     "modes_in_the_way",
@@ -31,8 +30,6 @@ __all__ = [
     "prepare",
     "unique_gain",
 ]
-
-Newton = PlacementMethod
 
 
 def polish(

@@ -109,8 +109,6 @@ class PlacementMethod:
         """For each unknown, about the size at which it alone moves the poles noticeably."""
         return self._search.equations.natural_sizes
 
-    natural = natural_sizes
-
     def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
         """Return the gains that the batch found; if none holds the poles, the closest attempt."""
         with np.errstate(all="ignore"):
