@@ -1,6 +1,6 @@
 """Measure the analysis: its growth, large plants, the gate, and the symbolic map against sympy's charpoly.
 
-    python benchmarks/analysis.py [growth] [large] [gate] [symbolic]
+    python benchmarks/analysis.py [growth] [large] [gate] [symbolic] [--quick]
 
 The real plants and Table II's problems come from ../shared; without it, only the generated problems run. Times are CPU
 seconds on one BLAS thread. `symbolic` takes minutes, nearly all of them in sympy. The exit status is 1 if a target is
@@ -9,15 +9,13 @@ missed.
 
 import resource
 import sys
-import warnings
 from fractions import Fraction
 
 import numpy as np
 import sympy
-from common import cases, timed
+from common import HAS_SHARED, cases, run_parts, timed
 from flint import nmod_mat
 from scipy.io import loadmat
-from threadpoolctl import threadpool_limits
 
 import sparseplace as spl
 from sparseplace.feasibility import check_gate
@@ -25,7 +23,6 @@ from sparseplace.feasibility import check_gate
 PRIME = 2**61 - 1
 MAX_RANK_RATIO, MAX_MEBIBYTES, MIN_SPEEDUP = 5, 1024, 30
 MAX_CHARPOLYS, GRACE = 8, 2.0  # a printed analysis may take so many characteristic polynomials, plus seconds
-HAS_SHARED = (cases.SHARED / "judge.py").exists()
 
 
 def fastest(function, *arguments):
@@ -96,9 +93,9 @@ def large():
     return holds and peak_mebibytes() < MAX_MEBIBYTES
 
 
-def growth():
+def growth(sizes=(20, 50, 100, 150, 200)):
     print("n    bare rank  gate    analyze  printed  analyze / bare rank")
-    for n in (20, 50, 100, 150, 200):
+    for n in sizes:
         case = network(n)
         rank, bare = fastest(bare_rank, modular(case.A), modular(case.B), case.pattern)
         _, gate = fastest(check_gate, case)
@@ -109,19 +106,18 @@ def growth():
         print(f"{n:<4} {bare:<10.3f} {gate:<7.3f} {full:<8.3f} {full + printing:<8.3f} {full / bare:.1f}", flush=True)
     peak = peak_mebibytes()
     print(f"Peak memory {peak:.0f} MiB. Targets at n = 200: ratio at most {MAX_RANK_RATIO}, under {MAX_MEBIBYTES} MiB.")
-    return full + printing <= MAX_RANK_RATIO * bare and peak < MAX_MEBIBYTES
+    return bool(full + printing <= MAX_RANK_RATIO * bare and peak < MAX_MEBIBYTES)
 
 
-def gate():
+def gate(draws=300):
     for ratio in (1 / 4, 1 / 2, 2 / 3) if HAS_SHARED else ():
-        drawn = (cases.judge().table2_case(seed, ratio) for seed in range(300))
+        drawn = (cases.judge().table2_case(seed, ratio) for seed in range(draws))
         times = [timed(check_gate, spl.Problem(case.A, case.B, case.pattern, case.poles))[1] for case in drawn]
         median, most = 1e3 * np.percentile(times, [50, 90])
         print(f"Gate on Table II, {ratio:.0%} zeros: median {median:.1f} ms, 90th percentile {most:.1f} ms")
 
 
-def symbolic():
-    n, m, k = 8, 4, 19
+def symbolic(n=8, m=4, k=19):
     rng = np.random.default_rng(0)
     A, B = rng.integers(-9, 10, (n, n)), rng.integers(-9, 10, (n, m))
     pattern = (rng.permutation(m * n) < k).reshape(m, n)
@@ -136,17 +132,9 @@ def symbolic():
     return slow >= MIN_SPEEDUP * fast
 
 
-def main():
-    parts = {part.__name__: part for part in (growth, large, gate, symbolic)}
-    if not set(sys.argv[1:]) <= set(parts):
-        return __doc__
+if __name__ == "__main__":
     if not HAS_SHARED:
         print("../shared is absent, so the real plants and Table II are left out.")
-    warnings.simplefilter("ignore")
-    str(spl.analyze([[1]], [[1]]))  # loads the libraries before any clock starts
-    with threadpool_limits(1):
-        return False in [parts[name]() for name in sys.argv[1:] or parts]
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    parts = (growth, large, gate, symbolic)
+    quick = {growth: {"sizes": (20, 50)}, gate: {"draws": 10}, symbolic: {"n": 4, "m": 2, "k": 6}}
+    sys.exit(run_parts(__doc__, *parts, generated=parts, quick=quick))

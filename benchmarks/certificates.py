@@ -4,6 +4,7 @@ python benchmarks/certificates.py small     the shared problems with at most 10 
 python benchmarks/certificates.py large     the other shared problems
 python benchmarks/certificates.py sizes     random problems of growing size
 python benchmarks/certificates.py proofs    random small problems that may have no gain, and some that have one
+python benchmarks/certificates.py --quick   a few problems of each kind
 """
 
 import dataclasses
@@ -18,6 +19,9 @@ import sparseplace as spl
 from sparseplace.model import match_poles, pole_scales
 from sparseplace.numeric.bounds import settle, settlement
 from sparseplace.numeric.placement import polish
+
+# States, inputs and free entries.
+SHAPES = [(4, 2, 6), (6, 2, 8), (8, 2, 10), (6, 3, 10), (8, 3, 12), (8, 3, 16), (8, 4, 24), (12, 6, 50)]
 
 
 def stretched(solution):
@@ -43,11 +47,10 @@ def from_witness(case):
     return dataclasses.replace(solution, minima=(known,))
 
 
-def shared(small):
+def shared(small, count):
     rows, rivals, false = [], 0, 0
-    for case in cases.judge().real_cases():
-        if (case.pattern.sum() <= 10) != small:
-            continue
+    chosen = [case for case in cases.judge().real_cases() if (case.pattern.sum() <= 10) == small]
+    for case in chosen[:count]:
         solution = from_witness(case)
         bound, seconds = timed(spl.certify, solution)
         bound = bound.for_best()
@@ -69,12 +72,12 @@ def shared(small):
     return not false
 
 
-def small():
-    return shared(small=True)
+def small(count=None):
+    return shared(small=True, count=count)
 
 
 def large():
-    return shared(small=False)
+    return shared(small=False, count=None)
 
 
 def summary(rows):
@@ -88,20 +91,11 @@ def summary(rows):
     )
 
 
-def sizes():
+def sizes(shapes=SHAPES, draws=8):
     holds = True
-    for n, m, entries in [
-        (4, 2, 6),
-        (6, 2, 8),
-        (8, 2, 10),
-        (6, 3, 10),
-        (8, 3, 12),
-        (8, 3, 16),
-        (8, 4, 24),
-        (12, 6, 50),
-    ]:
+    for n, m, entries in shapes:
         rows = []
-        for seed in range(8):
+        for seed in range(draws):
             A, B, _, pattern, poles, F = cases.planted(seed, n, m, entries)
             bound, seconds = timed(spl.certify, spl.solve(A, B, poles, pattern, F0=F, starts=20, force=True))
             holds &= bound.lower_bound < np.linalg.norm(F)
@@ -110,10 +104,10 @@ def sizes():
     return holds
 
 
-def proofs():
-    for entries in (2, 3, 4, 5, 6):
+def proofs(most_entries=6, draws=20, planted_draws=24):
+    for entries in range(2, most_entries + 1):
         outcomes, slowest = Counter(), 0.0
-        for seed in range(20):
+        for seed in range(draws):
             n = entries + seed % 2
             A, B, _, pattern, _, _ = cases.planted(seed, n, 3, entries)
             result, seconds = timed(settle, spl.Problem(A, B, pattern, -1 - np.arange(n)), tol=1e-6)
@@ -123,7 +117,7 @@ def proofs():
     feasible = [
         planted_gains.planted_problem(kind, seed, 2 + seed % 4, 1 + seed % 3 + seed % 2)[0]
         for kind in planted_gains.PLANTED_KINDS
-        for seed in range(24)
+        for seed in range(planted_draws)
     ]
     with mock.patch.object(settlement._Settling, "_try_gain", return_value=False):
         false = sum(settle(problem, tol=1e-6).proved for problem in feasible)
@@ -132,4 +126,9 @@ def proofs():
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, small, large, sizes, proofs, generated=(sizes, proofs)))
+    quick = {
+        small: {"count": 3},
+        sizes: {"shapes": SHAPES[:1], "draws": 2},
+        proofs: {"most_entries": 3, "draws": 2, "planted_draws": 1},
+    }
+    sys.exit(run_parts(__doc__, small, large, sizes, proofs, generated=(sizes, proofs), quick=quick))

@@ -13,6 +13,7 @@ import sparseplace as spl
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))
 cases, planted_gains = map(importlib.import_module, ("cases", "planted_gains"))
+HAS_SHARED = (cases.SHARED / "judge.py").exists()
 
 
 def timed(function, *arguments, clock=time.process_time, **options):
@@ -21,16 +22,25 @@ def timed(function, *arguments, clock=time.process_time, **options):
     return function(*arguments, **options), clock() - start
 
 
-def run_parts(usage, *parts, generated=()):
+def solve_or_none(*arguments, **options):
+    try:
+        return spl.solve(*arguments, **options)
+    except (spl.ConvergenceError, spl.AccuracyError, spl.InfeasibleError):
+        return None
+
+
+def run_parts(usage, *parts, generated=(), quick=None):
     """Run the parts that are named, or all, and return the exit status. A part returns False if it misses a target.
 
-    Only the `generated` parts can run without ../shared.
+    Only the `generated` parts can run without ../shared. `quick` maps parts to the arguments with which `--quick` runs
+    them in seconds. Such a run shows that the script works, and its exit status ignores the targets.
     """
-    by_name = {part.__name__: part for part in parts}
-    if not set(sys.argv[1:]) <= set(by_name):
-        return usage
-    names = sys.argv[1:] or list(by_name)
-    if not (cases.SHARED / "judge.py").exists():
+    is_quick = quick is not None and "--quick" in sys.argv
+    by_name = {part.__name__: part for part in (quick if is_quick else parts)}
+    names = [name for name in sys.argv[1:] if not (is_quick and name == "--quick")] or list(by_name)
+    if not set(names) <= set(by_name):
+        return f"{usage}\nThe parts{' of --quick' if is_quick else ''} are: {', '.join(by_name)}."
+    if not HAS_SHARED:
         if skipped := [name for name in names if by_name[name] not in generated]:
             print(f"Skipping {', '.join(skipped)}: their problems are in ../shared, which is absent.", file=sys.stderr)
         if not (names := [name for name in names if name not in skipped]):
@@ -38,4 +48,5 @@ def run_parts(usage, *parts, generated=()):
     warnings.simplefilter("ignore")
     str(spl.solve([[1]], [[1]], [-1]).report)  # loads the libraries before any clock starts
     with threadpool_limits(1):
-        return False in [by_name[name]() for name in names]
+        outcomes = [part(**(quick[part] if is_quick else {})) for part in map(by_name.get, names)]
+    return not is_quick and False in outcomes

@@ -1,6 +1,6 @@
 """How few, how cheap and how usable the suggested patterns are, and what screening saves.
 
-Run `python benchmarks/patterns.py [plants] [costs] [gains] [growth] [screening]`; by default all.
+Run `python benchmarks/patterns.py [plants] [costs] [gains] [growth] [screening] [--quick]`; by default all.
 The parts `plants` and `gains` read the published plants in ../shared/plants.
 """
 
@@ -26,9 +26,9 @@ def controllable_plants(largest):
             yield A, B
 
 
-def plants():
-    """Entries beyond n on the controllable published plants with at most 30 states, under state feedback."""
-    published = list(controllable_plants(30))
+def plants(largest=30):
+    """Entries beyond n on the controllable published plants with at most `largest` states, under state feedback."""
+    published = list(controllable_plants(largest))
     for arbitrary in (False, True):
         extra, seconds = [], []
         for A, B in published:
@@ -64,10 +64,10 @@ def costs(draws=100):
         print(f"arbitrary={arbitrary}: the least cost on {found.count(1)} of {draws}, at worst {max(found):.2f} times")
 
 
-def gains():
+def gains(largest=8):
     """How often a pattern places the poles of a modest dense gain, and at what gain beside the dense optimum."""
     rng, ratios = np.random.default_rng(0), {"suggested": [], "random, n entries, rank n": [], "arbitrary=True": []}
-    for A, B in controllable_plants(8):
+    for A, B in controllable_plants(largest):
         if B.shape[1] == 1:
             continue
         F = rng.standard_normal(B.T.shape)
@@ -100,9 +100,9 @@ def star_of_masses(n):
     return np.kron(each, [[0, 1], [0, 0]]) - np.kron(springs, [[0, 0], [1, 0]]), np.kron(each, [[0], [1]])
 
 
-def growth():
+def growth(sizes=(20, 50, 100, 200)):
     """The time of a suggestion, its verification included, beside one analysis of the result."""
-    for build, n in itertools.product((dense_plant, star_of_masses), (20, 50, 100, 200)):
+    for build, n in itertools.product((dense_plant, star_of_masses), sizes):
         A, B = build(n)
         pattern, seconds = timed(spl.suggest_pattern, A, B)
         ratio = seconds / timed(spl.analyze, A, B, pattern)[1]
@@ -122,4 +122,6 @@ def screening(n=40, candidates=200):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, plants, costs, gains, growth, screening, generated=(costs, growth, screening)))
+    quick = {plants: {"largest": 4}, costs: {"draws": 2}, gains: {"largest": 3}, growth: {"sizes": (20,)}}
+    generated = (costs, growth, screening)
+    sys.exit(run_parts(__doc__, plants, costs, gains, growth, screening, generated=generated, quick=quick))

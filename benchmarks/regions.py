@@ -1,6 +1,6 @@
 """Regions against SciPy's SLSQP, the fastest decay, the trade-off curve and robustness.
 
-python benchmarks/regions.py [slsqp] [grids] [spring] [curve] [links] [fragile]
+python benchmarks/regions.py [slsqp] [grids] [spring] [curve] [links] [fragile] [--quick]
 """
 
 import contextlib
@@ -10,56 +10,15 @@ import sys
 
 import numpy as np
 from common import cases, run_parts, timed
+from region_slsqp import slsqp_gains
 from scipy.linalg import block_diag
-from scipy.optimize import linear_sum_assignment, minimize
 
 import sparseplace as spl
 
 
-def slsqp_gain(case, starts=8):
-    """One constraint for each pole and side, with exact derivatives; each target takes its nearest pole."""
-    A, B, C = case.A, case.B, np.eye(len(case.A)) if case.C is None else case.C
-    (rows, columns), region, rng = np.nonzero(case.pattern), case.region, np.random.default_rng(0)
-    upper, last = case.poles.imag >= 0, {}
-
-    def gain(x):
-        F = np.zeros(case.pattern.shape)
-        F[rows, columns] = x
-        return F
-
-    def constraints(x):
-        if last.get("x") != x.tobytes():
-            poles, V = np.linalg.eig(A + B @ gain(x) @ C)
-            slopes = np.linalg.solve(V, B)[:, rows] * (C @ V)[columns].T
-            serving = linear_sum_assignment(abs(case.poles[:, None] - poles))[1]
-            miss, by_miss = (poles[serving] - case.poles)[upper], slopes[serving][upper]
-            pair = case.poles[upper].imag > 0
-            equal = np.r_[miss.real, miss.imag[pair]], np.vstack([by_miss.real, by_miss.imag[pair]])
-            s, ds = np.delete(poles, serving) + 0j, np.delete(slopes, serving, axis=0)
-            s, ds = (np.log(s) / case.dt, ds / (s[:, None] * case.dt)) if case.dt else (s, ds)
-            order = np.argsort(s.real)
-            s, ds, damping = s[order], ds[order], region.get("min_damping", 0) * (1 + 1e-7)
-            values = np.r_[-s.real - region.get("min_decay", 0) * (1 + 1e-7), -s.real - damping * abs(s)]
-            by_size = (np.exp(-1j * np.angle(s))[:, None] * ds).real
-            last.update(x=x.tobytes(), eq=equal, ineq=(values, np.vstack([-ds.real, -ds.real - damping * by_size])))
-        return last
-
-    stated = [
-        {"type": kind, "fun": lambda x, k=kind: constraints(x)[k][0], "jac": lambda x, k=kind: constraints(x)[k][1]}
-        for kind in ("ineq", "eq")[: 1 + bool(len(case.poles))]
-    ]
-    best = np.inf
-    for size in np.logspace(-3, 1, starts):
-        try:
-            x = size * rng.standard_normal(len(rows))
-            options = {"maxiter": 300, "ftol": 1e-10}
-            x = minimize(lambda x: (x @ x, 2 * x), x, jac=True, method="SLSQP", constraints=stated, options=options).x
-        except (np.linalg.LinAlgError, ValueError):
-            continue
-        found = np.linalg.eigvals(A + B @ gain(x) @ C) + 0j if np.isfinite(x).all() else None
-        if found is not None and cases.judge().holds_poles(case, found) and cases.judge().is_in_region(case, found):
-            best = min(best, np.linalg.norm(x))
-    return best
+def slsqp_gain(case):
+    gains = (np.linalg.norm(F) for F in slsqp_gains(case) if cases.judge().is_valid(case, F))
+    return min(gains, default=np.inf)
 
 
 def our_gain(case):
@@ -75,8 +34,8 @@ def checked_gain(case):
     return np.linalg.norm(F) if F is not None and cases.judge().is_valid(case, F) else np.inf, seconds
 
 
-def slsqp():
-    problems = list(cases.judge().real_cases(cases.SHARED / "regions.jsonl"))
+def slsqp(count=None):
+    problems = list(cases.judge().real_cases(cases.SHARED / "regions.jsonl"))[:count]
     best = np.array([case.facts["best_known"] for case in problems])
     ours, theirs = np.array([[checked_gain(case), timed(slsqp_gain, case)] for case in problems]).transpose(1, 2, 0)
     for name, (gains, seconds) in (("sparseplace", ours), ("SLSQP, 8 starts", theirs)):
@@ -85,9 +44,9 @@ def slsqp():
     return bool(np.isfinite(ours[0]).sum() > np.isfinite(theirs[0]).sum() and ours[1].sum() <= theirs[1].sum())
 
 
-def grids():
+def grids(count=None):
     holds = True
-    for case in cases.judge().real_cases(cases.SHARED / "grids.jsonl"):
+    for case in itertools.islice(cases.judge().real_cases(cases.SHARED / "grids.jsonl"), count):
         gain, seconds = checked_gain(case)
         ratio, memory = gain / case.facts["best_known"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(f"{case.name}: {ratio:.4f} of the best known gain, {seconds:.0f} s, peak {memory:.0f} MiB", flush=True)
@@ -125,7 +84,7 @@ def links():
     return worst <= 1.01
 
 
-def fragile(count=10):
+def fragile(count=10, problems=None):
     """The designs that warn of being fragile, and after them the worst conditioned, up to `count`."""
 
     def design(case, robustness):
@@ -135,7 +94,8 @@ def fragile(count=10):
     def is_fragile(solution):
         return any("fragile" in warning for warning in solution.warnings)
 
-    designs, ratios = [(case, design(case, 0)) for case in cases.judge().real_cases()], []
+    designs = [(case, design(case, 0)) for case in itertools.islice(cases.judge().real_cases(), problems)]
+    ratios = []
     designs.sort(key=lambda pair: (not is_fragile(pair[1]), -pair[1].conditioning))
     for case, plain in designs[: max(count, sum(is_fragile(plain) for _, plain in designs))]:
         try:
@@ -152,4 +112,5 @@ def fragile(count=10):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, slsqp, grids, spring, curve, links, fragile, generated=(spring,)))
+    quick = {slsqp: {"count": 3}, grids: {"count": 1}, spring: {}, fragile: {"count": 2, "problems": 4}}
+    sys.exit(run_parts(__doc__, slsqp, grids, spring, curve, links, fragile, generated=(spring,), quick=quick))

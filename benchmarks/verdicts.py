@@ -1,11 +1,13 @@
 """How much the proofs decide, and what a full analysis costs.
 
-Run `python benchmarks/verdicts.py [decided] [classes] [stabilizable] [large]`; by default all. They read ../shared.
+Run `python benchmarks/verdicts.py [decided] [classes] [stabilizable] [large] [--quick]`; by default all.
+They read ../shared.
 """
 
 import json
 import sys
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 from common import cases, run_parts, timed
@@ -30,9 +32,9 @@ def printed_analysis(case):
     return report
 
 
-def decided():
+def decided(count=None):
     """The verdicts of the published problems, and the time of a printed analysis of those with up to 20 states."""
-    runs = [timed(printed_analysis, case) for case in cases.judge().real_cases()]
+    runs = [timed(printed_analysis, case) for case in islice(cases.judge().real_cases(), count)]
     tally = Counter(outcome(report) for report, _ in runs)
     seconds = [elapsed for report, elapsed in runs if report.problem.plant.n <= 20]
     print(", ".join(f"{number} {name}" for name, number in tally.most_common()))
@@ -78,4 +80,5 @@ def large():
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, decided, classes, stabilizable, large))
+    quick = {decided: {"count": 10}, classes: {"draws": 1}}
+    sys.exit(run_parts(__doc__, decided, classes, stabilizable, large, quick=quick))
