@@ -134,7 +134,7 @@ class RequestCheck:
         return self._error(F, self.worst_excess)
 
     def true_error(self, F: FloatArray) -> float:
-        """Do as `error` for a gain of the user's own, which needs no room if it is inside both as floats and as typed."""
+        """Do as `error` for the user's own gain, which needs no room if it is inside both as floats and as typed."""
 
         def true_excess(F: FloatArray) -> float:
             return max(float(self._excess_as_typed(self.true_poles(F, as_typed)).max()) for as_typed in (True, False))

@@ -172,7 +172,7 @@ class Search:
                 continue
             findings.starts += len(batch.numbers) * are_starts
             for attempt in attempts:
-                if attempt.counts(findings.tol) and (batch.centre is None or self.method.plan.mixes):
+                if are_starts and attempt.counts(findings.tol) and (batch.centre is None or self.method.plan.mixes):
                     findings.independent_costs += [attempt.cost] * (attempt.hits - attempt.dependent_hits)
                 findings.add(attempt)
             self.on_progress(findings.starts, self._limit, findings.best_cost)

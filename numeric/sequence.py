@@ -30,6 +30,7 @@ class Outcome:
     is_minimum: bool
     limiting_mode: complex | None = None  # the fixed mode that sets the fastest decay or the best damping
     needs_large_gain: bool = False  # for the last of that decay or damping
+    is_nearly_ill_posed: bool = False  # only the limit on I - F D holds that decay or damping back
 
 
 def smallest_gain(problems: Sequence[Problem], options: Options, effort: Effort, clock: Clock) -> Outcome | Failure:
@@ -68,7 +69,7 @@ def verified(request: Request, findings: Findings, clock: Clock) -> Outcome | Fa
         if isinstance(typed, Failure):
             return typed
         gains = [typed]
-    elif gains:
+    if gains:
         gains = [_on_active_bounds(request, gains[0]), *gains[1:]]
 
     for index, best in enumerate(gains):
@@ -102,9 +103,8 @@ def _on_active_bounds(request: Request, best: Attempt) -> Attempt:
     low, high = structure.limits
     nearest = np.where(values - low < high - values, low, high)
     effects = np.linalg.norm(structure.basis, axis=0)
-    is_active = abs(values - nearest) * effects <= _ON_BOUND * np.where(
-        nearest, abs(nearest) * effects, abs(best.F).max()
-    )
+    near = _ON_BOUND if request.options.digits is None else max(_ON_BOUND, 10.0**-request.options.digits)
+    is_active = abs(values - nearest) * effects <= near * np.where(nearest, abs(nearest) * effects, abs(best.F).max())
     is_active &= np.isfinite(nearest)
     on_bounds = request.attempt(structure.gain_at(np.where(is_active, nearest, values)))
     if not is_active.any() or on_bounds.error > request.options.tol:

@@ -30,6 +30,9 @@ def search(request: Request, effort: Effort, clock: Clock) -> Findings:
             run(_placement_method(request, clock), request, findings, effort, clock)
         elif parts := independent_parts(request):
             _search_parts(request, parts, findings, effort, clock)
+            if not findings.gains and request.problem.poles is not None:  # unequal shares of the targets may do
+                findings = Findings(findings.tol, misses=findings.misses)
+                _search_with_barrier(request, findings, effort, clock)
         else:
             _search_with_barrier(request, findings, effort, clock)
         _keep_given_gain(request, findings, effort.F0)
@@ -104,8 +107,11 @@ def _inside(request: Request, parts: list[Part], best: list[Attempt]) -> list[Fl
 
 def _search_with_barrier(request: Request, findings: Findings, effort: Effort, clock: Clock) -> None:
     plain = replace(request, options=replace(request.options, robustness=0.0))
-    seeds = _seeds(plain, findings, effort, clock) if effort.uses_seeds and effort.starts != 1 else []
-    run(region.prepare(plain, clock), plain, findings, effort, clock, seeds)
+    method = region.prepare(plain, clock)
+    # A large plant with a few modes to move has few minima, and its first start is next to the open loop.
+    uses_seeds = effort.uses_seeds and effort.starts != 1 and method is not None and not method.large_blocks
+    seeds = _seeds(plain, findings, effort, clock) if uses_seeds else []
+    run(method, plain, findings, effort, clock, seeds)
     if findings.gains or clock.stopped or effort.is_preliminary:
         return
     if any(problem.D is not None for problem in request.problems):

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..model import BoolArray, FloatArray, Matrix, Plant, Problem, Structure
+from ..model import BoolArray, ComplexArray, FloatArray, Matrix, Plant, Problem, Structure
 from .batched import Indices
 from .check import RequestCheck
 from .request import Request
@@ -58,13 +58,18 @@ class Part:
 def independent_parts(request: Request) -> list[Part] | None:
     """Split a request into parts, with equal ones listed once; None if it does not split.
 
-    Targets do not say which loop is to have them, and eigenvectors reach across loops, so neither splits.
+    Eigenvectors reach across loops, so `robustness` does not split. Targets do not say which loop is to have them;
+    they are shared out only where each part can have the same.
     """
-    if request.options.robustness or any(problem.poles is not None for problem in request.problems):
+    has_targets = any(problem.poles is not None for problem in request.problems)
+    if request.options.robustness or (has_targets and len(request.problems) > 1):
         return None
     loops = [[loop for loop in feedback_loops(problem) if len(loop.inputs)] for problem in request.problems]
     groups = _groups(request.problem, [loop for own in loops for loop in own])
     if len(groups) < 2:
+        return None
+    share = None if request.problem.poles is None else _equal_share(request.problem.poles, len(groups))
+    if has_targets and share is None:
         return None
     weights = np.ones(request.space.shape) if request.options.weights is None else request.options.weights
     parts: dict[Any, Part] = {}
@@ -72,7 +77,10 @@ def independent_parts(request: Request) -> list[Part] | None:
         problems = []
         for problem, own in zip(request.problems, loops, strict=True):
             if states := [loop.states for loop in own if loop.inputs[0] in inputs]:
-                problems.append(part_of(problem, Subsystem(np.sort(np.concatenate(states)), inputs, measurements)))
+                own_states = np.sort(np.concatenate(states))
+                if share is not None and len(share) > len(own_states):
+                    return None
+                problems.append(_part_of(problem, Subsystem(own_states, inputs, measurements), share))
         part = Part(problems, weights[np.ix_(inputs, measurements)], [])
         key = (part.weights.tobytes(), *map(_numbers_of, problems))
         parts.setdefault(key, part).places.append((inputs, measurements))
@@ -86,6 +94,12 @@ def assembled(request: Request, parts: Sequence[Part], gains: Sequence[FloatArra
         for place in part.places:
             F[np.ix_(*place)] = gain
     return F
+
+
+def _equal_share(targets: ComplexArray, parts: int) -> ComplexArray | None:
+    """Return the targets of each of so many parts; None unless every target repeats a multiple of that many times."""
+    values, counts = np.unique(targets, return_counts=True)
+    return None if (counts % parts).any() else np.repeat(values, counts // parts)
 
 
 def _groups(problem: Problem, loops: list[Subsystem]) -> list[tuple[Indices, Indices]]:
@@ -104,7 +118,7 @@ def _groups(problem: Problem, loops: list[Subsystem]) -> list[tuple[Indices, Ind
     return [(np.flatnonzero(labels[:inputs] == one), np.flatnonzero(labels[inputs:] == one)) for one in in_use]
 
 
-def part_of(problem: Problem, part: Subsystem) -> Problem:
+def _part_of(problem: Problem, part: Subsystem, poles: ComplexArray | None) -> Problem:
     """Return the problem of some whole loops."""
     plant = problem.plant
     states, inputs, measurements = part
@@ -130,7 +144,7 @@ def part_of(problem: Problem, part: Subsystem) -> Problem:
             inputs=int((inputs < augmentation.inputs).sum()),
             outputs=int((measurements < augmentation.outputs).sum()),
         )
-    return problem.replace(plant=own_plant, pattern=pattern, augmentation=augmentation)
+    return problem.replace(plant=own_plant, pattern=pattern, poles=poles, augmentation=augmentation)
 
 
 def _submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:

@@ -9,6 +9,8 @@ from ...model import (
     ConvergenceError,
     InfeasibleError,
     InputError,
+    Problem,
+    Region,
     SparseplaceError,
     count,
     format_poles,
@@ -32,17 +34,17 @@ _MOST_MODES = 4
 _TOL_ROOM = 2  # the advised tol is at least so many times the error met
 
 
-def error_for(failure: Failure, options: Options) -> SparseplaceError:
-    """Word a failure."""
+def error_for(failure: Failure, options: Options, takes_starts: bool = True) -> SparseplaceError:
+    """Word a failure. Its advice names `starts` and `F0` only for a function that `takes_starts`."""
     match failure:
         case Refused():
             return _refusal(failure, options, failure.message, failure.proved)
         case FixedByRounding():
             return _refusal(failure, options, _fixed_by_rounding(failure), proved=False)
         case PolesMissed():
-            return _poles_missed(failure, options)
+            return _poles_missed(failure, options, takes_starts)
         case RequestMissed():
-            return ConvergenceError(" ".join(_request_missed(failure, options)), failure.best)
+            return ConvergenceError(" ".join(_request_missed(failure, options, takes_starts)), failure.best)
         case RoundingMissed():
             return AccuracyError(_rounding_missed(failure, options), failure.best)
     assert isinstance(failure, NoMaximum)
@@ -64,7 +66,7 @@ def _fixed_by_rounding(failure: FixedByRounding) -> str:
     )
 
 
-def _poles_missed(failure: PolesMissed, options: Options) -> SparseplaceError:
+def _poles_missed(failure: PolesMissed, options: Options, takes_starts: bool) -> SparseplaceError:
     best, tol = failure.best, options.tol
     if failure.known in ("in higher precision", "too sensitive"):
         reason = (
@@ -76,9 +78,11 @@ def _poles_missed(failure: PolesMissed, options: Options) -> SparseplaceError:
             "Try poles that are further apart or nearer the plant's own, fewer poles, more inputs, or a larger tol.",
             best,
         )
-    advice = "more starts, another rng, an F0" if options.method == "newton" else 'method="newton", more starts'
+    advice = ["more starts", "another rng", "an F0"] if takes_starts else ["another rng"]
+    if options.method != "newton":
+        advice = ['method="newton"', "more starts"]
     if failure.known == "no time":
-        known, advice = "The time limit ended the search.", "a longer time_limit"
+        known, advice = "The time limit ended the search.", ["a longer time_limit"]
     elif failure.known == "any poles":
         known = "A gain exists, since this pattern places any poles."
     elif failure.known == "a gain exists":
@@ -87,28 +91,45 @@ def _poles_missed(failure: PolesMissed, options: Options) -> SparseplaceError:
         known = f"That does not prove that there is none. {failure.detail}".rstrip()
         if len(failure.fixed_modes):
             known += f" No gain moves the fixed modes {format_poles(failure.fixed_modes, 10)}."
-        fewer = ", fewer poles" if len(targets_of(failure.problem)) > 1 else ""
-        advice += f", poles nearer the plant's own{fewer}, or more free entries"
+        advice += [*_easier_poles(failure.problem), *_more_freedom(failure.problem)]
     return ConvergenceError(
         f"No gain was found in {count(failure.starts, 'start')}: the closest misses its poles by "
-        f"{best.pole_error:.2g}, and tol is {tol:g}. {known} Try {advice}.",
+        f"{best.pole_error:.2g}, and tol is {tol:g}. {known} Try {_one_of(advice)}.",
         best,
     )
 
 
-def _request_missed(failure: RequestMissed, options: Options) -> list[str]:
+def _one_of(choices: list[str]) -> str:
+    return choices[0] if len(choices) == 1 else f"{', '.join(choices[:-1])} or {choices[-1]}"
+
+
+def _easier_poles(problem: Problem) -> list[str]:
+    return ["poles nearer the plant's own", *(["fewer poles"] if len(targets_of(problem)) > 1 else [])]
+
+
+def _more_freedom(problem: Problem) -> list[str]:
+    if problem.structure is not None and len(problem.structure.unknowns) < problem.pattern.sum():
+        return ["fewer tied or fixed entries"]
+    return [] if problem.pattern.all() else ["more free entries"]
+
+
+def _request_missed(failure: RequestMissed, options: Options, takes_starts: bool) -> list[str]:
     sentences = [f"No gain was found in {count(failure.starts, 'start')}, which does not prove that there is none."]
     sentences += ["The time limit ended the search."] if failure.timed_out else []
     sentences += [] if failure.model is None else [f"Model {failure.model + 1} holds it back."]
-    easier = "a wider region"
+    problem, region = failure.problem, failure.problem.region or Region()
+    has_limits = region.min_decay or region.min_damping or region.disc or math.isfinite(region.max_frequency)
+    advice = ["a wider region"] if has_limits else []
     if failure.best.pole_error > options.tol:
-        easier = "fewer target poles"
+        advice = _easier_poles(problem)
         sentences.append(f"The closest misses the target poles by {failure.best.pole_error:.2g}.")
     elif not failure.is_inside:
         sentences += [f"The closest has {_shortfall(failure)}.", *_obstacles(failure)]
     elif failure.margin is not None and failure.margin[1] < options.min_phase_margin:
         name, reached = failure.margin
-        easier = f"min_phase_margin={math.floor(reached - 0.1)}" if reached > 1.1 else "other poles"
+        advice = (
+            [f"min_phase_margin={math.floor(reached - 0.1)}"] if reached > 1.1 else ["no min_phase_margin", *advice]
+        )
         sentences.append(
             f"The closest meets the rest of the request, with a phase margin of "
             f"{_digits(reached, options.min_phase_margin, 3)}° of the {options.min_phase_margin:g}° asked for, "
@@ -116,11 +137,12 @@ def _request_missed(failure: RequestMissed, options: Options) -> list[str]:
         )
     else:
         sentences.append("The closest is inside, but so sensitive that another machine's rounding may put it outside.")
-    freer = "more free entries"
+    advice += ["a larger max_gain"] if math.isfinite(options.max_gain) else []
     if names := failure.active_bounds:
-        freer = "wider bounds"
+        advice.append("wider bounds")
         sentences.append(f"It lies on the {'bound' if len(names) == 1 else 'bounds'} of {', '.join(names):.120}.")
-    return [*sentences, f"Try {'a longer time_limit' if failure.timed_out else f'{easier}, {freer} or more starts'}."]
+    advice += [*_more_freedom(problem), "more starts" if takes_starts else "another rng"]
+    return [*sentences, f"Try {'a longer time_limit' if failure.timed_out else _one_of(advice)}."]
 
 
 def _shortfall(failure: RequestMissed) -> str:
@@ -128,7 +150,9 @@ def _shortfall(failure: RequestMissed) -> str:
     assert region is not None
     decay, damping, frequency = least_decay(rates), least_damping(rates), abs(rates).max(initial=0)
     parts = []
-    if decay < region.min_decay:
+    if decay < 0 and not region.min_decay:
+        parts.append(f"an unstable pole, with the decay {decay:.2g}")
+    elif decay < region.min_decay:
         parts.append(f"decay {_digits(decay, region.min_decay)} of the {region.min_decay:g} asked for")
     if region.min_damping > max(damping, 0) or (region.min_damping and not parts and damping < 0):
         parts.append(f"damping {_digits(damping, region.min_damping)} of the {region.min_damping:g} asked for")

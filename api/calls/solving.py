@@ -163,6 +163,11 @@ def solution_of(result: Outcome | Failure, options: Options, margins: bool = Tru
         notes.append(
             f"The last of the {options.goal} takes a very large gain. Give a max_gain (--max-gain) to limit it."
         )
+    if result.is_nearly_ill_posed:
+        notes.append(
+            f"The {options.goal} grows as I - F D nears singular, where u = F y has no solution, and the search stopped "
+            f"just short of that. Ask solve for the {options.goal} that you need."
+        )
     notes += search_warnings(design, result.is_minimum)
     return Solution._of(design, [*notes, *design_warnings(design, margins=margins)])
 

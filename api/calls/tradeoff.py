@@ -105,7 +105,7 @@ def tradeoff(
         if isinstance(front, Refused):  # there is no force here
             front = replace(front, message=front.message.replace(" (--force)", " in solve"))
         if isinstance(front, Failure):
-            raise error_for(front, options)
+            raise error_for(front, options, takes_starts=False)
         solutions = tuple(solution_of(outcome, options) for outcome in front.outcomes)
 
     cause = "Ctrl-C" if clock.interrupted else "The time limit"

@@ -31,6 +31,7 @@ class Block:
     fixed_modes: ComplexArray
     exemptions: Exemptions
     least_return: float  # a gain with an eigenvalue of I - F D nearer zero has no loop
+    is_reduced: bool = False  # `plant` has only some of the modes, and none that is fixed
 
     @property
     def dt(self) -> float:

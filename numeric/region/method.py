@@ -21,12 +21,14 @@ from .margin_term import MarginTerm
 from .merit import Merit
 from .path import CentralPath, PathSettings, Phase
 from .plan import plan_for
+from .reduction import is_worth_reducing, reduced
 from .region_term import RegionTerm
 from .starts import Starts, draw_starts, sizes_for_region
 from .targets import Targets
 from .terms import Point, Term
 
 MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
+_BISECTIONS, _WORTH_BISECTING = 5, 0.002
 _STAGES_COMPARED = 8  # the last ones of a goal: where poles meet, rounding may cost more than they win
 
 
@@ -88,6 +90,10 @@ class RegionMethod:
         targets = Targets(list(for_targets.values()), rank, options.tol) if for_targets else None
         small_gain = float(self.natural_sizes.min())
         has_goal = options.goal != "gain"
+        self.blocks = blocks
+        # Targets, margins and eigenvectors need every mode.
+        is_simple = not (for_targets or options.min_phase_margin or options.robustness)
+        self.large_blocks = [block for block in blocks if is_simple and is_worth_reducing(block)]
         self.settings = PathSettings(
             Merit(blocks, self._terms(blocks), targets),
             self._costs,
@@ -96,8 +102,9 @@ class RegionMethod:
             robustness=min(options.robustness, MOST_ROBUSTNESS),
             cost_floor=request.space.offset_cost**2 + small_gain**2 * (options.robustness > MOST_ROBUSTNESS),
             largest_shift=max(goal_shift(options.goal, ceiling, block.dt, demand) for block in blocks),
+            reduced_merit=self._reduced_merit if self.large_blocks else None,
         )
-        self.plan: Plan = plan_for(blocks, request.space.size, options)
+        self.plan: Plan = plan_for(blocks, request.space.size, options, bool(self.large_blocks))
 
     def _terms(self, blocks: list[Block]) -> list[Term]:
         """List the summands of the merit function."""
@@ -115,11 +122,19 @@ class RegionMethod:
                 edges = RegionEdges(
                     region, block.dt, block.open_loop, _claimed(block), block.exemptions, options.goal, self.demand
                 )
+                if block.is_reduced:
+                    edges.claimed = edges.claimed[:0]
                 terms.append(RegionTerm(block, edges))
             if options.min_phase_margin and len(block.real_inputs):
                 allowed = peak_allowed(min(options.min_phase_margin, 90 * (1 - HAIR / 2)))
                 terms.append(MarginTerm(block, allowed, self.demand))
         return terms
+
+    def _reduced_merit(self, x: FloatArray) -> Merit | None:
+        """Return the merit with each large block reduced at these unknowns; None if there is no closed loop there."""
+        blocks = [reduced(block, x) if block in self.large_blocks else block for block in self.blocks]
+        present = [block for block in blocks if block is not None]
+        return Merit(present, self._terms(present), None) if len(present) == len(blocks) else None
 
     def _costs(self, point: Point) -> FloatArray:
         """Return cost^(1 - r) κ^r, which is the cost itself without robustness."""
@@ -145,6 +160,8 @@ class RegionMethod:
             starts = self._on_targets(
                 draw_starts(batch, self.request.space, self.natural_sizes, self.request.options.max_gain), clock
             )
+            if self.large_blocks:  # a reduced model serves one start
+                starts = starts[np.arange(1)]
             path = CentralPath(self.settings, starts, batch.best_cost)
             path.run(clock)
             return self._attempts(path, starts, batch.best_cost) or [self._closest(path)]
@@ -191,10 +208,24 @@ class RegionMethod:
             return min(sound, key=lambda attempt: attempt.cost, default=None)
         for index, F in enumerate(gains):
             if (attempt := request.attempt(F)).error <= request.options.tol:
-                attempt.cost = self.cost_of(F)
+                attempt = self._towards(gains[index - 1], attempt) if index else attempt
+                attempt.cost = self.cost_of(attempt.F)
                 attempt.further_inside = gains[index + 1 :]
                 return attempt
         return None
+
+    def _towards(self, unsound: FloatArray, sound: Attempt) -> Attempt:
+        """Bisect between a sound gain and a cheaper one that rounding can push out, while much is to be won."""
+        request = self.request
+        for _ in range(_BISECTIONS):
+            if sound.cost < (1 + _WORTH_BISECTING) * request.cost(unsound):
+                break
+            between = request.attempt(request.nearest_allowed((unsound + sound.F) / 2))
+            if between.error <= request.options.tol:
+                sound = between
+            else:
+                unsound = between.F
+        return sound
 
     def _closest(self, path: CentralPath) -> Attempt:
         """Return the start that is least outside, among those that hold the most sides."""

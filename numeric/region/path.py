@@ -21,6 +21,8 @@ from ...model import BoolArray, FloatArray
 from ..batched import Indices, norms
 from ..clock import Clock
 from .merit import Merit, QuadraticModel
+from .reduction import linear_estimate
+from .renewal import Renewal
 from .starts import Starts
 from .terms import Point, Subproblem
 
@@ -52,6 +54,7 @@ _LARGEST_PENALTY = 1e7  # over the demand
 _FIRST_SLACK = 0.3  # of the first distance from the sides
 _LEAST_DISTANCE = 0.1  # of the demand
 _ENTRY_COST_SHARE, _LEAST_ENTRY_WEIGHT = 0.1, 0.3  # a little weight on the cost keeps a start from running off
+_REDUCED_ENTRY_WEIGHT = 30.0
 _STALLED_PROGRESS, _STALLED_SLACK = 0.02, 0.03  # of the excess: a stage this poor ends at a local minimum outside
 
 # The weight of the cost.
@@ -82,6 +85,7 @@ class PathSettings:
     robustness: float = 0.0
     cost_floor: float = 0.0  # the squared cost less ‖x‖²
     largest_shift: float = np.inf  # how far the goal's side may move inwards
+    reduced_merit: Callable[[FloatArray], Merit | None] | None = None  # a cheaper one that is exact at some unknowns
 
 
 class CentralPath:
@@ -103,8 +107,8 @@ class CentralPath:
         x, strategies = starts.x, starts.strategies
         count, sides = len(x), settings.merit.sides
         self.entry_scales = 1 / starts.small_sizes
+        self.least_entry_weight = _LEAST_ENTRY_WEIGHT
         self.settings = settings
-        self.merit = settings.merit
         self.to_beat = to_beat
         self.tightness = np.array([strategy.tightness for strategy in strategies])
         self.exempts_slow_modes = np.array([strategy.exempts_slow_modes for strategy in strategies])
@@ -113,6 +117,12 @@ class CentralPath:
         self._needs_stability = np.array([side.held_from == "stable" for side in sides], bool)
         self._is_goal = np.array([side.held_from == "goal" for side in sides], bool)
 
+        self.renewal = None if settings.reduced_merit is None else Renewal(settings.reduced_merit, settings.merit, x[0])
+        self.merit = settings.merit if self.renewal is None else self.renewal.merit
+        if self.renewal is not None:  # a reduced model holds only for small gains, so the gain may grow only slowly
+            needed = max(linear_estimate(block, x[0]) for block in self.merit.blocks if block.is_reduced)
+            self.entry_scales[:] = 1 / (max(needed, norms(x[0])) or 1)
+            self.least_entry_weight = _REDUCED_ENTRY_WEIGHT
         self.point = self.merit.point(x.copy(), np.zeros(count))
         self.phase = np.full(count, Phase.ENTER)
         self.running = self.point.has_loop
@@ -187,8 +197,11 @@ class CentralPath:
 
         self.stage_iterations[starts] += 1
         is_centred = decrement < _CENTRED
-        self.running[starts[~has_moved & ~is_centred & ~is_waiting]] = False
         is_overdue = has_moved & ~is_centred & (self.stage_iterations[starts] >= _STAGE_ITERATIONS)
+        is_stuck = ~has_moved & ~is_centred & ~is_waiting
+        if self.renewal is not None and not self._renew(self.renewal, bool(is_centred | is_overdue | is_stuck)):
+            return
+        self.running[starts[is_stuck]] = False
         may_retreat = self.retreats[starts] < _MOST_RETREATS[self.phase[starts]]
         self._retreat(starts[is_overdue & may_retreat])
         is_over = is_centred | self._without_descending(starts, is_overdue & ~may_retreat)
@@ -230,15 +243,31 @@ class CentralPath:
         if merit.targets is not None:
             x = merit.targets.restored(x)
         point = merit.point(x, self.point.t[starts] + step[:, -1])
-        excesses = merit.excesses(point, subproblem)
-        # A step need not fail only because it left t behind.
-        worst_relaxed = excesses.max(axis=1, where=subproblem.relaxed_sides, initial=-np.inf)
-        point.t = np.maximum(point.t, worst_relaxed + _LEAST_SLACK / self.slack_penalty[starts])
+        worst = self._worst_sides(starts, point, subproblem)
         is_better = merit.value(point, subproblem) < wanted
         self.point[starts[is_better]] = point[is_better]
-        has_goal = self.phase[starts] == Phase.MAXIMIZE_GOAL
-        self.excess[starts[is_better]] = np.where(has_goal, worst_relaxed, _worst(excesses))[is_better]
+        self.excess[starts[is_better]] = worst[is_better]
         return is_better
+
+    def _worst_sides(self, starts: Indices, point: Point, subproblem: Subproblem) -> FloatArray:
+        """Return the excess of some starts at a new point, and raise its t where a step has left that behind."""
+        excesses = self.merit.excesses(point, subproblem)
+        worst_relaxed = excesses.max(axis=1, where=subproblem.relaxed_sides, initial=-np.inf)
+        point.t = np.maximum(point.t, worst_relaxed + _LEAST_SLACK / self.slack_penalty[starts])
+        return np.where(self.phase[starts] == Phase.MAXIMIZE_GOAL, worst_relaxed, _worst(excesses))
+
+    def _renew(self, renewal: Renewal, ends_stage: bool) -> bool:
+        """Renew the reduced model of the one start when that is due; tell whether the start may stay where it is."""
+        start = np.zeros(1, int)
+        has_entered = self.phase[0] == Phase.ENTER and self._is_inside(start)[0]
+        if not renewal.is_due(must=ends_stage or has_entered):
+            return True
+        subproblem, wanted = self.subproblem(start), self.point.x.copy()
+        self.point = renewal.confirmed(self.point, subproblem)
+        self.merit = renewal.merit
+        self.running &= not renewal.has_failed
+        self.excess = self._worst_sides(start, self.point, subproblem)
+        return np.array_equal(self.point.x, wanted)
 
     # From one stage to the next.
 
@@ -365,7 +394,9 @@ class CentralPath:
 
         push_on_t = -sum(part.by_t for part in self.merit.expansions(point, self.subproblem(starts)))
         self.slack_penalty[starts] = penalty = np.fmax(push_on_t, 1 / distance)
-        self.cost_weight[starts] = np.maximum(_ENTRY_COST_SHARE * distance * penalty / tightness, _LEAST_ENTRY_WEIGHT)
+        self.cost_weight[starts] = np.maximum(
+            _ENTRY_COST_SHARE * distance * penalty / tightness, self.least_entry_weight
+        )
         self._begin_phase(starts, Phase.ENTER)
 
     def _begin_final_phase(self, starts: Indices) -> None:

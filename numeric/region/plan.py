@@ -28,10 +28,10 @@ _FEWEST_TO_GIVE_UP = 4
 _ROBUSTNESS_FACTOR = 3  # the Hessian of the conditioning costs about so many times that of the region
 
 
-def plan_for(blocks: list[Block], unknowns: int, options: Options) -> Plan:
+def plan_for(blocks: list[Block], unknowns: int, options: Options, is_reduced: bool) -> Plan:
     """Choose the number of starts."""
     states = max(len(block.open_loop) for block in blocks)
     size = states * max(min(unknowns, MOST_DIRECTIONS), states) * (_ROBUSTNESS_FACTOR if options.robustness else 1)
-    own = next(one for one in _CLASSES if size <= one.largest_size)
+    own = _CLASSES[-1] if is_reduced else next(one for one in _CLASSES if size <= one.largest_size)
     give_up = max(_PATIENCE * own.least, _FEWEST_TO_GIVE_UP)
     return Plan(own.batch, own.least, own.most, give_up, own.batch, own.agreeing, recurrences=2, mixes=True)

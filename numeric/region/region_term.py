@@ -52,7 +52,9 @@ class _ChainRule:
         differences = barrier.by_p[:, :, None] - barrier.by_p[:, None, :]
         self.divided_differences = np.where(inverse_gaps == 0, barrier.by_pp[:, :, None], differences * inverse_gaps)
         # An index into the first two axes of an array, which keeps each start's watched poles.
-        self.watched = (np.arange(len(point.x))[:, None], np.argsort(-abs(barrier.by_pp), axis=1)[:, :WATCHED_POLES])
+        self.is_partial = self.modes.poles.shape[1] > WATCHED_POLES
+        nearest = np.sort(np.argsort(-abs(barrier.by_pp), axis=1)[:, :WATCHED_POLES], axis=1)
+        self.watched = (np.arange(len(point.x))[:, None], nearest)
 
     def expansion(self) -> Expansion:
         watched = self.pole_jacobian[self.watched]
@@ -81,12 +83,19 @@ class _ChainRule:
         count = np.full(modes.poles.shape, 2.0)  # a pair with one watched pole is met once, but stands twice in the sum
         count[watched] = 1
         weights = (self.divided_differences[watched] * count[:, None])[:, None]
-        left = modes.modal_inputs[watched][:, None] @ changes  # (starts, directions, watched, measurements)
-        right = modes.modal_outputs.mT[watched][:, None] @ changes.mT  # (starts, directions, watched, inputs)
-        rows = left @ modes.modal_outputs[:, None]  # N_ij, for watched i
-        columns = right @ modes.modal_inputs.mT[:, None]  # N_ji
+        starts, directions, inputs, measurements = changes.shape
+        # dF · modal_outputs, as one real product: (starts, directions, inputs, poles)
+        outputs = np.ascontiguousarray(modes.modal_outputs).view(float)
+        fed_back = (changes.reshape(starts, directions * inputs, measurements) @ outputs).view(complex)
+        fed_back = fed_back.reshape(starts, directions, inputs, modes.poles.shape[1])
+        rows = (
+            modes.modal_inputs[watched][:, None] @ fed_back
+        )  # N_ij for watched i: (starts, directions, watched, poles)
+        right = np.take_along_axis(fed_back, watched[1][:, None, None], axis=3).mT if self.is_partial else fed_back.mT
+        columns = right @ modes.modal_inputs.mT[:, None] if self.is_partial else rows.mT  # N_ji
         total = real_products(weights * rows, columns)
         if modes.feedthrough is not None:  # the closed loop is itself curved in F
+            left = modes.modal_inputs[watched][:, None] @ changes
             slopes = 2 * self.barrier.by_p[watched][:, None, :, None]
             total += real_products(slopes * left @ modes.feedthrough[:, None], right)
         return total
@@ -109,4 +118,4 @@ class _ChainRule:
 def real_products(left: ComplexArray, right: ComplexArray) -> FloatArray:
     """Return Re Σ left[s, d, ...] right[s, e, ...] for each s, d and e, at half the work of the complex product."""
     shape = (*left.shape[:2], left.shape[2] * left.shape[3])
-    return left.reshape(shape).view(float) @ right.conj().reshape(shape).view(float).mT
+    return left.reshape(shape).view(float) @ np.conjugate(right, order="C").reshape(shape).view(float).mT
