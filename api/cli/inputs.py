@@ -55,7 +55,9 @@ class Inputs:
     dt: Annotated[str | None, _plant("--dt", "PART", "Period of a sampled plant; 0 for continuous time.")] = None
     sample: Annotated[str | None, _plant("--sample", "T", "Put a continuous plant behind a zero-order hold.")] = None
     symbols: Annotated[str | None, _plant("--symbols", "LIST", 'Names in the entries: "m=positive, k".')] = None
-    values: Annotated[list[str] | None, _plant("--set", "NAME=X", "A symbol's value, or none. May be repeated.")] = None
+    values: Annotated[list[str] | None, _plant("--set", "NAME=X", "A symbol's value; NAME=none keeps it a symbol.")] = (
+        None
+    )
     model: Annotated[int | None, _plant("--model", "N", "Of several models, take only this one.")] = None
     pattern: Annotated[str | None, _gain("--pattern", "PART", "1 where F is free; a row for each input.")] = None
     block_inputs: Annotated[str | None, _gain("--block-inputs", "SIZES", _BLOCK_INPUTS)] = None

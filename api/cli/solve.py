@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ...model import DEFAULT_TOLERANCE, InputError, Problem, SparseplaceWarning, as_positive
+from ..files.exporting import CONTROLLER_MATRICES
 from ..files.saved import document_of
 from .command import Outcome, in_terminal, require_request, searching_command
 from .inputs import Inputs, scales_of
@@ -24,6 +25,7 @@ EXAMPLES = (
     "sparseplace solve tank.toml --integrate level --min-decay 0.1 --min-phase-margin 45 --digits 3",
     "sparseplace solve plant.xlsx --time-limit 60 --jobs -1 -o solution.json -o gain.csv",
 )
+_KEYS_OF_A_MODEL = ("poles", "pole_error", "decay", "damping", "phase_margin", "loop_margins")
 _METHODS = (
     "newton (the default), or the paper's sylvester, range_projection, alternating_projection or projected_gradient."
 )
@@ -109,10 +111,22 @@ def solve(
             solution = solve_checked(plants, tol=tol, **options | own)
     certificate = _certificate(solution, effort) if certify else None
     if certificate is None:
-        return Outcome(gain_text(solution), document_of(solution), saves=dict.fromkeys(output or (), solution))
+        return Outcome(gain_text(solution), _data(solution), saves=dict.fromkeys(output or (), solution))
     best = certificate.solution
-    data = document_of(best) | {"certificate": certificate.to_dict()}
+    data = _data(best) | {"certificate": certificate.to_dict()}
     return Outcome(f"{gain_text(best)}\n\n{certificate}", data, saves=dict.fromkeys(output or (), best))
+
+
+def _data(solution: "Solution") -> dict[str, Any]:
+    """Return the saved form, and what a script cannot easily work out from it: the controller and each model's loop."""
+    data = document_of(solution)
+    if solution.problem.augmentation is not None:
+        controller = solution.controller()
+        data["controller"] = {key: getattr(controller, key).tolist() for key in CONTROLLER_MATRICES}
+    if solution.other_problems:
+        loops = [model.to_dict() for model in solution.models]
+        data["models"] = [{key: loop[key] for key in _KEYS_OF_A_MODEL} for loop in loops]
+    return data
 
 
 def _check_request(problems: list[Problem], goal: str | None, max_gain: float | None) -> None:

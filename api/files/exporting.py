@@ -21,6 +21,8 @@ from .variables import warn
 if TYPE_CHECKING:
     from ..solution import Solution
 
+CONTROLLER_MATRICES = ("A", "B", "C", "D", "B_reference")
+
 
 def _variables(solution: Solution) -> dict[str, Any]:
     """Return the result, and the problem under the keys that `load` reads. A dict is a struct, and a tuple is names."""
@@ -33,7 +35,7 @@ def _variables(solution: Solution) -> dict[str, Any]:
         variables["parameters"] = {"names": tuple(solution.parameters), "values": list(solution.parameters.values())}
     if problem.augmentation is not None:
         controller = solution.controller()
-        variables["controller"] = {key: getattr(controller, key) for key in ("A", "B", "C", "D", "B_reference")}
+        variables["controller"] = {key: getattr(controller, key) for key in CONTROLLER_MATRICES}
     plants = [_problem_variables(loop.problem) | {"closed_loop_poles": loop.poles} for loop in solution.loops]
     if len(plants) == 1:
         return variables | plants[0]

@@ -1,31 +1,14 @@
-import json
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, ROOT, SHARED, assert_places, needs_shared
+from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, SHARED, assert_places, needs_shared
 
 import sparseplace as spl
-from sparseplace.api.cli import main
 
 RESTRICTED = ("--pattern", "[1 1 0 0; 0 0 0 0]")
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command line in a folder that holds paper.json; return its status, output and errors."""
-    shutil.copy(ROOT / "examples" / "paper.json", tmp_path)
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        status = main(list(map(str, arguments)))
-        out, err = capsys.readouterr()
-        return status, json.loads(out) if "--json" in arguments else out, err
-
-    return run
 
 
 def test_solve_prints_the_global_minimum_and_nothing_else(run):

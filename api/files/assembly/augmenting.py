@@ -1,5 +1,6 @@
 """The keys `integrate`, `order` and `sample`, and the record of a saved problem that they have enlarged."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,16 +56,28 @@ def _stated(key: str, file: FileContents | None, given: Mapping[str, str]) -> Ta
 def _tracked(table: Table, problem: Problem) -> Any:
     """Read measurements by name or by number from 1, or a matrix with a row for each tracked output."""
     labels = problem.plant.measurement_labels
+    numbers = [str(number) for number in range(1, len(labels) + 1)]
     text = text_of(table)
-    if text is not None and text.lstrip().startswith("["):
-        return matrix_of(parse_matrix(text, table.place))
-    is_of_numbers = all(parse_real(str(cell)) is not None for cell in table.cells.flat)
-    if text is None and table.cells.ndim == 2 and table.cells.shape[1] == len(labels) and is_of_numbers:
+    if text is not None and text not in labels and re.fullmatch(r"\[[-+0-9.eE/,;\[\]\s]*\]", text.strip()):
+        is_nested = text.count("[") > 1
+        table = parse_matrix(text, table.place)
+    else:
+        is_nested = table.locate is None  # a list of lists, and no row of a sheet
+    cells = [str(cell) for cell in table.cells.flat]
+    is_matrix = table.cells.ndim == 2 and None not in map(parse_real, cells) and table.cells.shape[1] == len(labels)
+    may_be_a_list = len(table.cells) == 1 and not is_nested and set(cells) == set(numbers)
+    if is_matrix and may_be_a_list and len(labels) > 1:
+        listing = ", ".join(cells)
+        raise InputError(
+            f'{table.place} may list measurements, or weigh them in one sum. Write "{listing}" for the list, and '
+            f'"[[{listing}]]" for the sum.'
+        )
+    if is_matrix or (table.cells.ndim == 2 and min(table.cells.shape) > 1):
         return matrix_of(table)
     items = [text] if text in labels else listed(table)
     words = [word for item in items for word in ([item] if item in labels else str(item).split())]
     for word in words:
-        if word not in labels and word not in map(str, range(1, len(labels) + 1)):
+        if word not in labels and word not in numbers:
             raise InputError(
                 f"{table.place} must list measurements by name ({', '.join(labels):.200}) or by number, from 1 to "
                 f'{len(labels)}, or be a matrix such as "[1 0; 0 1]"; got {word!r:.40}.'

@@ -56,9 +56,8 @@ def by_name(members: Mapping[str, Variable], place: str) -> dict[str, list[Any]]
     table = members[""].read("words")
     if (text := text_of(table)) is not None:
         return {name: [value] for name, value in parse_assignments(text, place).items()}
-    rows = [row for row in np.atleast_2d(table.cells).tolist() if row]
-    if len(rows) > 1 and all(isinstance(cell, str) and cell.isalpha() for cell in rows[0]) and _is_heading(rows[0]):
-        rows = rows[1:]
+    rows = [["" if cell is None else cell for cell in row] for row in np.atleast_2d(table.cells).tolist() if row]
+    rows = rows[next((index + 1 for index, row in enumerate(rows) if _is_heading(row)), 0) :]
     names = [row[0] for row in rows]
     for name in names:
         if not isinstance(name, str) or parse_real(name) is not None or names.count(name) > 1:
@@ -66,8 +65,10 @@ def by_name(members: Mapping[str, Variable], place: str) -> dict[str, list[Any]]
     return {row[0]: row[1:] for row in rows}
 
 
-def _is_heading(row: list[str]) -> bool:
-    return row[0].lower() in ("name", "parameter", "symbol")
+def _is_heading(row: list[Any]) -> bool:
+    """Tell whether a row heads the columns. Any rows above it are a title."""
+    has_numbers = any(parse_real(str(cell)) is not None for cell in row)
+    return str(row[0]).lower() in ("name", "parameter", "symbol") and not has_numbers
 
 
 def number_of(cell: Any, place: str) -> float:

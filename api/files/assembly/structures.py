@@ -43,7 +43,8 @@ class WrittenStructure:
         try:
             return Structure(**{self.letter.replace("L", "K"): self.table.cells})
         except InputError as error:
-            raise InputError(f"{error} It was read from {self.table.place}.") from None
+            origin = "In the structure" if self.table.place == "structure" else f"In {self.table.place}"
+            raise InputError(f"{origin}: {error}") from None
 
 
 def has_structure(file: FileContents | None) -> bool:
@@ -94,6 +95,7 @@ def _taken(sources: Sources, file: FileContents, name: str) -> tuple[str, Table]
 
 def _structure_in(file: FileContents) -> str:
     names = [name for name in file.variables if section_of(name) == "structure"] or list(file.variables)
+    names = [name for name in names if "{" not in name]  # a script lists the cells of a cell array too
     if len(names) != 1:
         raise InputError(
             f"{file.place} must hold one structure; got {', '.join(names) or 'none':.200}. "

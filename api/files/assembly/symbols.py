@@ -100,10 +100,8 @@ def with_values(problem: Problem, parameters: Parameters) -> Problem:
     needed = {*own, *(symbol.name for value in values.values() for symbol in getattr(value, "free_symbols", ()))}
     for name in parameters.given:
         if name not in needed:
-            raise InputError(
-                f"A value must be for a symbol of the plant ({', '.join(own) or 'it has none':.200}); got "
-                f"{name!r:.40}. A script's variables are numbers, and no symbols."
-            )
+            known = ", ".join(own) or "it has none; a script's variables are numbers"
+            raise InputError(f"A value must be for a symbol of the plant ({known:.200}); got {name!r:.40}.")
     if unused := [name for name in values if name not in needed]:
         warn(f"The values of {', '.join(unused):.200} were not used, since no entry of the plant holds them.")
     return problem.subs({name: _resolved(name, values, own) for name in values if name in own})
