@@ -24,7 +24,7 @@ GRAVITY = 981.0  # cm/s^2
 DRAINS = np.eye(4, k=2) - np.eye(4)  # where each tank's outflow arrives and leaves
 SENSORS = np.eye(2, 4)
 
-PAIRINGS = {"direct": [[1, 0], [0, 1]], "crossed": [[0, 1], [1, 0]]}  # pumps by levels
+PAIRINGS = {"direct": [["kp1", 0], [0, "kp2"]], "crossed": [[0, "kp1"], ["kp2", 0]]}  # pumps by levels
 # The valves, and the decay in 1/s to ask for. The zero in the right half plane allows only a slow loop.
 SETTINGS = {"minimum phase": ((0.7, 0.6), 0.015), "non-minimum phase": ((0.43, 0.34), 0.002)}
 
@@ -70,7 +70,8 @@ for ax, (setting, (valves, decay)) in zip(panels, SETTINGS.items(), strict=True)
     pairing = choose_pairing(plant)
     print(f"Take the {pairing} pairing.\n")
 
-    with_integrators = spl.augment(plant, PAIRINGS[pairing], integrate=["level1", "level2"])
+    proportional = spl.Structure(K=PAIRINGS[pairing], bounds=(0, None))  # a high level must not speed up its pump
+    with_integrators = spl.augment(plant, proportional, integrate=["level1", "level2"])
     region = spl.Region(min_decay=decay, min_damping=0.5)
     # An error of 1 cm lasts for about 1 / decay seconds. Without these sizes, the units would weigh kp against ki.
     sizes = {"int_level1": 1 / decay, "int_level2": 1 / decay}
