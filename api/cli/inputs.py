@@ -3,6 +3,7 @@
 import functools
 import re
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -86,7 +87,8 @@ class Inputs:
     def _opened(self) -> list["Sources"]:
         from ..files.assembly.sources import Sources
 
-        return [Sources(file, self.decimal, self.encoding) for file in self.files or [None]]
+        files: Sequence[Path | None] = self.files or (None,)
+        return [Sources(file, self.decimal, self.encoding) for file in files]
 
     @property
     def sources(self) -> "Sources":

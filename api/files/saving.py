@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,7 +71,8 @@ def save(
     kind = kind_of(item)
     check_suffix(target, kind)
     check_target(target, [] if overwrite_input else protected_files(kind), ", or pass overwrite_input=True")
-    write_atomically(target, WRITERS.get(target.suffix.lower(), _json_bytes)(item))
+    write: Callable[[Any], bytes] = WRITERS.get(target.suffix.lower(), _json_bytes)
+    write_atomically(target, write(item))
 
 
 def check_suffix(path: Path, kind: str) -> None:

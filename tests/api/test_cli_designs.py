@@ -130,6 +130,7 @@ def test_a_formula_keeps_the_symbols_that_are_not_set(run):
         ("solve spring.toml --structure '[kp kd]'", "does not say which gain"),
         ("solve spring.toml --structure 'K=[kp kd]' --certify", "plain pattern"),
         ("solve spring.toml --maximize-decay --maximize-damping", "got both"),
+        ("solve spring.toml --bounds 0:1", "need a structure"),
         ("solve spring.toml --min-phase-margin 91", "90"),
         ("solve spring.toml --scales 1,2,3", "--scales must"),
         ("solve spring.toml --integrate height", "position, speed"),

@@ -86,6 +86,7 @@ def test_a_structure_in_a_document_and_in_a_script():
         ("kp;0,5\n", "K = s.csv"),
         ("kp 0.5\n", "K=s.csv"),
         ("K = [kp 0.5]\n", "s.csv"),
+        ("k,x1,x2\nu1,kp,0.5\n", "s.csv"),
         ("K,x1,x2\nu1,kp,0.5\n", "s.csv"),
         ("Gains of the rig\n\n,x1,x2\nu1,−kp,-0.5\n", "F=s.csv"),
     ],
@@ -94,6 +95,16 @@ def test_a_structure_in_a_sheet(text, source):
     Path("s.csv").write_text(text, encoding="utf-8")
     Path("b.csv").write_text("Limits\nParameter,Lower limit,Upper limit\nkp,0,\n")
     assert load({"structure": source, "bounds": "b.csv"}).structure == PD
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("name,upper,lower\nkp,5,\n", "low limit before"), ("name,low,high\n", "rows under"), ("kp,0,n/a\n", "number")],
+)
+def test_a_sheet_of_bounds_is_not_guessed_at(text, message):
+    Path("b.csv").write_text(text)
+    with pytest.raises(spl.InputError, match=message):
+        load({"structure": "K = [kp kd]", "bounds": "b.csv"})
 
 
 def test_a_workbook_with_a_structure_its_bounds_and_integrators():
@@ -117,6 +128,7 @@ def test_a_parameter_may_be_named_as_a_key_or_a_note():
 def test_an_option_replaces_a_structure_in_the_open():
     keys = {"structure": {"K": [["kp", "kd"]]}, "bounds": {"kp": [0, 1], "kd": [0, 2]}}
     assert load({"bounds": "kd=1:5"}, **keys).structure.bounds == {"kp": (0, 1), "kd": (1, 5)}
+    assert load({"pattern": PD}, **keys).structure == PD
     assert load({"structure": "none"}, **keys) == spl.Problem(**PLANT)
     with pytest.warns(spl.SparseplaceWarning, match="structure and bounds were not used"):
         assert load({"pattern": "[1 0]"}, **keys).structure is None

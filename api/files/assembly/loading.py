@@ -6,13 +6,14 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from ....model import InputError, Problem, as_flag
+from ....model import InputError, Problem, Structure, as_flag
 from ...calls.models import as_problems, in_model
 from ..observers import is_observer
 from ..saved import restore
 from .augmenting import augmented
 from .models import model_files
-from .one_problem import Choices, read_problem
+from .one_problem import NO_STRUCTURE, Choices, read_problem
+from .sections import is_none
 from .sources import Sources
 from .structures import ALL, Bounds, with_bounds
 
@@ -92,6 +93,8 @@ def load(
     """
     given = {"A": A, "B": B, "C": C, "D": D, "E": E, "pattern": pattern, "poles": poles, "region": region, "dt": dt}
     given |= {"structure": structure, "bounds": bounds, "values": values}
+    if isinstance(pattern, Structure) and structure is None:
+        given |= {"pattern": None, "structure": pattern}
     given["observer"] = None if observer is None else as_flag(observer, "observer")
     choices = Choices({key: source for key, source in given.items() if source is not None}, feedback)
     return assemble([Sources(path, decimal, encoding)], choices)
@@ -117,6 +120,8 @@ def assemble(files: Sequence[Sources], choices: Choices) -> Problem | list[Probl
     as_problems([problem.replace(pattern=None) for problem in problems])  # other signals come before other patterns
     shared = as_problems(problems)  # a pattern that one model states holds for all
     problems = problems if is_as_saved else shared
+    if shared[0].structure is None and not is_none(choices.given.get("bounds", "none")):
+        raise InputError(NO_STRUCTURE)
     for index, sources in enumerate(models):
         with in_model(index, len(models)):
             larger = augmented(problems[index], drafts[index].poles, sources.main, choices.given)

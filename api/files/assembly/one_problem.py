@@ -25,6 +25,8 @@ from .sources import Sources
 from .structures import Bounds, has_structure, read_bounds, read_structure
 from .symbols import parameters_of, with_values
 
+NO_STRUCTURE = 'bounds need a structure, such as --structure "K = [kp kd; * *]"; got none.'
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -82,6 +84,9 @@ def read_problem(sources: Sources, choices: Choices) -> Draft:
         values["D"] = parts.get("D") if values["C"] is not None or "D" in given else None
     values["E"] = parts.get("E")
     values["pattern"] = structure or values["pattern"]
+    measurements = parts.states if values["C"] is None else np.size(values["C"]) // parts.states
+    if structure and structure.shape[1] != measurements:
+        parts.tables.pop("pattern", None)  # so that the error is about its size, and not about its labels
     names = _names(parts, is_observer)
     _check_decimal_marks(sources)
     later_poles = values.pop("poles") if adds_states(sources.main, given) else None
@@ -90,10 +95,11 @@ def read_problem(sources: Sources, choices: Choices) -> Draft:
     except InputError as error:
         raise InputError(f"{error}{_advice(str(error).split()[0], parts)}") from None
     problem = with_values(with_saved_record(problem, sources.main), parameters)
-    source = given.get("bounds")
-    bounds = {} if is_none(given.get("structure")) and source is None else read_bounds(sources, source)
-    if bounds and structure is None and (source is not None or not has_structure(sources.main)):
-        raise InputError('bounds need a structure, such as --structure "K = [kp kd; * *]"; got none.')
+    # Bounds go with a structure that is left out, and a `Structure` has its own.
+    uses_files = not is_none(given.get("structure")) and not isinstance(given.get("structure"), Structure)
+    bounds = read_bounds(sources, given.get("bounds"), uses_files)
+    if bounds and structure is None and "bounds" not in given and not has_structure(sources.main):
+        raise InputError(NO_STRUCTURE)
     return Draft(as_observer(problem) if is_observer else problem, {} if structure is None else bounds, later_poles)
 
 

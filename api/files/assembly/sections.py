@@ -57,10 +57,15 @@ def by_name(members: Mapping[str, Variable], place: str) -> dict[str, list[Any]]
     if (text := text_of(table)) is not None:
         return {name: [value] for name, value in parse_assignments(text, place).items()}
     rows = [["" if cell is None else cell for cell in row] for row in np.atleast_2d(table.cells).tolist() if row]
-    rows = rows[next((index + 1 for index, row in enumerate(rows) if _is_heading(row)), 0) :]
+    first = next((index + 1 for index, row in enumerate(rows) if _is_heading(row)), 0)
+    if first and len(rows[first - 1]) > 2 and str(rows[first - 1][1]).lower().startswith(("high", "up", "max")):
+        raise InputError(f"{table.place} must have the low limit before the high one; got {rows[first - 1]!r:.80}.")
+    if first and first == len(rows):
+        raise InputError(f"{table.place} must have rows under its headings; got none.")
+    rows = rows[first:]
     names = [row[0] for row in rows]
     for name in names:
-        if not isinstance(name, str) or parse_real(name) is not None or names.count(name) > 1:
+        if not isinstance(name, str) or not name or parse_real(name) is not None or names.count(name) > 1:
             raise InputError(f"{table.place} must start each row with a name of its own; got {name!r:.40}.")
     return {row[0]: row[1:] for row in rows}
 
@@ -73,6 +78,7 @@ def _is_heading(row: list[Any]) -> bool:
 
 def number_of(cell: Any, place: str) -> float:
     """Read one real number, which may be infinite."""
+    number: Any
     if isinstance(cell, str):
         word = plain(cell).lower().replace("∞", "inf")
         number = float(word) if word in ("inf", "+inf", "-inf") else parse_real(word)

@@ -112,7 +112,7 @@ def _without_labels(table: Table, inputs: int) -> tuple[set[str], Table]:
     cells = table.cells
     first_row = len(cells) - inputs
     above = [[cell for cell in row if cell not in ("", None)] for row in cells[: max(first_row, 0)].tolist()]
-    corner = cells[first_row - 1, 0] if above else None
+    corner = str(cells[first_row - 1, 0]).upper() if above else None
     is_labelled = corner in ("", *_LETTERS) and len(above[-1]) > (corner != "")
     titles = above[:-1] if is_labelled else above
     if first_row < 0 or any(len(row) > 1 for row in titles):
@@ -120,7 +120,7 @@ def _without_labels(table: Table, inputs: int) -> tuple[set[str], Table]:
             f"{table.place} must have a row for each of {count(inputs, 'input')}; got {shape_text(cells.shape)} cells. "
             "Label both its rows and its columns, with F or K in the corner, or neither."
         )
-    letters = {str(cell).rstrip(" :=") for cell in (corner, *(row[0] for row in titles))} & set(_LETTERS)
+    letters = {str(cell).rstrip(" :=").upper() for cell in (corner, *(row[0] for row in titles))} & set(_LETTERS)
     if not is_labelled:
         return letters, Table(cells[first_row:], table.place)
     row_labels = tuple(map(str, cells[first_row:, 0]))
@@ -142,14 +142,14 @@ def _with_entries(table: Table) -> Table:
     return replace(table, cells=cells, locate=None)
 
 
-def read_bounds(sources: Sources, source: Any) -> Bounds:
-    """Return the bounds that stand beside the structure, with those that `source` gives in their place."""
+def read_bounds(sources: Sources, source: Any, uses_files: bool) -> Bounds:
+    """Return the bounds that stand in the problem file or beside the structure, with those of `source` in their place."""
     if is_none(source):
         return {}
     home = sources.origins["structure"][0] if "structure" in sources.origins else None
     bounds: Bounds = {}
     for file in (sources.main, None if home is sources.main else home):
-        if file and (not file.is_workspace or has_structure(file)):
+        if uses_files and file and (not file.is_workspace or has_structure(file)):
             bounds |= _bounds_in(members_of(file, "bounds"), f"bounds in {file.place}")
     given = {} if source is None else _given_bounds(sources, source)
     return given if ALL in given else bounds | given

@@ -83,7 +83,7 @@ def _symbols_in(file: FileContents | None) -> dict[str, str]:
 
 def _typed_symbols(text: str) -> dict[str, str]:
     """Read "m k" or "m=positive, k"."""
-    symbols = {}
+    symbols: dict[str, str] = {}
     for item in split_list(text):
         names, _, assumption = item.partition("=")
         symbols |= dict.fromkeys(names.split(), assumption.strip() or "real")

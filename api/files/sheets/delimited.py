@@ -37,7 +37,9 @@ def read_delimited(text: str, place: str, decimal: str | None, of_words: bool = 
     if declared:
         separator = declared[1]
     elif of_words:
-        separator = next((sign for sign in "\t;|," if sign in text), _SPACE)
+        lines = text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+        uses = {sign: sum(sign in line for line in lines) for sign in "\t;|,"}  # a comma may be a decimal mark
+        separator = max(uses, key=uses.__getitem__) if any(uses.values()) else _SPACE
     else:
         separator = _separator(text if re.search("[0-9]", text) else whole, decimal)
     if len(text) < len(whole):
