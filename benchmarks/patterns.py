@@ -122,6 +122,6 @@ def screening(n=40, candidates=200):
 
 
 if __name__ == "__main__":
-    quick = {plants: {"largest": 4}, costs: {"draws": 2}, gains: {"largest": 3}, growth: {"sizes": (20,)}}
+    quick = {plants: {"largest": 4}, gains: {"largest": 3}, growth: {"sizes": (20,)}}
     generated = (costs, growth, screening)
     sys.exit(run_parts(__doc__, plants, costs, gains, growth, screening, generated=generated, quick=quick))
