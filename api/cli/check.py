@@ -118,12 +118,13 @@ def _take_symbolic_poles(inputs: Inputs) -> str | None:
 def _parsed_poles(text: str, problem: Problem) -> list[Any]:
     """Read poles in the plant's symbols and in new ones."""
     from ...model.substitution import symbols_of
-    from ..files.notation import split_list
+    from ..files.notation import parse_expressions
     from ..files.symbolic import parse_poles
 
     own = {symbol.name: symbol for symbol in symbols_of(problem.plant)}
     assumed = dict.fromkeys(own, "real")
-    poles = [pole for item in split_list(text) for pole in parse_poles(item, assumed, "Each of --poles")]
+    items = parse_expressions(text, "--poles").cells.flat
+    poles = [pole for item in items for pole in parse_poles(item, assumed, "Each of --poles")]
     return [pole.subs({symbol: own.get(symbol.name, symbol) for symbol in pole.free_symbols}) for pole in poles]
 
 

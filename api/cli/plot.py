@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...model import DEFAULT_TOLERANCE, InputError, Problem, as_positive
+from ...model import DEFAULT_TOLERANCE, Controller, InputError, Problem, as_positive
 from ..files import write_atomically
 from .command import Outcome, command, require_request
 from .inputs import Inputs, numbers_by_name, numbers_of
@@ -127,7 +127,7 @@ def plot(
     inputs.check_output(output)
     result = _result(inputs, view, structural, as_positive(tol, "tol"), seed)
     if step is not None:
-        options["step"] = _stepped(step, result.problem)
+        options["step"] = _stepped(step, result.controller())
     from ...graphs.drawing.canvas import picture_bytes
 
     draw = functools.partial(getattr(result, method), **options)
@@ -170,12 +170,18 @@ def _initial_state(text: str | None) -> dict[str, float] | list[float] | None:
     return numbers_by_name(text, "--initial") if "=" in text else numbers_of(text, "--initial")
 
 
-def _stepped(text: str, problem: Problem) -> list[str]:
+def _stepped(text: str, controller: Controller) -> list[str]:
     """Name the signals to step. A number that is no name counts the inputs from 1."""
-    inputs = problem.plant.input_labels
-    by_number = {str(number): name for number, name in enumerate(inputs, 1) if str(number) not in inputs}
-    names = [text] if text in inputs else [name.strip() for name in text.split(",")]
-    return [by_number.get(name, name) for name in names]
+    signals = (*controller.input_names, *controller.reference_names)
+    known = {str(number): name for number, name in enumerate(controller.input_names, 1)}
+    known |= {name: name for name in signals}
+    words = [text] if text in known else [word.strip() for word in text.split(",")]
+    for word in set(words) - known.keys():
+        raise InputError(
+            f"--step must name inputs or references ({', '.join(signals):.200}), or count the inputs from 1; "
+            f"got {word!r:.40}."
+        )
+    return [known[word] for word in words]
 
 
 def _positions(path: Path | None, output: Path) -> Any:

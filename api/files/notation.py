@@ -148,8 +148,8 @@ def _spaced_expressions(line: str) -> list[str]:
     entries: list[str] = []
     depth = 0
     for word in line.split():
-        follows_operator = bool(entries) and entries[-1] != FREE and entries[-1][-1] in "+-*/^"
-        if entries and (depth > 0 or follows_operator or word in ("+", "-") or word[0] in "/^"):
+        follows_operator = bool(entries) and entries[-1] != FREE and entries[-1][-1] in "+-±*/^"
+        if entries and (depth > 0 or follows_operator or word in ("+", "-") or word[0] in "/^±"):
             entries[-1] += f" {word}"
         else:
             entries.append(word)

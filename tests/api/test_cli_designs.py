@@ -115,6 +115,7 @@ def test_a_formula_keeps_the_symbols_that_are_not_set(run):
     data = run("check", "spring.toml", "--formula", "--poles", "-s ± w*j", "--set", "m=2", "--json")[1]
     k, b, s, w = sympy.symbols("k b s w")
     assert sympy.Matrix(data["formula"]["F"]).expand() == sympy.Matrix([[k - 2 * s**2 - 2 * w**2, b - 4 * s]])
+    assert "F(force, speed) = b - 2*m*w" in run("check", "spring.toml", "--formula", "--poles", "-w -w")[1]
     assert "F(force, speed) = b - 4*m" in run("check", "spring.toml", "--formula")[1]
 
 
@@ -138,6 +139,8 @@ def test_a_formula_keeps_the_symbols_that_are_not_set(run):
         ("solve spring.toml --set mass=2", "got 'mass'"),
         ("solve spring.toml --observer --C '[1 0]' --order 1", "observer"),
         ("check spring.toml --formula --poles none", "needs poles"),
+        ("check spring.toml --set none --sample 0.1", "--set m=2"),
+        ("plot spring.toml --view response --step 0 -o r.png", "count the inputs from 1"),
         ("assess spring.toml", "got none"),
         ("assess spring.toml --F '[1 1]' --K '[1 1]'", "--F and --K"),
     ],

@@ -34,6 +34,8 @@ def augmented(problem: Problem, poles: Any, file: FileContents | None, given: Ma
     options = {key: read(table, problem) for key, read in readers.items() if (table := _stated(key, file, given))}
     if not options:
         return problem
+    if "sample" in options and np.isnan([problem.plant.A.sum(), problem.plant.B.sum()]).any():
+        raise InputError('sample needs numbers in A, B and E; got symbols or "*". Give values, as in --set m=2.')
     if is_observer(problem):
         if adds_states(file, given):
             raise InputError("integrate and order add states to a controller; got an observer, which has none.")

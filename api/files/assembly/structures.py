@@ -143,7 +143,7 @@ def _with_entries(table: Table) -> Table:
 
 
 def read_bounds(sources: Sources, source: Any, uses_files: bool) -> Bounds:
-    """Return the bounds that stand in the problem file or beside the structure, with those of `source` in their place."""
+    """Return the bounds in the problem file or beside the structure, with those of `source` in their place."""
     if is_none(source):
         return {}
     home = sources.origins["structure"][0] if "structure" in sources.origins else None
