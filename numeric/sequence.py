@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from ..model import Problem
 from .clock import Clock
@@ -13,13 +11,12 @@ from .design import Design, design_of
 from .digits import rounded
 from .failures import Failure, Refused
 from .last_resort import last_resort
-from .method import Attempt, Options
+from .method import Options
 from .region.diagnosis import request_missed
 from .request import Request
 from .search import Effort, Findings
 from .strategy import search
-
-_ON_BOUND = 1e-4  # of the largest parameter; the barrier stops about this far short of a bound that binds
+from .tidying import tidied
 
 
 @dataclass(frozen=True)
@@ -69,8 +66,8 @@ def verified(request: Request, findings: Findings, clock: Clock) -> Outcome | Fa
         if isinstance(typed, Failure):
             return typed
         gains = [typed]
-    if gains:
-        gains = [_on_active_bounds(request, gains[0]), *gains[1:]]
+    if gains and not gains[0].is_given:
+        gains = [tidied(request, gains[0]), *gains[1:]]
 
     for index, best in enumerate(gains):
         if all(check.confirms(best.F) for check in request.checks):
@@ -92,21 +89,3 @@ def request_failure(request: Request, findings: Findings, clock: Clock) -> Failu
         raise KeyboardInterrupt
     known = [request.cheapest_gain, *findings.nearby, *(attempt.F for attempt in (*findings.misses, *findings.gains))]
     return request_missed(request, known, findings.starts, clock.stopped)
-
-
-def _on_active_bounds(request: Request, best: Attempt) -> Attempt:
-    """Put the parameters that end next to a bound on it, if the gain still passes: an unused damper is then 0."""
-    structure = request.problem.structure
-    if structure is None or not structure.is_bounded or request.options.goal != "gain":
-        return best
-    values = structure.nearest_values(best.F)
-    low, high = structure.limits
-    nearest = np.where(values - low < high - values, low, high)
-    effects = np.linalg.norm(structure.basis, axis=0)
-    near = _ON_BOUND if request.options.digits is None else max(_ON_BOUND, 10.0**-request.options.digits)
-    is_active = abs(values - nearest) * effects <= near * np.where(nearest, abs(nearest) * effects, abs(best.F).max())
-    is_active &= np.isfinite(nearest)
-    on_bounds = request.attempt(structure.gain_at(np.where(is_active, nearest, values)))
-    if not is_active.any() or on_bounds.error > request.options.tol:
-        return best
-    return replace(best, F=on_bounds.F, cost=on_bounds.cost, error=on_bounds.error, poles=None)

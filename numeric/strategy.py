@@ -14,6 +14,7 @@ from .region.local_patterns import local_pattern, modal_gains
 from .request import Request
 from .search import Effort, Findings, Search
 from .subsystems import Part, assembled, independent_parts
+from .tidying import TIDYING_PRICE
 
 _ANY_RETURN = 1e-12  # the limit on I - F D when nothing was found within the usual one
 _MOST_SEEDS = 4  # minima of a simpler request from which a harder one is started
@@ -165,7 +166,10 @@ def _approach_by_decay(request: Request, findings: Findings, effort: Effort, clo
 
 def _keep_given_gain(request: Request, findings: Findings, F0: FloatArray | None) -> None:
     """Never answer a first gain that meets the request with a larger one."""
-    if F0 is None or request.cost(F0) >= findings.best_cost:
+    if F0 is None:
+        return
+    if request.cost(F0) >= findings.best_cost:
+        findings.gains[0].is_given = request.cost(F0) <= TIDYING_PRICE * findings.best_cost
         return
     errors = [check.true_error(F0) for check in request.checks]
     if max(errors) <= findings.tol:
@@ -173,7 +177,7 @@ def _keep_given_gain(request: Request, findings: Findings, F0: FloatArray | None
         for best in findings.gains[:1]:
             if best.cost <= (1 + SAME_COST) * given.cost:
                 given = replace(findings.gains.pop(0), F=F0, cost=given.cost, error=given.error, poles=None)
-        findings.gains.insert(0, given)
+        findings.gains.insert(0, replace(given, is_given=True))
 
 
 def _search_robust(request: Request, smallest: Findings, effort: Effort, clock: Clock) -> Findings:

@@ -165,8 +165,8 @@ def solution_of(result: Outcome | Failure, options: Options, margins: bool = Tru
         )
     if result.is_nearly_ill_posed:
         notes.append(
-            f"The {options.goal} grows as I - F D nears singular, where u = F y has no solution, and the search stopped "
-            f"just short of that. Ask solve for the {options.goal} that you need."
+            f"The {options.goal} grows as I - F D nears singular, where u = F y has no solution, and the search "
+            f"stopped just short of that. Ask solve for the {options.goal} that you need."
         )
     notes += search_warnings(design, result.is_minimum)
     return Solution._of(design, [*notes, *design_warnings(design, margins=margins)])

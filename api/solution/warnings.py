@@ -44,7 +44,7 @@ def search_warnings(design: Design, is_minimum: bool) -> list[str]:
         starts = count(design.starts, "start")
         return [f"{cause} ended the search after {starts}; a {better_word(design)} gain may exist."]
     is_papers_problem = not (design.robustness or design.problem.region or design.extensions)
-    if design.minimize and design.method == "newton" and is_papers_problem and not is_minimum:
+    if design.minimize and design.method == "newton" and is_papers_problem and not is_minimum and has_freedom(design):
         return [
             "The gain holds the poles, but the descent ended before a local minimum, "
             "usually because smaller gains make the poles too sensitive for double precision."
