@@ -3,7 +3,8 @@
     python benchmarks/margins.py [generated] [published] [share] [--quick]
 
 Only `published` needs ../shared. Every gain is checked here, with nothing of sparseplace. The targets: more requests
-solved than by SLSQP in no more time, and margins that add at most a tenth to a solve of 100 states or more.
+solved than by SLSQP (or all) in no more time, and margins that add at most a tenth to a solve of 100 states or more.
+SLSQP makes up to eight starts, and stops once three have ended at its best gain.
 """
 
 import json
@@ -117,7 +118,10 @@ def compare(title, requests, holds_poles):
     totals = times.sum(axis=1)
     for row, name in enumerate(["sparseplace", "SLSQP"]):
         print(f"{title}, {name}: {solved[row]} of {len(best)} solved, {near[row]} within 1%, {totals[row]:.1f} s")
-    print(f"{title}: {totals[0] / totals[1]:.2f} times the time of SLSQP; {wrong} wrong gains", flush=True)
+    print(f"{title}: {totals[0] / totals[1]:.2f} times the time of SLSQP; {wrong} wrong gains")
+    if (both := np.isfinite(norms).all(axis=0)).any():
+        ratio = times[0, both].sum() / times[1, both].sum()
+        print(f"{title}: {ratio:.2f} times its time on the {both.sum()} requests that both solve", flush=True)
     return bool(not wrong and (solved[0] > solved[1] or solved[0] == len(best)) and totals[0] <= totals[1])
 
 
