@@ -77,8 +77,8 @@ def _split(plant: Plant, space: GainSpace, pattern: BoolArray, is_exact: bool) -
     is_allowed = pattern[space.rows, space.columns]
     blocks = []
     for states in diagonal_blocks(plant, pattern):
-        drives = plant.b.support[states].any(axis=0)
-        measures = plant.c.support[:, states].any(axis=1)
+        drives = np.asarray(plant.b.support[states].any(axis=0))
+        measures = np.asarray(plant.c.support[:, states].any(axis=1))
         entries = np.flatnonzero(is_allowed & drives[space.rows] & measures[space.columns])
         unknowns = entries if space.basis is None else np.flatnonzero(space.basis[entries].any(axis=0))
         blocks.append(Block(states, entries, unknowns))

@@ -55,7 +55,7 @@ def eigenvector_starts(
             choice = minimize(
                 choices.cost, choice, (mu,), "L-BFGS-B", jac=True, callback=stop_with_clock, options=_LBFGS_OPTIONS
             ).x
-            F = np.zeros(space.shape)
+            F: FloatArray = np.zeros(space.shape)
             F[is_used] = choices.gain(choice)
             if plant.D is not None:  # the gain that has this effect through the algebraic loop
                 F = np.linalg.solve(np.eye(len(F)) + F @ plant.D, F)

@@ -47,7 +47,8 @@ def approach_targets(
         after = norms(trial_residuals)
         predicted = norms(residuals + jacobian @ step)
         accepted = after < _TOLERATED_RISE * before
-        damping *= damping_factors(accepted, (before**2 - after**2) / (before**2 - predicted**2))
+        ratio = (before**2 - after**2) / (before**2 - predicted**2)
+        damping *= float(damping_factors(accepted, ratio))
         if accepted:
             x = trial
             residuals = trial_residuals

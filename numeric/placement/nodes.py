@@ -94,7 +94,7 @@ def _for_all_poles(
         errors += [cluster.coefficient_errors(radius)] * (1 if cluster.is_real else 2)
     basis = np.hstack(fractions)  # (nodes, equations)
     from_real, from_imaginary = np.hsplit(np.linalg.pinv(np.vstack([basis.real, basis.imag])), 2)
-    to_residuals = (from_real - 1j * from_imaginary) * np.concatenate(errors)[:, None]
+    to_residuals = (from_real - 1j * from_imaginary).astype(complex) * np.concatenate(errors)[:, None]
     return Nodes(points, np.log(points[:, None] - poles).sum(axis=1), to_residuals)
 
 
