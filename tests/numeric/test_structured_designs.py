@@ -76,6 +76,7 @@ def test_an_active_bound_holds_exactly():
     assert solution.parameters["kp"] == pytest.approx(4, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP's own
 @pytest.mark.parametrize("bounds", [None, {"a": (None, 1)}])
 @pytest.mark.parametrize("weights", [None, [[1, 2, 3], [3, 1, 2]]])
 def test_exact_poles_cost_no_more_than_slsqp_finds(bounds, weights):
