@@ -15,6 +15,7 @@ from network_plants import generators, meets
 COUNTS = (3, 6, 10, 15, 20, 30)
 STARTS = 8
 REPEATS = 3  # with other seeds, since the number of steps varies
+NOISE = 0.05  # in the fitted exponent: time that is just proportional to the number must not fail by chance
 
 
 def growth(title, counts, repeats, starts):
@@ -37,7 +38,7 @@ def growth(title, counts, repeats, starts):
         )
     exponent = 1 + np.polyfit(np.log(counts), np.log(per_model), 1)[0]
     print(f"Time grows as the number of models to the power {exponent:.2f}.")
-    return bool(all_met and exponent <= 1)
+    return bool(all_met and exponent <= 1 + NOISE)
 
 
 def fixed(counts=COUNTS, repeats=REPEATS):
