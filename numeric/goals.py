@@ -51,7 +51,11 @@ def best_goal(problems: Sequence[Problem], options: Options, effort: Effort, clo
     best = replace(best, cost=request.cost(best.F))
     if is_capped:  # many gains reach it, so take the smallest
         smaller = search(replace(reached, options=replace(options, goal="gain")), replace(effort, F0=best.F), clock)
-        best = min([best, *smaller.gains[:1]], key=lambda gain: gain.cost)
+        # A pole at the origin lies in every sector, but has no damping.
+        as_good = [gain for gain in smaller.gains[:1] if reached.goal_value(gain.F) >= (1 - 2 * HAIR) * value]
+        best = min([best, *as_good], key=lambda gain: gain.cost)
+        if clock.stopped or smaller.stopped == "interrupted":
+            findings.stopped = smaller.stopped
     agreeing = [best.cost] * findings.agreeing_starts
     outcome = verified(reached, replace(findings, gains=[best], independent_costs=agreeing), clock)
     if isinstance(outcome, Failure):

@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import FloatArray, Plant
+from .digits import typed_limits
 from .method import Attempt
 from .request import Request
+from .spectrum import diagonal_blocks
 
 _ON_BOUND = 1e-4  # relative; the barrier stops about this far short of a bound that binds
 _NEGLIGIBLE = 1e-6  # of the largest entry's part in B F C
-TIDYING_PRICE = 1.005  # times the cost may be paid for a gain without negligible entries
+_PRICE_OF_ZEROS = 1.0005  # times the cost may be paid for a gain without negligible entries,
+TIDYING_PRICE = 1.05  # and this much where one of them alone closes a loop, so that the poles hang on it
 
 
 def tidied(request: Request, best: Attempt) -> Attempt:
@@ -20,13 +23,14 @@ def tidied(request: Request, best: Attempt) -> Attempt:
     if request.problem.structure is not None:
         candidates = [_on_active_bounds(request, best.F)]
     else:
-        # A gain should not hang on an entry too small to be built; further inside, it does not.
         inside = best.further_inside if request.options.digits is None else []
         candidates = [_without_negligible(request.problem.plant, F) for F in (best.F, *inside)]
     if np.array_equal(candidates[0], best.F):
         return best
+    blocks = [len(diagonal_blocks(request.problem.plant, F != 0)) for F in (best.F, candidates[0])]
+    price = TIDYING_PRICE if blocks[1] > blocks[0] else _PRICE_OF_ZEROS
     for F in candidates:
-        if request.cost(F) > TIDYING_PRICE * best.cost:
+        if request.cost(F) > price * best.cost:
             break
         if (attempt := request.attempt(F)).error <= request.options.tol:
             return replace(best, F=F, cost=attempt.cost, error=attempt.error, poles=None)
@@ -45,7 +49,7 @@ def _on_active_bounds(request: Request, F: FloatArray) -> FloatArray:
         return F
     by_name = structure.values_of(F)
     values = np.array([by_name[name] for name in structure.unknowns])
-    low, high = structure.limits
+    low, high = typed_limits(structure, digits)
     nearest = np.where(values - low < high - values, low, high)
     sizes = np.where(nearest == 0, abs(F).max() / np.linalg.norm(structure.basis, axis=0), abs(nearest))
     near = _ON_BOUND if digits is None else max(_ON_BOUND, 10.0**-digits)

@@ -18,6 +18,7 @@ from ...model import (
     targets_of,
 )
 from ...model.region import least_damping, least_decay
+from ...numeric.digits import TOL_ROOM
 from ...numeric.failures import (
     Failure,
     FixedByRounding,
@@ -31,7 +32,6 @@ from ...numeric.method import Options
 from ..report import Report
 
 _MOST_MODES = 4
-_TOL_ROOM = 2  # the advised tol is at least so many times the error met
 
 
 def error_for(failure: Failure, options: Options, takes_starts: bool = True) -> SparseplaceError:
@@ -193,8 +193,8 @@ def _rounding_missed(failure: RoundingMissed, options: Options) -> str:
     error = failure.best.pole_error
     if not failure.misses_targets:
         return f"{start} that still meets the request. Ask for more digits."
-    power = 10.0 ** math.floor(math.log10(_TOL_ROOM * error)) if math.isfinite(error) else math.inf
-    enough = math.ceil(_TOL_ROOM * error / power) * power if math.isfinite(error) else math.inf
+    power = 10.0 ** math.floor(math.log10(TOL_ROOM * error))
+    enough = math.ceil(TOL_ROOM * error / power) * power
     advice = f"tol={enough:.0e} (--tol {enough:.0e}) would do; or ask" if enough < 1 else "Ask"
     return (
         f"{start} that holds the poles within tol={options.tol:g}: the best misses them by {error:.2g}. "
@@ -203,6 +203,8 @@ def _rounding_missed(failure: RoundingMissed, options: Options) -> str:
 
 
 def _no_maximum(failure: NoMaximum, options: Options) -> str:
+    if failure.cause == "all exempt" and not (failure.problem.region or Region()).ignore_below:
+        return f"pattern must move a mode, for its {options.goal} to be maximised; got one that leaves them all fixed."
     if failure.cause == "all exempt":
         return (
             f"region must leave a mode whose {options.goal} can be maximised; got one that exempts them all "

@@ -77,7 +77,8 @@ def _obstacles(check: RequestCheck, F: FloatArray) -> tuple[ComplexArray, list[E
     binding = binding_poles(check, F)
     count = np.count_nonzero(binding.excesses >= _AS_BAD * binding.excesses.max(initial=0))
     worst = np.argsort(-binding.excesses)[:count]
-    effects = abs(binding.excess_jacobian[worst].sum(axis=0)) * ~check.problem.pattern.ravel()
+    jacobian = np.nan_to_num(binding.excess_jacobian[worst], posinf=0, neginf=0)
+    effects = abs(jacobian.sum(axis=0)) * ~check.problem.pattern.ravel()
     strongest = [
         int(index) for index in np.argsort(-effects)[:_MOST_ENTRIES] if effects[index] > _NO_EFFECT * effects.max()
     ]

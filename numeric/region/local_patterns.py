@@ -10,13 +10,18 @@ from ...model import BoolArray, Problem, connected_groups
 from ..gain_space import GainSpace
 
 _LEAST_INPUTS = 4  # with fewer, the plant is no network, and random starts cover its gains well
+_LEAST_INPUTS_FOR_NEIGHBOURS = 6
 _MOST_KEPT = 0.75  # of the entries; a larger part is hardly a simpler problem
 _WORST_CONDITION = 1e6  # of the eigenvectors; beyond it the plant has no modes to speak of
 _SAME_POLE = 1e-8  # relative
 
 
 def local_pattern(problem: Problem) -> BoolArray | None:
-    """Keep each measurement only for the inputs that reach it in the fewest steps; None if that is no simpler."""
+    """Return the next simpler part of a pattern; None if it has none.
+
+    The local part keeps each measurement only for the inputs that reach it in the fewest steps. On a larger network,
+    the part that also keeps it for their neighbours comes between the two.
+    """
     plant, pattern = problem.plant, problem.pattern
     if pattern.any(axis=1).sum() < _LEAST_INPUTS:
         return None
@@ -25,7 +30,10 @@ def local_pattern(problem: Problem) -> BoolArray | None:
     distances = np.array([to_states[:, sensed != 0].min(axis=1, initial=np.inf) for sensed in plant.C]).T
     distances[~pattern] = np.inf
     local = pattern & (distances == distances.min(axis=0))
-    return local if local.sum() <= _MOST_KEPT * pattern.sum() else None
+    beyond_local = np.where(local, np.inf, distances)
+    with_neighbours = local | (np.isfinite(beyond_local) & (beyond_local == beyond_local.min(axis=0)))
+    parts = [with_neighbours, local] if pattern.any(axis=1).sum() >= _LEAST_INPUTS_FOR_NEIGHBOURS else [local]
+    return next((part for part in parts if part.sum() <= _MOST_KEPT * pattern.sum()), None)
 
 
 def modal_gains(problem: Problem, space: GainSpace) -> GainSpace | None:

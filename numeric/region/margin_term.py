@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray, rates_of
 from .blocks import Block, unclaimed
-from .peaks import Extrema, boundary_points, find_extrema
+from .peaks import EXTREMUM, Extrema, boundary_points, find_extrema
 from .region_term import real_products
 from .terms import Expansion, Point, Side, Subproblem, Term, log_barrier, outer_in_basis
 
@@ -34,10 +34,11 @@ class MarginTerm(Term):
         self.square_allowed = peak_allowed**2
         self.demand = demand
         self.lowest_frequency = block.check.region.ignore_below
+        self.has_exempt_modes = bool(self.lowest_frequency or len(block.exemptions.fixed_modes))
 
     def excesses(self, point: Point, subproblem: Subproblem) -> FloatArray:
         """Return the excess of the highest peak; infinite for an unstable loop."""
-        highest = self._excess(self._extrema(point, subproblem).squares.max(axis=1))
+        highest = self._excess(self._extrema(point, subproblem)["square"].max(axis=1))
         return np.where(self._is_stable(point), highest, np.inf)[:, None]
 
     def value(self, point: Point, subproblem: Subproblem) -> FloatArray:
@@ -51,7 +52,7 @@ class MarginTerm(Term):
             return Expansion(np.zeros(point.x.shape), lambda basis: np.zeros((len(basis), 1, 1)))
         extrema = self._extrema(point, subproblem)
         _, by_slack, by_slack_twice = self._barrier(point, subproblem)  # (starts, extrema)
-        excess_by_f = self.demand / (extrema.squares + self.square_allowed)
+        excess_by_f = self.demand / (extrema["square"] + self.square_allowed)
         by_f = -by_slack * excess_by_f
         by_ff = (by_slack_twice + by_slack / self.demand) * excess_by_f**2
         peaks = _PeakDerivatives(self.block, point, extrema)
@@ -71,9 +72,9 @@ class MarginTerm(Term):
 
     def _barrier(self, point: Point, subproblem: Subproblem) -> list[FloatArray]:
         extrema = self._extrema(point, subproblem)
-        slack = point.t[:, None] * subproblem.relaxed_sides - self._excess(extrema.squares)
-        parts = log_barrier(np.where(extrema.counts == 0, 1, slack), subproblem.barrier_range[:, None])
-        return [extrema.counts * part for part in parts]
+        slack = point.t[:, None] * subproblem.relaxed_sides - self._excess(extrema["square"])
+        parts = log_barrier(np.where(extrema["count"] == 0, 1, slack), subproblem.barrier_range[:, None])
+        return [extrema["count"] * part for part in parts]
 
     def _is_exempt(self, point: Point) -> BoolArray:
         poles, block = point.poles[self.block], self.block
@@ -82,22 +83,26 @@ class MarginTerm(Term):
         )
 
     def _is_stable(self, point: Point) -> BoolArray:
-        decays = rates_of(point.poles[self.block], self.block.dt).real < 0
-        return np.asarray((decays | self._is_exempt(point)).all(axis=1))
+        poles = point.poles[self.block]
+        decays = abs(poles) < 1 if self.block.dt else poles.real < 0
+        return np.asarray((decays | self._is_exempt(point) if self.has_exempt_modes else decays).all(axis=1))
 
     def _extrema(self, point: Point, subproblem: Subproblem) -> Extrema:
-        def find() -> Extrema:
-            block = self.block
-            wanted = subproblem.held_sides[:, 0] & self._is_stable(point)
-            if not wanted.any():
-                zeros = np.zeros((len(wanted), 1))
-                return Extrema(zeros.astype(int), zeros + 1, zeros, zeros, zeros > 0)
-            F, is_exempt = block.space.gains(point.x), self._is_exempt(point)
-            return find_extrema(
-                point.modes(block), F, block.real_inputs, is_exempt, wanted, block.dt, self.lowest_frequency
+        """Return the extrema, and find them for the starts that hold this side, are stable, and have none yet."""
+        block = self.block
+        table = point.records.get(self, np.zeros((len(point.x), 1), EXTREMUM))
+        is_missing = subproblem.held_sides[:, 0] & (table["count"][:, 0] == 0) & self._is_stable(point)
+        point.records[self] = table
+        if is_missing.any():
+            starts = np.flatnonzero(is_missing)
+            own = point[starts]
+            F = block.space.gains(own.x)
+            lowest = self.lowest_frequency
+            own.records[self] = find_extrema(
+                own.modes(block), F, block.real_inputs, self._is_exempt(own), block.dt, lowest
             )
-
-        return point.once(self, find)
+            point[starts] = own
+        return point.records[self]
 
 
 class _PeakDerivatives:
@@ -108,11 +113,12 @@ class _PeakDerivatives:
         self.modes = modes = point.modes(block)
         starts = np.arange(len(point.x))[:, None]
         F = space.gains(point.x)
-        own_input = np.eye(F.shape[1])[extrema.inputs]
-        into_modes = modes.modal_inputs.mT[starts, extrema.inputs]  # (starts, extrema, poles)
-        from_modes = (F @ modes.modal_outputs)[starts, extrema.inputs]
+        own_input = np.eye(F.shape[1])[extrema["input"]]
+        into_modes = modes.modal_inputs.mT[starts, extrema["input"]]  # (starts, extrema, poles)
+        from_modes = (F @ modes.modal_outputs)[starts, extrema["input"]]
 
-        points, by_w, by_ww = boundary_points(extrema.frequencies[..., None], block.dt)
+        frequencies = np.where(extrema["count"] == 0, extrema["frequency"].max() or 1, extrema["frequency"])
+        points, by_w, by_ww = boundary_points(frequencies[..., None], block.dt)
         self.resolvent = resolvent = 1 / (points - modes.poles[:, None])  # (starts, extrema, poles)
         resolvent_by_w = -(resolvent**2) * by_w
         resolvent_by_ww = 2 * resolvent**3 * by_w**2 - resolvent**2 * by_ww
@@ -134,7 +140,7 @@ class _PeakDerivatives:
         self.by_x = 2 * (T.conj() * self.T_by_x).real
         self.by_xw = 2 * (T_by_w.conj() * self.T_by_x + T.conj() * T_by_xw).real
         by_ww_of_f = 2 * (abs(T_by_w) ** 2 + (T.conj() * T_by_ww).real)[..., 0]
-        is_sharp = extrema.is_inner & (by_ww_of_f * extrema.counts < 0)
+        is_sharp = extrema["is_inner"] & (by_ww_of_f * extrema["count"] < 0)
         self.inverse_curvature = np.divide(1, by_ww_of_f, out=np.zeros(is_sharp.shape), where=is_sharp)
 
     def hessian(self, weights: FloatArray, watched: tuple[np.ndarray, np.ndarray], basis: FloatArray) -> FloatArray:

@@ -389,7 +389,8 @@ class CentralPath:
         self.relaxed_sides[starts] = ((excesses >= -_INSIDE * demand) | by_choice) & self.held_sides[starts]
         self.excess[starts] = excess = _worst(excesses)
         distance = np.maximum(excess, _LEAST_DISTANCE * demand)
-        self.point.t[starts] = point.t = np.maximum(excess, 0) + _FIRST_SLACK * distance / tightness
+        point.t = np.maximum(excess, 0) + _FIRST_SLACK * distance / tightness
+        self.point[starts] = point
         self.barrier_range[starts] = np.maximum(distance, demand)
 
         push_on_t = -sum(part.by_t for part in self.merit.expansions(point, self.subproblem(starts)))

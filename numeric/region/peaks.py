@@ -4,31 +4,25 @@ With R(z) = modal_outputs (z I - poles)⁻¹ modal_inputs + feedthrough, the sen
 sum of partial fractions, which is cheap at any frequency once the poles are known.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray, rates_of
 from ..batched import Indices
 from ..float_plant import Modes
 
-_SPREAD_POINTS = 48  # spaced evenly in log ω; two more lie beside each pole
+_SPREAD = np.linspace(0, 1, 32)  # points spaced evenly in log ω; two more lie beside each pole
 _BEYOND_POLES = 30.0  # how far the grid runs past the slowest and the fastest pole
 _INFINITE = 1e6  # times the fastest pole: stands for ω = ∞
 _NEXT_TO_REST = 1e-4  # of the slowest pole: stands for ω = 0 where an exempt mode lies there
 _BESIDE_POLE = np.array([-1.0, 0.35])  # times its decay, from its frequency; its conjugate takes the mirror images
+_SETTLED = 1e-11  # relative; what one more step would add to |T|²
 _REFINEMENTS = 6  # steps of Newton's method, each kept within a bracket
 
 
-@dataclass(frozen=True)
-class Extrema:
-    """The extrema of all inputs of each start, padded to one length. Every field is (starts, extrema)."""
-
-    inputs: Indices
-    frequencies: FloatArray
-    squares: FloatArray  # |T|²; 0 in the padding
-    counts: FloatArray  # 1 for a maximum, -1 for a minimum, and 0 in the padding; see `find_extrema` for the ends
-    is_inner: BoolArray  # its frequency moves with the gain
+# The record of one extremum. Its count is 1 for a maximum and -1 for a minimum; see `find_extrema` for the two ends.
+# An inner one has a frequency that moves with the gain. A record of zeros is padding.
+EXTREMUM = np.dtype([("input", np.intp), ("frequency", float), ("square", float), ("count", float), ("is_inner", bool)])
+Extrema = np.ndarray  # (starts, extrema) of those records, over all inputs of each start
 
 
 def boundary_points(
@@ -42,9 +36,9 @@ def boundary_points(
 
 
 def find_extrema(
-    modes: Modes, F: FloatArray, inputs: Indices, is_exempt: BoolArray, wanted: BoolArray, dt: float, lowest: float
+    modes: Modes, F: FloatArray, inputs: Indices, is_exempt: BoolArray, dt: float, lowest: float
 ) -> Extrema:
-    """Find the extrema at these inputs for the `wanted` starts, from the frequency `lowest` up.
+    """Find the extrema at these inputs from the frequency `lowest` up.
 
     The counts make  Σ count · h(|T|²)  half the total variation of h over frequency, plus half its last value. So
     the lowest frequency counts ±½, and the highest counts 1 if it is a maximum.
@@ -64,7 +58,7 @@ def find_extrema(
     counts[:, :, 0] = 0.5 - is_rising[:, 0]
     counts[:, :, 1:-1] = -np.diff(is_rising.astype(float), axis=1).mT
     counts[:, :, -1] = is_rising[:, -1]
-    starts, places, intervals = np.nonzero(counts * wanted[:, None, None])
+    starts, places, intervals = np.nonzero(counts)
     counts = counts[starts, places, intervals]
     low = grid[starts, np.where(intervals == grid.shape[1] - 2, -1, intervals)]
     high = grid[starts, np.where(intervals == 0, 0, intervals + 1)]
@@ -72,20 +66,18 @@ def find_extrema(
     frequencies, squares = _refined(fractions, low, high, counts > 0, dt)
 
     slots = np.arange(len(starts)) - np.searchsorted(starts, starts)
-
-    def padded(values: np.ndarray, filler: float | np.ndarray = 0) -> np.ndarray:
-        table = np.full((len(F), slots.max(initial=0) + 1), filler, values.dtype)
-        table[starts, slots] = values
-        return table
-
-    return Extrema(
-        padded(inputs[places]), padded(frequencies, grid[:, -1:]), padded(squares), padded(counts), padded(low < high)
-    )
+    table = np.zeros((len(F), slots.max(initial=0) + 1), EXTREMUM)
+    for name, values in zip(
+        EXTREMUM.names or (), (inputs[places], frequencies, squares, counts, low < high), strict=True
+    ):
+        table[name][starts, slots] = values
+    return table
 
 
 def _frequency_grid(poles: ComplexArray, is_exempt: BoolArray, dt: float, lowest: float) -> FloatArray:
     rates = rates_of(poles + 1e-100, dt)
-    rates = np.where(is_exempt, np.take_along_axis(rates, abs(rates).argmax(axis=1)[:, None], axis=1), rates)
+    if is_exempt.any():  # those get no points of their own
+        rates = np.where(is_exempt, np.take_along_axis(rates, abs(rates).argmax(axis=1)[:, None], axis=1), rates)
     slowest = abs(rates).min(axis=1, keepdims=True)
     fastest = abs(rates).max(axis=1, keepdims=True)
     highest = np.full_like(fastest, np.pi / dt) if dt else _INFINITE * fastest
@@ -93,7 +85,7 @@ def _frequency_grid(poles: ComplexArray, is_exempt: BoolArray, dt: float, lowest
 
     first = np.maximum(np.minimum(slowest, highest) / _BEYOND_POLES, bottom)
     last = np.maximum((1 - 1 / _BEYOND_POLES) * highest if dt else _BEYOND_POLES * fastest, first)
-    spread = first * (last / first) ** np.linspace(0, 1, _SPREAD_POINTS)
+    spread = first * (last / first) ** _SPREAD
     beside = abs(rates.imag[..., None] + rates.real[..., None] * _BESIDE_POLE).reshape(len(poles), -1)
     inner = np.sort(np.hstack([spread, np.clip(beside, first, (1 - 1e-6) * highest)]), axis=1)
     return np.hstack([bottom, inner, highest])
@@ -121,4 +113,6 @@ def _refined(
         high = np.where(lies_higher, high, frequencies)
         newton = frequencies - slope / curvature
         following = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        if not (abs(slope * (following - frequencies)) > _SETTLED * abs(T) ** 2).any():
+            break
     return frequencies, abs(T) ** 2

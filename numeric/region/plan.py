@@ -18,7 +18,7 @@ class _SizeClass(NamedTuple):
 # The size is the states of the largest block times the directions of a step. An iteration on a small problem costs
 # mostly Python's own overhead, which a batch shares; on a large one it costs arithmetic, so few starts are affordable.
 _CLASSES = (
-    _SizeClass(400, batch=12, least=24, most=48, agreeing=6),
+    _SizeClass(400, batch=24, least=24, most=48, agreeing=6),
     _SizeClass(1500, batch=4, least=8, most=16, agreeing=2),
     _SizeClass(6000, batch=2, least=4, most=8, agreeing=2),
     _SizeClass(float("inf"), batch=1, least=1, most=1, agreeing=2),
@@ -34,4 +34,5 @@ def plan_for(blocks: list[Block], unknowns: int, options: Options, is_reduced: b
     size = states * max(min(unknowns, MOST_DIRECTIONS), states) * (_ROBUSTNESS_FACTOR if options.robustness else 1)
     own = _CLASSES[-1] if is_reduced else next(one for one in _CLASSES if size <= one.largest_size)
     give_up = max(_PATIENCE * own.least, _FEWEST_TO_GIVE_UP)
-    return Plan(own.batch, own.least, own.most, give_up, own.batch, own.agreeing, recurrences=2, mixes=True)
+    most = own.least if options.min_phase_margin else own.most  # a step with a margin costs twice as much
+    return Plan(own.batch, own.least, most, give_up, max(own.least // 2, 1), own.agreeing, recurrences=2, mixes=True)

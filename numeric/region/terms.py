@@ -63,6 +63,8 @@ class Point:
     t: FloatArray  # (starts,) how far the relaxed sides are moved out, in 1/s
     poles: dict[Block, ComplexArray]  # (starts, poles); NaN where there is no closed loop
     vectors: dict[Block, ComplexArray]  # (starts, states, poles)
+    # Costly results that stay with a start until it moves: (starts, any number) of records, padded with zeros.
+    records: dict[Any, np.ndarray] = field(default_factory=dict)
     _known: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
@@ -76,7 +78,8 @@ class Point:
     def __getitem__(self, starts: Indices | BoolArray) -> Point:
         poles = {block: values[starts] for block, values in self.poles.items()}
         vectors = {block: values[starts] for block, values in self.vectors.items()}
-        return Point(self.x[starts], self.t[starts], poles, vectors)
+        records = {key: table[starts] for key, table in self.records.items()}
+        return Point(self.x[starts], self.t[starts], poles, vectors, records)
 
     def __setitem__(self, starts: Indices, other: Point) -> None:
         self.x[starts] = other.x
@@ -84,6 +87,13 @@ class Point:
         for block in self.poles:
             self.poles[block][starts] = other.poles[block]
             self.vectors[block][starts] = other.vectors[block]
+        for key, new in other.records.items():
+            old = self.records.get(key, new[:0])
+            table = np.zeros((len(self.x), max(old.shape[1], new.shape[1])), new.dtype)
+            table[: len(old), : old.shape[1]] = old
+            table[starts] = np.zeros((), new.dtype)
+            table[starts, : new.shape[1]] = new
+            self.records[key] = table
         self._known.clear()
 
     @property
