@@ -30,6 +30,7 @@ from .random_starts import FALLBACK_STRATEGIES, LARGE_PLANT_SIZES, RACE_SIZES, W
 _LARGE = 30
 _VERY_LARGE = 80
 
+_RACING_STARTS = 64  # if they do not settle the search, its best minimum may lie behind a slow descent
 _RACE_GOAL = 0.02  # for the residuals; the descent of a race removes the rest on its way
 _MINIMA_CHECKED = 6  # in each batch, unless the caller chose the number of starts
 _CLEARLY_WITHIN = 1e-3  # of tol; a closed form that is less accurate gets Newton steps
@@ -98,8 +99,9 @@ class LoopSearch:
         """Make the batch's starts: around its centre if it has one, and otherwise fresh ones."""
         count = len(batch.numbers)
         is_failing = batch.best_cost == np.inf and batch.numbers.start >= self.plan.least
-        is_race = self.may_race and batch.drops_losers and not is_failing
-        sizes = RACE_SIZES if is_race else LARGE_PLANT_SIZES if self.is_large else WIDE_SIZES
+        is_moderate = self.may_race and batch.drops_losers and not is_failing
+        is_race = is_moderate and batch.numbers.start < _RACING_STARTS
+        sizes = RACE_SIZES if is_moderate else LARGE_PLANT_SIZES if self.is_large else WIDE_SIZES
         if batch.centre is not None:
             x, scales = starts_near(self.space.unknowns(batch.centre), count, batch.rng, self.is_large)
         elif is_failing:
