@@ -424,6 +424,7 @@ class CentralPath:
         self.relaxed_sides[starts] = self._is_goal
         self.excess[starts] = _worst(self.merit.excesses(self.point[starts], self.subproblem(starts))[:, self._is_goal])
         self.slack_penalty[starts] = weight / np.maximum(settings.demand, -self.excess[starts])
+        self.barrier_range[starts] = np.maximum(settings.demand, -self.excess[starts])
         self.cost_weight[starts] = 1
 
     def _begin_phase(self, starts: Indices, phase: Phase) -> None:
