@@ -53,6 +53,14 @@ def test_exact_poles_are_told_a_tol_that_does():
     assert has_digits(spl.solve(A, B, POLES, digits=9, starts=4).F, 9)
 
 
+def test_the_advised_tol_does_beside_a_region():
+    problem = spl.Problem([[0, 2], [2, -1]], [[2, 0], [-1, 2]], poles=[-1], region=Region(0, 0.7, ignore_below=0.01))
+    with pytest.raises(spl.AccuracyError) as failure:
+        spl.solve(problem, digits=2, starts=1)
+    tol = float(re.search(r"tol=(\S+) \(--tol", str(failure.value))[1])
+    assert has_digits(spl.solve(problem, digits=2, starts=1, tol=tol).F, 2)
+
+
 def test_a_gain_that_has_few_digits_is_returned_exactly():
     assert spl.solve([[0, 1], [0, 0]], [0, 1], [-1, -2], digits=1).K.tolist() == [[2, 3]]
 
@@ -65,6 +73,12 @@ def test_a_structure_rounds_its_parameters_and_keeps_its_fixed_numbers():
     assert solution.K[0, 1] == 0.123456
     assert solution.K[:, 2] == pytest.approx([values["a"] / 3, values["a"] + values["b"]], rel=1e-12)
     assert is_inside(exact_poles(solution.F, A, B), REGION)
+
+
+@pytest.mark.parametrize(("bounds", "value"), [((0.123456, 7), 0.13), ((0.12, 7), 0.12)])
+def test_a_parameter_is_rounded_away_from_its_bound(bounds, value):
+    structure = spl.Structure(K=[["k"]], bounds=bounds)
+    assert spl.solve([[0]], [[1]], pattern=structure, region=Region(0.01), digits=2).parameters == {"k": value}
 
 
 def test_a_margin_holds_as_typed():

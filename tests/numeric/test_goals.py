@@ -37,6 +37,12 @@ def test_a_damping_of_one_is_reached_with_the_least_gain():
     assert solution.F[0] == pytest.approx([0, -4], rel=1e-4)
 
 
+def test_a_double_integrator_is_damped_and_not_left_at_the_origin():
+    solution = spl.maximize_damping([[0, 1], [0, 0]], [0, 1], starts=2)
+    assert solution.damping == pytest.approx(1)
+    assert exact_poles(solution.F, [[0, 1], [0, 0]], [0, 1]).real.max() < 0
+
+
 def test_a_fixed_mode_sets_the_damping_unless_it_is_exempt():
     A = np.kron(np.eye(2), SPRING[0]) - np.diag([0, 0, 0, 0.4])
     plant = (A, [0, 1, 0, 0], [0, 1, 0, 0])
@@ -63,6 +69,10 @@ def test_two_entries_agree_with_a_grid(goal, dt):
     solution = getattr(spl, f"maximize_{goal}")(A, B, [1, 1, 0], max_gain=2, dt=dt, starts=4)
     assert solution.gain <= 2
     assert best * (1 - 1e-4) <= getattr(solution, goal) <= best * 1.05
+
+
+def test_one_start_takes_a_stable_lag_to_the_largest_gain():
+    assert spl.maximize_decay([[-2]], [[1]], max_gain=3, starts=1).decay == pytest.approx(5, rel=1e-4)
 
 
 def test_a_disc_limits_the_decay():

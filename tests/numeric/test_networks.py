@@ -110,6 +110,15 @@ def test_more_links_never_cost_more():
     assert neighbours <= local * 1.001
 
 
+@pytest.mark.parametrize("options", [{}, {"min_phase_margin": 30}, {"minimize": False}, {"digits": 6}])
+def test_a_valid_first_gain_is_never_answered_with_a_larger_one(options):
+    # Equal dampers of 1 give every mode a decay of exactly 0.5, on the edge of the region.
+    A, B = masses(3)
+    F0 = np.kron(np.eye(3), [[0, -1]])
+    solution = spl.solve(A, B, pattern=F0 != 0, region=Region(0.5), F0=F0, starts=1, **options)
+    assert solution.gain <= np.linalg.norm(F0)
+
+
 @pytest.mark.parametrize("wish", [{"region": REGION}, {"poles": [-1, -2, -3], "min_phase_margin": 30}])
 def test_a_search_is_settled_only_where_starts_agreed(wish):
     settled = spl.solve(platoon([0.5]), **wish)
