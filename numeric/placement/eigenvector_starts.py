@@ -58,7 +58,7 @@ def eigenvector_starts(
             F: FloatArray = np.zeros(space.shape)
             F[is_used] = choices.gain(choice)
             if plant.D is not None:  # the gain that has this effect through the algebraic loop
-                F = np.linalg.solve(np.eye(len(F)) + F @ plant.D, F)
+                F = np.linalg.solve(np.eye(len(F)) + F @ plant.D, F).astype(float)
             yield space.unknowns(F)
             if clock.stopped:
                 return
