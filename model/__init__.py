@@ -51,4 +51,4 @@ from .problem import (
 from .region import Region, dampings_of, excesses, rates_of
 from .stages import announce
 from .structure import Structure
-from .systems import is_system, output_matrix_for, shift_arguments
+from .systems import is_model_list, is_system, output_matrix_for, shift_arguments

@@ -58,10 +58,10 @@ def as_structure(structure: Structure, plant: Plant) -> Structure:
     """Check a structure against a plant. As for a pattern, a flat one may be a column, and labels set the order."""
     if structure.frame_labels is None and structure.shape == (plant.m, plant.p):
         return structure
-    cells = np.array(structure.cells(), object)
+    places = np.arange(np.prod(structure.shape)).reshape(structure.shape)
     if structure.frame_labels is not None:
-        cells = _aligned(cells, *structure.frame_labels, plant, "structure")
-    return structure.with_cells(_in_gain_shape(cells[0] if len(cells) == 1 else cells, plant, "structure"))
+        places = _aligned(places, *structure.frame_labels, plant, "structure")
+    return structure.rearranged(_in_gain_shape(places[0] if len(places) == 1 else places, plant, "structure"))
 
 
 def as_gain_array(value: Any, plant: Plant, name: str) -> NDArray[Any]:

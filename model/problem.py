@@ -18,7 +18,7 @@ from .poles import as_poles
 from .region import Region, as_region
 from .structure import Structure
 from .substitution import substituted
-from .systems import is_system, output_matrix_for, own_feedthrough, plant_of_system, shift_arguments
+from .systems import is_model_list, is_system, output_matrix_for, own_feedthrough, plant_of_system, shift_arguments
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -289,6 +289,11 @@ def as_problem(
     Arguments override what a problem or system holds. A system's own C is used only if the pattern has a column for
     each output and not for each state; a transfer function is always under output feedback.
     """
+    if is_model_list(A):
+        raise InputError(
+            f"A must be one plant here; got a list of {count(len(A), 'model')}. Make this call for each of them. "
+            "Only solve, place, maximize_decay, maximize_damping, assess and augment take several at once."
+        )
     if isinstance(A, Problem):
         is_overridden = any(value is not None for value in (C, dt, D, E))
         plant = _overridden(A.plant, C, dt, D, E) if is_overridden else A.plant

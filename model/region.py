@@ -17,6 +17,8 @@ from .poles import match_poles
 EXEMPT_DRIFT = 1e-3  # of `ignore_below`: how far right an exempt mode may move, so that rounding alone cannot fail it
 _RADII_TRIED = 4001  # in the search for a point that a disc in z shares with the rest of its region
 
+_CIRCLE_ROUNDING = np.finfo(float).eps  # a pole on the unit circle may be rounded to either side of it
+
 
 @dataclass(frozen=True, repr=False)
 class Region:
@@ -146,7 +148,8 @@ def rates_of(poles: ComplexArray, dt: float) -> ComplexArray:
         return poles
     rates = np.empty(np.shape(poles), complex)
     with np.errstate(divide="ignore"):
-        rates.real = np.log(abs(poles)) / float(dt)
+        logarithms = np.log(abs(poles))
+    rates.real = np.where(abs(logarithms) <= _CIRCLE_ROUNDING, 0, logarithms) / float(dt)
     rates.imag = np.angle(poles + 0j) / float(dt)
     return rates
 

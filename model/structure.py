@@ -30,7 +30,7 @@ class Structure:
     F, K : array_like
         One of the two, inputs by measurements: F for u = F y, or K for u = -K y. A number is fixed, and ``"*"`` is
         free. Any other string, or a sympy expression, is affine in named parameters, as in ``"2*kp - kd"``. The free
-        entry in row 2 and column 3 is the parameter f23, or k23.
+        entry in row 2 and column 3 of the gain is the parameter f23, or k23.
     bounds : mapping or pair, optional
         ``(low, high)`` for each parameter by name, or one pair for all of them. None stands for no limit.
 
@@ -66,7 +66,7 @@ class Structure:
         cells = _as_cells(given, self.letter)
         self.shape: tuple[int, int] = (cells.shape[0], cells.shape[1])
         self.frame_labels = (tuple(given.index), tuple(given.columns)) if hasattr(given, "columns") else None
-        self._written = _read_entries(cells, self.letter)
+        self._written, self._starred = _read_entries(cells, self.letter)
         names = (name for affine in self._written.values() for name in affine if name != CONSTANT)
         self.parameters = tuple(dict.fromkeys(names))
         self.bounds = _as_bounds(bounds, self.parameters)
@@ -206,6 +206,25 @@ class Structure:
         bounds = {name: pair for name, pair in self.bounds.items() if name in unbounded.parameters}
         return Structure(**{self.letter: cells}, bounds=bounds) if bounds else unbounded
 
+    def rearranged(self, places: np.ndarray) -> Structure:
+        """Return the structure whose entries are those of this one at these flat indices. A "*" takes its new name."""
+        cells = np.array(self.cells(), object)
+        for entry in self._starred.values():
+            cells[entry] = FREE
+        moved = cells.ravel()[places]
+        old_names = {row * self.shape[1] + column: name for name, (row, column) in self._starred.items()}
+        starred = _read_entries(moved, self.letter)[1]
+        new_names = {old_names[places[entry]]: name for name, entry in starred.items()}
+        renamed = [old for old, new in new_names.items() if old != new]
+        if len({self.bounds.get(old) for old in renamed}) > 1:
+            old = next(name for name in renamed if name in self.bounds)
+            raise InputError(
+                f'bounds must not name a "*" that moves when the structure is aligned with the plant; got {old}, which '
+                f'is {new_names[old]} in the gain. Write a name such as "kp" in its place, and bound that.'
+            )
+        bounds = {new_names.get(name, name): pair for name, pair in self.bounds.items()}
+        return Structure(**{self.letter: moved}, bounds=bounds)
+
     def _check_independent(self) -> None:
         if (np.count_nonzero(self.basis, axis=1) <= 1).all():
             return
@@ -243,7 +262,8 @@ def _as_cells(value: Any, letter: str) -> np.ndarray:
     return np.atleast_2d(cells)
 
 
-def _read_entries(cells: np.ndarray, letter: str) -> dict[Entry, Affine]:
+def _read_entries(cells: np.ndarray, letter: str) -> tuple[dict[Entry, Affine], dict[str, Entry]]:
+    """Return the entries that are not zero, and the place of each "*" by the name that it gets."""
     entries: dict[Entry, Affine] = {}
     free: dict[str, Entry] = {}
     for row, column in np.argwhere(cells != 0).tolist():
@@ -261,7 +281,7 @@ def _read_entries(cells: np.ndarray, letter: str) -> dict[Entry, Affine]:
                     f'{letter} (row {row + 1}, column {column + 1}) must not use the name {name}, which the "*" in '
                     f"row {free[name][0] + 1}, column {free[name][1] + 1} has. To tie the two, write {name} in both."
                 )
-    return entries
+    return entries, free
 
 
 def _read_entry(item: Any, place: str) -> Affine:

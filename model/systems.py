@@ -18,9 +18,14 @@ def is_system(value: Any) -> bool:
     return has_matrices or is_transfer_function(value)
 
 
+def is_model_list(value: Any) -> bool:
+    """Tell whether a value lists several models, and not the rows of a matrix."""
+    return isinstance(value, list | tuple) and any(map(is_system, value))
+
+
 def shift_arguments(A: Any, B: Any, *later: Any) -> tuple[Any, ...]:
-    """Return (B, *later) as the caller meant them: after a system, each positional argument comes one place early."""
-    if B is None or not is_system(A):
+    """Return (B, *later) as the caller meant them: after a system or a list of them, each comes one place early."""
+    if B is None or not (is_system(A) or is_model_list(A)):
         return (B, *later)
     for index, value in enumerate(later):
         if value is None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..feasibility.proofs.plants import is_rational
 from ..model import (
     BoolArray,
     ComplexArray,
@@ -18,6 +19,7 @@ from ..model import (
     subscript,
 )
 from ..model.region import Exemptions, exempt_poles, least_damping, least_decay, nearest_poles
+from .boundary import is_near_boundary, located_poles
 from .check import HAIR, RequestCheck, check_for, widened
 from .loop_margins import LoopMargin, least_phase_margin, loop_margins
 from .verify import gain_error
@@ -44,11 +46,19 @@ class Modes:
     fixed: ComplexArray = field(default_factory=lambda: NO_POLES)
 
 
-def modes_of(check: RequestCheck, poles: ComplexArray) -> Modes:
-    """Put a closed loop's poles in order, and add what the check knows."""
+def modes_of(check: RequestCheck, F: FloatArray, poles: ComplexArray) -> Modes:
+    """Put a closed loop's poles in order, and add what the check knows.
+
+    The check has settled the poles that a target or a region holds. The others are settled here.
+    """
     problem = check.problem
+    plant = problem.plant
     serving = nearest_poles(poles, NO_POLES if problem.poles is None else problem.poles)
-    ordered = np.concatenate([poles[serving], np.sort_complex(np.delete(poles, serving))])
+    others = np.delete(np.arange(len(poles)), serving)
+    free_poles = poles[others]
+    if problem.region is None and is_near_boundary(plant, poles)[others].any():
+        free_poles = located_poles(plant, F, poles, is_rational(plant)).values[others]
+    ordered = np.concatenate([poles[serving], np.sort_complex(free_poles)])
     if problem.region is None:
         return Modes(ordered, fixed=check.gate.fixed_modes)
     return Modes(ordered, check.exemptions, check.gate.fixed_modes)
@@ -209,7 +219,10 @@ def judge_gain(problem: Problem, F: FloatArray, tol: float, min_phase_margin: fl
     fault = check.structure_fault(F)
     if fault:  # such a gain may move the modes that are fixed for the pattern
         check = check_for(check.problem.replace(pattern=problem.pattern | (F != 0)), tol)
-    loop = ModelLoop(problem, F, modes_of(check, check.true_poles(F)))
+    poles = check.true_poles(F)
+    if not has_request and is_near_boundary(problem.plant, poles).any():
+        poles = located_poles(problem.plant, F, poles, is_rational(problem.plant)).values
+    loop = ModelLoop(problem, F, modes_of(check, F, poles))
     if not has_request:
         excesses = np.where(loop.rates.real >= 0, 1 + loop.rates.real, 0)
     elif check.confirms(F):

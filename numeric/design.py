@@ -151,7 +151,7 @@ def design_of(checks: Sequence[RequestCheck], gains: Sequence[Attempt], options:
     problem = checks[0].problem
     best = gains[0]
     known_poles = best.poles if len(checks) == 1 else None
-    modes = tuple(modes_of(check, _closed_loop_poles(check, best.F, known_poles)) for check in checks)
+    modes = tuple(modes_of(check, best.F, _closed_loop_poles(check, best.F, known_poles)) for check in checks)
     kept = (one for one in gains if one is best or one.is_minimum)
     return Design(
         problem,

@@ -12,15 +12,17 @@ from ...model import (
     Region,
     as_gain_matrix,
     as_positive,
+    is_model_list,
     is_system,
     output_matrix_for,
+    shift_arguments,
 )
 from ...model.matrix import as_array
 from ...model.threads import one_blas_thread
 from ...numeric.assessment import judge_gain
 from ..solution import Solution
 from ..solution.assessment import Assessment
-from .models import as_problems, in_model, is_model_list, shifted
+from .models import as_problems, for_each_model
 from .solving import as_phase_margin
 
 
@@ -100,7 +102,7 @@ def assess(
         given = "neither" if F is None else "both"
         raise InputError(f"The gain must be given once, as F= for A + B F C or as K= for A - B K C; got {given}.")
     name, gain = ("F", F) if K is None else ("K", K)
-    B, poles, pattern = shifted(A, B, poles, pattern)
+    B, poles, pattern = shift_arguments(A, B, poles, pattern)
     if pattern is None and C is None:
         pattern = _full_pattern(A, gain, name)
     problems = as_problems(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
@@ -111,9 +113,7 @@ def assess(
         raise InputError(f"tol must be below 1, since it is a relative error; got {tol!r}.")
     margin = as_phase_margin(min_phase_margin)
     with one_blas_thread():
-        for index, problem in enumerate(problems):
-            with in_model(index, len(problems)):
-                _check_loop(problem, F, name)
+        for_each_model(lambda problem: _check_loop(problem, F, name), problems)
         return Assessment(tuple(judge_gain(problem, F, tol, margin) for problem in problems))
 
 

@@ -1,12 +1,14 @@
 """The public entry to integral action, controllers with states, and sampling."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...model import InputError, Problem, as_positive, as_problem, is_system, output_matrix_for
+from ...model import InputError, Problem, as_positive, as_problem, is_model_list, is_system, output_matrix_for
 from ...model.augment import with_integrators, with_order
 from ...model.sampling import sampled
+from .models import for_each_model
 
 
 def augment(problem: Any, pattern: Any = None, *, integrate: Any = None, order: Any = 0, sample: Any = None) -> Any:
@@ -58,8 +60,10 @@ def augment(problem: Any, pattern: Any = None, *, integrate: Any = None, order: 
     >>> spl.solve(with_integrator, poles=[-2, -3]).K.round(6).tolist()
     [[4.0, 6.0]]
     """
-    if isinstance(problem, list | tuple) and problem and all(map(is_system, problem)):
-        return [augment(model, pattern, integrate=integrate, order=order, sample=sample) for model in problem]
+    if is_model_list(problem):
+        return for_each_model(
+            partial(augment, pattern=pattern, integrate=integrate, order=order, sample=sample), problem
+        )
     larger = _as_measured_problem(problem, pattern)
     if sample is not None:
         if larger.augmentation is not None:

@@ -2,7 +2,7 @@
 
 import time
 
-from ...model import InputError, as_positive
+from ...model import InputError, as_positive, is_model_list
 from ...numeric.bounds import prove_bounds
 from ...numeric.design import with_better
 from ..solution import Solution
@@ -56,6 +56,8 @@ def certify(
     >>> bound.is_global, bound.lower_bound <= solution.gain
     (True, True)
     """
+    if is_model_list(solution):
+        raise InputError("certify bounds the gain of one plant, and takes its Solution; got a list of models.")
     if not isinstance(solution, Solution):
         raise InputError(f"solution must be a Solution, as solve returns it; got a {type(solution).__name__}.")
     if solution.extensions:

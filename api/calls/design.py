@@ -23,7 +23,7 @@ from ...model import (
 )
 from ..report import Report
 from ..report.screening import Screening
-from ..report.wording import pole_set
+from ..report.wording import nearly_fixed_modes, pole_set
 from .links import as_links, on_plant
 from .suggest import suggest
 
@@ -120,7 +120,8 @@ def suggest_pattern(
     kept, permitted, costs = as_links(plant, keep, allowed, cost)
     problem = given.replace(pattern=kept, poles=None)
     report = suggest(problem, permitted, costs, seed=as_seed(rng), **options)
-    if len(modes := report.nearly_fixed_modes):
+    modes, _ = nearly_fixed_modes(report)
+    if len(modes):
         message = f"This pattern leaves {pole_set(modes)} nearly fixed, to be moved only by a very large gain."
         warnings.warn(message, SparseplaceWarning, stacklevel=2)
     return report.problem.pattern.copy()

@@ -1,22 +1,17 @@
 """Several models in place of one plant: the check that one gain can serve them all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ...model import InputError, Problem, as_problem, count, is_system, shift_arguments
+from ...model import InputError, Problem, as_problem, count, is_model_list, is_system, output_matrix_for
+from ...model import shift_arguments as shifted
 
+__all__ = ["as_problems", "for_each_model", "in_model", "is_model_list", "shifted"]
 
-def is_model_list(value: Any) -> bool:
-    """Tell whether a value lists several models, and not the rows of a matrix."""
-    return isinstance(value, list | tuple) and any(map(is_system, value))
-
-
-def shifted(A: Any, B: Any, *later: Any) -> tuple[Any, ...]:
-    """Return (B, *later) as the caller meant them: after a system or a list, each argument comes one place early."""
-    return shift_arguments(next(filter(is_system, A)) if is_model_list(A) else A, B, *later)
+_Result = TypeVar("_Result")
 
 
 @contextmanager
@@ -28,6 +23,15 @@ def in_model(index: int, total: int) -> Iterator[None]:
         if total == 1:
             raise
         raise InputError(f"Model {index + 1}: {error}") from None
+
+
+def for_each_model(step: Callable[[Any], _Result], models: Sequence[Any]) -> list[_Result]:
+    """Apply a step to each model, and name the model in an error."""
+    results = []
+    for index, model in enumerate(models):
+        with in_model(index, len(models)):
+            results.append(step(model))
+    return results
 
 
 def as_problems(
@@ -49,42 +53,49 @@ def as_problems(
     """
     if not is_model_list(A):
         return [as_problem(A, B, pattern, poles, C, dt, D=D, E=E, region=region)]
-    if pattern is None:
-        pattern = _common_pattern(A)
-    problems: list[Problem] = []
-    for index, model in enumerate(A):
-        own = model if isinstance(model, Problem) else None
-        own_poles = poles if own is None or own.poles is None else None
-        own_region = region if own is None or own.region is None else None
-        with in_model(index, len(A)):
-            if not is_system(model):
-                raise InputError(f"each model must be a Problem or a system; got {model!r:.60}.")
-            if problems and own is not None and C is None:
-                _check_signals(problems[0], own)
-            problems.append(as_problem(model, None, pattern, own_poles, C, dt, D=D, E=E, region=own_region))
-            _check_signals(problems[0], problems[-1])
-    return problems
+    stated = _with_stated_patterns(A) if pattern is None else {}
+    if stated:
+        pattern = _constraint_of(next(iter(stated.values())))
+
+    def with_every_entry_free(model: Any) -> Problem:
+        if not is_system(model):
+            raise InputError(f"each model must be a Problem or a system; got {model!r:.60}.")
+        if not isinstance(model, Problem):
+            outputs = output_matrix_for(model, pattern, "pattern") if C is None else C
+            return as_problem(model, None, None, poles, outputs, dt, D=D, E=E, region=region)
+        own_poles = poles if model.poles is None else None
+        own_region = region if model.region is None else None
+        return as_problem(model.replace(pattern=None), None, None, own_poles, C, dt, D=D, E=E, region=own_region)
+
+    # The signals come first: a pattern that does not fit a model with other inputs is not the fault.
+    problems = for_each_model(with_every_entry_free, A)
+    for_each_model(lambda problem: _check_signals(problems[0], problem), problems)
+    _check_one_pattern(stated, len(A))
+    return for_each_model(lambda problem: problem.replace(pattern=pattern), problems)
 
 
-def _common_pattern(models: Any) -> Any:
-    """Return the pattern or structure that the problems state. One in which every entry is free states none."""
-    stated = [
-        (index, model)
+def _with_stated_patterns(models: Sequence[Any]) -> dict[int, Problem]:
+    """Return, by place, the problems that state a pattern or a structure. One with every entry free states none."""
+    return {
+        index: model
         for index, model in enumerate(models)
         if isinstance(model, Problem) and (model.structure is not None or not model.pattern.all())
-    ]
-    if not stated:
-        return None
-    first_index, first = stated[0]
-    for index, model in stated[1:]:
-        with in_model(index, len(models)):
-            _check_signals(first, model)
-            if model.structure != first.structure or not np.array_equal(model.pattern, first.pattern):
+    }
+
+
+def _constraint_of(problem: Problem) -> Any:
+    return problem.pattern if problem.structure is None else problem.structure
+
+
+def _check_one_pattern(stated: dict[int, Problem], total: int) -> None:
+    first = min(stated, default=0)
+    for index, model in stated.items():
+        if model.structure != stated[first].structure or not np.array_equal(model.pattern, stated[first].pattern):
+            with in_model(index, total):
                 raise InputError(
-                    f"the pattern or structure must be that of model {first_index + 1}, since one gain serves both; "
+                    f"the pattern or structure must be that of model {first + 1}, since one gain serves both; "
                     "got another. Give the common one as the pattern of the call."
                 )
-    return first.pattern if first.structure is None else first.structure
 
 
 def _check_signals(first: Problem, other: Problem) -> None:

@@ -1,7 +1,7 @@
 """A proposed pattern with the analysis that verifies it, or the reason why there is none."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...feasibility.modular.sampling import ModularPlant
 from ...feasibility.proofs.prove import with_proofs
 from ...model import BoolArray, Entry, FloatArray, InfeasibleError, Problem, count
 from ..report import Report
-from ..report.wording import harmful_modes, mode_list, pole_set
+from ..report.wording import fixed_mode_kinds, harmful_modes, mode_list, pole_set
 
 
 def suggest(
@@ -89,7 +89,8 @@ def _modes_in_the_way(widest: Analysis, arbitrary: bool) -> str:
     plant = widest.problem.plant
     modes = widest.fixed_modes
     known = modes[~np.isnan(modes)]
-    names = [mode_list(plant, known, 6)] if len(known) else []
+    kinds = list(compress(fixed_mode_kinds(widest), ~np.isnan(modes)))
+    names = [mode_list(plant, known, kinds, digits=6)] if len(known) else []
     if unknown := len(modes) - len(known):
         names.append(f"{unknown} that the plant's parameters decide")
     sentences = [f"No allowed entry moves the fixed {'mode' if len(modes) == 1 else 'modes'}: {'; '.join(names)}."]

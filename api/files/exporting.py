@@ -8,8 +8,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -112,12 +111,9 @@ def _latex_bytes(solution: Solution) -> bytes:
     from ..solution.exports import as_latex
 
     _warn_of_gain_alone(solution, ".tex")
-    if not is_observer(solution.problem):
-        return as_latex(solution).encode()
-    # The matrix of a design with the opposite sign is K, which is L.
-    opposite = SimpleNamespace(problem=solution.problem, F=solution.K, digits=solution.digits)
-    matrix = as_latex(cast("Solution", opposite)).partition("\n")[2].replace("F = ", "L = ", 1)
-    return f"% An observer's gain from sparseplace, for A - L C.\n{matrix}".encode()
+    if is_observer(solution.problem):
+        return as_latex(solution, "L", solution.K, "An observer's gain from sparseplace, for A - L C.").encode()
+    return as_latex(solution, "F", solution.F).encode()
 
 
 def _warn_of_gain_alone(solution: Solution, suffix: str) -> None:

@@ -21,7 +21,6 @@ from ...model import Problem, count
 from .exceptions import exception_sentences
 from .wording import (
     bounded_parameters,
-    computed_kinds,
     constraint_noun,
     drifts,
     entry_names,
@@ -30,6 +29,7 @@ from .wording import (
     is_summarised,
     listed,
     mode_list,
+    nearly_fixed_modes,
     pole_set,
     runs,
     unknown_count,
@@ -304,7 +304,7 @@ def _warnings(report: Analysis) -> Iterator[str]:
     plant = report.problem.plant
     if len(modes := report.nearly_fixed_modes):
         margin = report.margins[np.isin(report.modes, modes)].min()
-        named = mode_list(plant, modes, 6, computed_kinds(report, modes))
+        named = mode_list(plant, *nearly_fixed_modes(report), digits=6)
         size = f"{'of' if len(modes) == 1 else 'down to'} {margin:.1e}" if margin else "too small to measure"
         yield (
             f"Nearly fixed: {named}, with a margin {size}. Such a mode moves only under a very "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -83,10 +84,8 @@ class Report(ReportViews):
 
     @classmethod
     def _of(cls, analysis: Analysis) -> Report:
-        """Give an analysis its text, figures and saved form, keeping what it has already worked out."""
-        report = object.__new__(cls)
-        vars(report).update(vars(analysis))
-        return report
+        """Give an analysis its text, figures and saved form."""
+        return cls(**{field.name: getattr(analysis, field.name) for field in fields(Analysis)})
 
     @cached_property
     def reasons(self) -> tuple[str, ...]:

@@ -14,7 +14,17 @@ from ...model import Problem, count, describe, pole_scales, subscript, targets_o
 from .advice import SMALL, Step, answer, next_steps
 from .exceptions import exceptions_of
 from .reasons import evidence_for, why
-from .wording import as_pair, computed_kinds, entry_names, has_numbers, listed, pole_set, runs, unknown_count
+from .wording import (
+    as_pair,
+    computed_modes,
+    entry_names,
+    has_numbers,
+    listed,
+    nearly_fixed_modes,
+    pole_set,
+    runs,
+    unknown_count,
+)
 
 _CLAIMS = {
     Verdict.ARBITRARY: "every self-conjugate set of poles has a real gain",
@@ -203,12 +213,13 @@ def _margins(report: Analysis) -> _Section:
     """List the modes that move least, each pair once. The fixed ones are among the reasons."""
     is_nearly_fixed = np.isin(report.modes, report.nearly_fixed_modes)
     is_fixed = np.isin(report.modes, report.fixed_modes) & (report.margins == 0)
-    movable = np.flatnonzero(~is_fixed & (report.modes.imag >= 0))
+    modes, kinds = (report.modes, np.empty(0, str)) if is_fixed.all() else computed_modes(report)
+    movable = np.flatnonzero(~is_fixed & (modes.imag >= 0))
     shown = movable[np.argsort(report.margins[movable], kind="stable")[:_MAX_ROWS]]
     rows = []
-    for index, kind in zip(shown, computed_kinds(report, report.modes[shown]), strict=True):
+    for index in shown:
         note = ", nearly fixed" if is_nearly_fixed[index] else ""
-        rows.append(_Row(f"{report.margins[index]:.2g}{note} ({kind})", as_pair(report.modes[index])))
+        rows.append(_Row(f"{report.margins[index]:.2g}{note} ({kinds[index]})", as_pair(modes[index])))
     which = "the least movable modes" if len(rows) < len(movable) else "the modes that move"
     return _Section(f"Margins of {which} (relative move under a moderate gain, up to 1)", rows)
 
@@ -226,7 +237,7 @@ def _gate(report: Analysis) -> list[str]:
 
 def _strained_modes(report: Analysis) -> list[str]:
     """Warn if the targets leave no room for the nearly fixed modes to stay."""
-    modes = report.nearly_fixed_modes
+    modes, _ = nearly_fixed_modes(report)
     targets = targets_of(report.problem)
     if not len(targets):
         return []

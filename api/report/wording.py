@@ -2,16 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...feasibility import Analysis
 from ...feasibility.controller_order import integrator_obstacle
+from ...feasibility.proofs.plants import is_rational
 from ...feasibility.relations import DIGITS
 from ...feasibility.unknowns import parameter_names
 from ...model import ComplexArray, Entry, Plant, Problem, count, format_pole, subscript
+from ...model.affine import CONSTANT
 from ...model.augment import own_plant
+from ...model.region import nearest_poles
+from ...model.threads import one_blas_thread
+from ...numeric.boundary import growth_of, located_poles
 
 _MAX_LISTED = 8
 _MAX_SPELLED_MODES = 6  # up to this many are written with the digits that a request for them needs
@@ -80,21 +88,25 @@ def bounded_parameters(problem: Problem) -> list[str]:
     return [] if structure is None else [name for name in structure.unknowns if name in structure.bounds]
 
 
-def stability(plant: Plant, mode: complex, fastest: float = 0.0) -> str:
-    """Say whether a computed mode is stable in the plant's time base. Its rounding grows with the `fastest` mode."""
-    growth = abs(mode) - 1 if plant.dt else mode.real
-    if abs(growth) <= (_CIRCLE_WIDTH if plant.dt else 0):
-        return _ON_BOUNDARY
-    if abs(growth) <= _SPLIT_BY_ROUNDING * abs(mode) + _AT_REST * fastest:
+def _kind_of(mode: complex, dt: float, in_doubt: bool) -> str:
+    """Say whether a mode is stable in its time base, unless its value leaves that in doubt."""
+    growth = abs(mode) - 1 if dt else mode.real
+    if in_doubt:
         return _NEAR_BOUNDARY
+    if abs(growth) <= (_CIRCLE_WIDTH if dt else 0):
+        return _ON_BOUNDARY
     return _STABLE if growth < 0 else _UNSTABLE
 
 
 def fixed_mode_kinds(report: Analysis) -> list[str]:
     """Say of each fixed mode whether it is stable: exactly, unless the report was saved without that."""
-    if len(report.fixed_mode_sides) == len(report.fixed_modes):
+    modes = report.fixed_modes
+    if len(report.fixed_mode_sides) == len(modes):
         return [(_STABLE, _ON_BOUNDARY, _UNSTABLE)[side + 1] for side in report.fixed_mode_sides]
-    return [stability(report.problem.plant, mode) for mode in report.fixed_modes]
+    dt = report.problem.dt
+    growths = abs(growth_of(modes, dt))
+    in_doubt = (growths > 0) & (growths <= _SPLIT_BY_ROUNDING * abs(modes))
+    return [_kind_of(mode, dt, doubt) for mode, doubt in zip(modes, in_doubt, strict=True)]
 
 
 def has_numbers(report: Analysis) -> bool:
@@ -102,10 +114,25 @@ def has_numbers(report: Analysis) -> bool:
     return report.problem.plant.is_numeric and not report.structural
 
 
-def computed_kinds(report: Analysis, modes: ComplexArray) -> list[str]:
-    """Say of each of the open loop's computed modes whether it is stable."""
-    fastest = abs(report.modes).max(initial=0)
-    return [stability(report.problem.plant, mode, fastest) for mode in modes]
+@lru_cache(maxsize=1)  # the text of one report asks several times
+def computed_modes(report: Analysis) -> tuple[ComplexArray, NDArray[np.str_]]:
+    """Return the report's `modes` without the noise of rounding, and say of each whether it is stable."""
+    problem = report.problem
+    offset = np.zeros(problem.pattern.shape) if problem.structure is None else problem.structure.fixed
+    affines = {} if problem.structure is None else problem.structure.entries
+    is_typed = all(affine.get(CONSTANT, 0) == Fraction(str(offset[entry])) for entry, affine in affines.items())
+    with one_blas_thread():
+        modes, in_doubt = located_poles(problem.plant, offset, report.modes, is_typed and is_rational(problem.plant))
+    return modes, np.array([_kind_of(mode, problem.dt, doubt) for mode, doubt in zip(modes, in_doubt, strict=True)])
+
+
+def nearly_fixed_modes(report: Analysis) -> tuple[ComplexArray, list[str]]:
+    """Do as `computed_modes` for those that are nearly fixed."""
+    if not len(report.nearly_fixed_modes):
+        return report.nearly_fixed_modes, []
+    modes, kinds = computed_modes(report)
+    places = nearest_poles(report.modes, report.nearly_fixed_modes)
+    return modes[places], kinds[places].tolist()
 
 
 def harmful_modes(report: Analysis) -> int:
@@ -116,11 +143,13 @@ def harmful_modes(report: Analysis) -> int:
 def drifts(report: Analysis) -> bool:
     """Tell whether a mode that a region can exempt stays at s = 0, as a grid's angle does, and all others decay."""
     problem = report.problem
-    modes = np.r_[report.fixed_modes, report.nearly_fixed_modes]
+    nearly_fixed, kinds = nearly_fixed_modes(report)
+    modes = np.r_[report.fixed_modes, nearly_fixed]
+    is_stable = np.array([kind == _STABLE for kind in (*fixed_mode_kinds(report), *kinds)], bool)
     origin = 1 if problem.dt else 0
     rounding = _AT_REST * (1 if problem.dt else abs(report.modes).max(initial=0))
     at_rest = abs(modes - origin) <= rounding
-    if not at_rest.any() or not all(map(problem.plant.is_stable, modes[~at_rest])):
+    if not at_rest.any() or not is_stable[~at_rest].all():
         return False
     if problem.augmentation is None:
         return True
@@ -142,13 +171,10 @@ def pole_set(poles: ComplexArray, digits: int = 6, most: int = _MAX_LISTED) -> s
     return listed((f"{word} ({times} times)" if times > 1 else word for word, times in counts.items()), most=most)
 
 
-def mode_list(plant: Plant, modes: ComplexArray, digits: int = DIGITS, kinds: Sequence[str] | None = None) -> str:
-    """Write modes with their stability, the worst first; of many, only the count and the worst of each kind.
-
-    Without `kinds`, the stability is read from the modes' values.
-    """
+def mode_list(plant: Plant, modes: ComplexArray, kinds: Sequence[str], digits: int = DIGITS) -> str:
+    """Write modes with their stability, the worst first; of many, only the count and the worst of each kind."""
     order = np.argsort(-abs(modes) if plant.dt else -modes.real, kind="stable")
-    sorted_kinds = np.array([stability(plant, mode) for mode in modes] if kinds is None else kinds)[order]
+    sorted_kinds = np.array(kinds)[order]
     modes = modes[order]
     if is_summarised(modes):
         return "; ".join(_summary(kind, modes[sorted_kinds == kind]) for kind in _KINDS if kind in sorted_kinds)

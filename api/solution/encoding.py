@@ -21,11 +21,13 @@ from ...model import (
     encode_problem,
     faults_of_saved,
 )
+from ...model.region import nearest_poles
 from ...numeric.assessment import GainOnModels, Modes, has_margin
-from ...numeric.check import check_for
+from ...numeric.check import RequestCheck, check_for
 from ...numeric.design import Candidate, Design
 from ...numeric.fragility import rounded
 from ...numeric.loop_margins import LoopMargin
+from ...numeric.spectrum import closed_loop_poles
 from ...numeric.verify import saved_gain_doubt
 from .tables import model_name
 
@@ -92,7 +94,7 @@ def finite_or_none(value: float | None) -> float | None:
 
 @faults_of_saved("solution")
 def decode_solution(data: Mapping[str, Any]) -> tuple[Design, str | None]:
-    """Undo `encode_solution`; also return a warning if the gain passes only the check of format version 1."""
+    """Undo `encode_solution`; also return a warning if the gain passes only the check of an earlier release."""
     models = [data, *data.get("other_models", [])]
     problem, *other_problems = problems = [decode_problem(model["problem"]) for model in models]
     plant = problem.plant
@@ -105,7 +107,9 @@ def decode_solution(data: Mapping[str, Any]) -> tuple[Design, str | None]:
     for index, (model, own) in enumerate(zip(models, problems, strict=True)):
         try:
             doubts.append(_check_targets(own, minima[0].F, tol))
-            modes.append(_checked_modes(own, minima[0].F, tol, decode_poles(model["poles"]).reshape(own.plant.n)))
+            check = check_for(own, tol)
+            doubts.append(_check_region(check, minima[0].F, is_from_earlier_release="other_models" not in data))
+            modes.append(_saved_modes(check, decode_poles(model["poles"]).reshape(own.plant.n)))
         except InputError as error:
             raise InputError(f"{error} This is on {model_name(index)}." if other_problems else str(error)) from None
     design = Design(
@@ -166,13 +170,29 @@ def _check_targets(problem: Problem, F: FloatArray, tol: float) -> str | None:
     return saved_gain_doubt(problem, F, tol)
 
 
-def _checked_modes(problem: Problem, F: FloatArray, tol: float, poles: ComplexArray) -> Modes:
-    """Refuse a gain that was edited. A sound one was saved with a margin for another machine's rounding."""
-    check = check_for(problem, tol)
-    if problem.region is None:
+def _check_region(check: RequestCheck, F: FloatArray, is_from_earlier_release: bool) -> str | None:
+    """Refuse a gain that was edited. A sound one was saved with a margin for another machine's rounding.
+
+    Earlier releases judged only the poles that the gain moves, and in floating point. A gain of theirs that passes
+    that check was not edited, and gets a warning.
+    """
+    region = check.problem.region
+    if region is None or not check.is_clearly_outside(F):
+        return None
+    poles = closed_loop_poles(check.problem.plant, F)
+    if is_from_earlier_release and np.isfinite(poles).all():
+        excesses = np.delete(check.excesses(poles), nearest_poles(poles, check.gate.fixed_modes))
+        if (excesses <= check.tol * check.demand).all():
+            return (
+                f"This saved gain leaves a pole outside the region ({region}). It passes only the weaker check of "
+                "earlier releases. Solve the problem again; assess(solution) names the pole."
+            )
+    raise InputError(f"A saved solution's F must keep its poles in the region ({region}); it does not.")
+
+
+def _saved_modes(check: RequestCheck, poles: ComplexArray) -> Modes:
+    if check.problem.region is None:
         return Modes(poles, fixed=check.gate.fixed_modes)
-    if check.is_clearly_outside(F):
-        raise InputError(f"A saved solution's F must keep its poles in the region ({problem.region}); it does not.")
     return Modes(poles, check.exemptions, check.gate.fixed_modes)
 
 

@@ -49,23 +49,24 @@ def _matlab_names(variable: str, names: Iterable[str]) -> str:
     return f"{variable} = {{{', '.join(quoted)}}};"
 
 
-def as_latex(solution: Design) -> str:
-    """Write F as a displayed matrix with the signals' names, and with the solution's digits. It needs no package."""
+def as_latex(solution: Design, letter: str, gain: FloatArray, comment: str | None = None) -> str:
+    """Write a gain as a displayed matrix with the solution's signals and digits. It needs no package."""
     from ...graphs.drawing.formulas import number
     from ...graphs.drawing.names import name_to_latex
 
     def label(name: str) -> str:
         return rf"\mbox{{{name_to_latex(name)}}}"
 
+    comment = comment or f"A gain from sparseplace, for {control_law(solution.problem)}."
     plant = solution.problem.plant
     rows = [" & ".join(["", *map(label, plant.measurement_labels)])]
-    for name, values in zip(plant.input_labels, solution.F, strict=True):
+    for name, values in zip(plant.input_labels, gain, strict=True):
         rows.append(" & ".join([label(name), *(number(value, solution.digits) for value in values)]))
     return "\n".join(
         [
-            f"% A gain from sparseplace, for {control_law(solution.problem)}.",
+            f"% {comment}",
             r"\[",
-            r"F = \bordermatrix{",
+            rf"{letter} = \bordermatrix{{",
             *(rf"  {row.strip()} \cr" for row in rows),
             "}",
             r"\]",

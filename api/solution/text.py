@@ -108,6 +108,8 @@ def _search_notes(solution: Design) -> list[Note]:
     if solution.robustness:
         condition = f"the eigenvectors' condition is {solution.conditioning:.4g}"
         notes.append(Note("Robustness", f"{solution.robustness:g}; {condition}."))
+    elif solution.minimize and solution.goal == "gain" and solution.rounded_to is not None:
+        notes.append(Note("Rounded", _price_of_digits(solution)))
     elif solution.minimize and solution.goal == "gain":
         shown = solution.minima[:_MAX_MINIMA]
         listed = ", ".join(f"{norm_text(one.cost)} ({count(one.hits, 'start')})" for one in shown)
@@ -116,6 +118,14 @@ def _search_notes(solution: Design) -> list[Note]:
         if is_papers_problem:
             notes.append(Note("Optimality", f"{solution.optimality}."))
     return notes
+
+
+def _price_of_digits(solution: Design) -> str:
+    """Say that the gain is a rounding, and not where the starts ended."""
+    return (
+        f"{norm_text(solution.cost)} is the least of the roundings that were tried and meet the request. "
+        "The starts ended at a gain with all its digits, which may be smaller."
+    )
 
 
 def _disagreement(solution: Design) -> str:

@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
+from ...feasibility.proofs.plants import is_rational
 from ...model import Region, count, format_pole, format_poles, pole_clusters, rates_of
 from ...numeric.assessment import ModelLoop
+from ...numeric.boundary import is_near_boundary
 from ...numeric.design import Design
 from ...numeric.fragility import SMALL_ERROR, is_meant_to_be_stable, largest_shift
-from ...numeric.spectrum import closed_loop_poles
+from ...numeric.spectrum import ClosedLoop, closed_loop_poles
 from .tables import degrees_text, gain_margin_text, model_name
 
 THIN_MARGIN = 20.0  # degrees
@@ -76,11 +78,11 @@ def _naming_model(design: Design, loop: ModelLoop, warning: str) -> str:
 
 
 def _region_warnings(design: Design, loop: ModelLoop) -> list[str]:
-    """Warn of a region that holds no pole, or that has left one on the stability boundary or next to it."""
+    """Warn of a region that holds no pole, and of a region or a margin that leaves one at the stability boundary."""
     problem = loop.problem
-    region = problem.region
-    if region is None:
+    if problem.region is None and not design.min_phase_margin:
         return []
+    region = problem.region or Region()
     if loop.is_exempt.all():
         remedy = "Lower ignore_below (--ignore-below)." if region.ignore_below else "This pattern moves none of them."
         return [f"Every mode is exempt, so the region asks nothing of the gain. {remedy}"]
@@ -89,18 +91,38 @@ def _region_warnings(design: Design, loop: ModelLoop) -> list[str]:
         return []
     slowest = held[loop.rates[held].real.argmax()]
     decay = 0.0 - loop.rates[slowest].real
-    open_loop = rates_of(closed_loop_poles(problem.plant, 0 * loop.F), problem.dt)
-    sizes = abs(np.concatenate([loop.rates, open_loop]))
-    if decay > _ON_BOUNDARY * np.median(np.minimum(sizes, 1 / problem.dt if problem.dt else np.inf)):
+    if decay > _ON_BOUNDARY * _typical_rate(loop):
         return []
+    finding = f"the closed loop is on the stability boundary (decay {decay:.2g})."
+    cause = "No decay is asked of the poles without a target" if problem.region is None else "The region has no margin"
+    return [f"{cause}, and {finding} {_remedy_at_boundary(design, loop, slowest)}"]
+
+
+def _typical_rate(loop: ModelLoop) -> float:
+    """Return the size of a typical pole of the open and the closed loop, in 1/s."""
+    plant = loop.problem.plant
+    open_loop = rates_of(closed_loop_poles(plant, 0 * loop.F), plant.dt)
+    sizes = np.minimum(abs(np.concatenate([loop.rates, open_loop])), 1 / plant.dt if plant.dt else np.inf)
+    dynamics = (plant.A - np.eye(plant.n)) / float(plant.dt) if plant.dt else plant.A
+    entry = float(np.median(abs(dynamics[dynamics != 0]))) if dynamics.any() else 1.0
+    if abs(open_loop).max() <= _ON_BOUNDARY * entry:  # a chain of integrators has no time scale of its own
+        return max(float(np.median(sizes)), entry)
+    return float(np.median(sizes))
+
+
+def _remedy_at_boundary(design: Design, loop: ModelLoop, slowest: int) -> str:
+    if loop.is_fixed.all():
+        return "This pattern moves no mode."
     if loop.is_fixed[slowest]:
-        remedy = (
+        return (
             f"No gain on this pattern moves the mode {format_pole(loop.poles[slowest], 4)}; to ask for a decay of the "
             "others, exempt it with ignore_fixed=True (--ignore-fixed)."
         )
-    else:
-        remedy = "No gain was found that does better." if design.goal == "decay" else "Give a min_decay (--min-decay)."
-    return [f"The region has no margin, and the closed loop is on the stability boundary (decay {decay:.2g}). {remedy}"]
+    if design.goal == "decay":
+        return "No gain was found that does better."
+    if loop.problem.region is None:
+        return "Give them one: region=Region(min_decay=...), or --min-decay."
+    return "Give a min_decay (--min-decay)."
 
 
 def _unstable_free_poles(loop: ModelLoop) -> list[str]:
@@ -116,8 +138,12 @@ def _unstable_free_poles(loop: ModelLoop) -> list[str]:
     remedy = "Give targets for more poles, or a region for the others: region=Region(min_decay=...), or --min-decay."
     if len(stuck := loop.poles[is_unstable & loop.is_fixed]):
         remedy = f"No gain on this pattern moves the mode {format_pole(stuck[0], 4)}; analyze says why."
+    plant = loop.problem.plant
+    is_exact = is_rational(plant) and ClosedLoop(plant, loop.F).is_small
+    is_certain = is_exact or (is_unstable & (loop.rates.real > 0) & ~is_near_boundary(plant, loop.poles)).any()
+    verdict = "not stable" if is_certain else "not stable, as far as double precision shows"
     return [
-        f"The closed loop is not stable: {count(len(unstable), 'pole')} without a target ended at {listed}. {remedy}"
+        f"The closed loop is {verdict}: {count(len(unstable), 'pole')} without a target ended at {listed}. {remedy}"
     ]
 
 

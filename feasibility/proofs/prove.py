@@ -32,12 +32,12 @@ _STABILIZATION_STREAM = 2
 @one_blas_thread()
 def with_proofs(analysis: Analysis) -> Analysis:
     """Search for the proofs, and return the analysis with them. The effort is a count, so a seed gives one result."""
-    decided = _copy_with(analysis, _decide_assignment(_copy_with(analysis, Proofs())))
+    decided = replace(analysis, proofs=_decide_assignment(replace(analysis, proofs=Proofs())))
     announce("deciding whether the plant can be stabilised")
     stabilization = _attempt(
         decide_stabilization, decided, np.random.default_rng([analysis.seed, _STABILIZATION_STREAM])
     )
-    return _copy_with(analysis, replace(decided.proofs, stabilization=stabilization))
+    return replace(analysis, proofs=replace(decided.proofs, stabilization=stabilization))
 
 
 def all_with_proofs(analyses: Sequence[Analysis], n_jobs: int) -> list[Analysis]:
@@ -47,7 +47,7 @@ def all_with_proofs(analyses: Sequence[Analysis], n_jobs: int) -> list[Analysis]
     from joblib import Parallel, delayed
 
     proved = Parallel(n_jobs)(map(delayed(with_proofs), analyses))
-    return [_copy_with(analysis, copy.proofs) for analysis, copy in zip(analyses, proved, strict=True)]
+    return [replace(analysis, proofs=copy.proofs) for analysis, copy in zip(analyses, proved, strict=True)]
 
 
 def _decide_assignment(analysis: Analysis) -> Proofs:
@@ -110,10 +110,3 @@ def _attempt(step: Callable[..., _Found | None], *arguments: object) -> _Found |
             return step(*arguments)
         except np.linalg.LinAlgError:
             return None
-
-
-def _copy_with(analysis: Analysis, proofs: Proofs) -> Analysis:
-    """Return a copy with these proofs, keeping what the analysis has already worked out."""
-    copy = object.__new__(Analysis)
-    vars(copy).update(vars(analysis), proofs=proofs)
-    return copy

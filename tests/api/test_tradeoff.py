@@ -102,14 +102,17 @@ def test_the_figure_shows_the_points_and_the_knee(curve):
     plt.close(axes.figure)
 
 
-@pytest.mark.parametrize("dt", [0, 0.1])
-def test_the_shaded_region_holds_the_closed_loop_and_not_the_open_one(dt):
+@pytest.mark.parametrize(("dt", "is_mapped_to_s"), [(0, False), (0.05, True), (0.3, False)])
+def test_the_shaded_region_holds_the_closed_loop_and_not_the_open_one(dt, is_mapped_to_s):
     A = np.array([[0, 1], [-4, 0.2]])
     A, B = (np.eye(2) + dt * A, [0, dt]) if dt else (A, [0, 1])
     solution = spl.solve(A, B, region=spl.Region(0.5, 0.5, 5), dt=dt, minimize=False)
     axes = solution.plot()
     (shade,) = (patch for patch in axes.get_children() if patch.get_label() == "region")
-    inside = [shade.get_path().contains_point((s.real, s.imag)) for s in (*solution.poles, *np.linalg.eigvals(A))]
+    poles = np.r_[solution.poles, np.linalg.eigvals(A)]
+    assert ("ln(z)" in axes.get_xlabel()) == is_mapped_to_s
+    drawn = np.log(poles) / dt if is_mapped_to_s else poles  # poles that crowd at z = 1 are drawn in the s plane
+    inside = [shade.get_path().contains_point((point.real, point.imag)) for point in drawn]
     assert inside == [True, True, False, False]
     plt.close(axes.figure)
 

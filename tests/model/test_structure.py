@@ -120,3 +120,23 @@ def test_a_problem_with_a_structure_survives_json_and_pickle(letter):
     for copy in (decode_problem(data), pickle.loads(pickle.dumps(problem))):
         assert copy == problem
         assert (copy.structure.letter, copy.structure.parameters) == (letter, structure.parameters)
+
+
+def frame_in_another_order(bounds):
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame([["*", "kd", "*"]], index=["u1"], columns=["x3", "x2", "x1"])
+    return spl.Problem(np.eye(3, k=1), [0, 0, 1], spl.Structure(K=frame, bounds=bounds)).structure
+
+
+def test_a_star_is_named_after_its_place_in_the_gain():
+    structure = frame_in_another_order((0, 5))
+    assert structure.gain({"k11": 1, "kd": 2, "k13": 3}).tolist() == [[-1, -2, -3]]
+    assert structure.bounds == dict.fromkeys(["k11", "kd", "k13"], (0, 5))
+    assert frame_in_another_order({"kd": (0, 5)}).bounds == {"kd": (0, 5)}
+    column = spl.Problem([[1]], [[1, 1]], spl.Structure(F=["*", "*"], bounds={"f11": (0, 1)})).structure
+    assert (column.parameters, column.bounds) == (("f11", "f21"), {"f11": (0, 1)})
+
+
+def test_a_bound_on_a_star_that_changes_its_name_is_refused():
+    with pytest.raises(spl.InputError, match="got k11, which is k13 in the gain"):
+        frame_in_another_order({"k11": (0, 5)})

@@ -117,7 +117,6 @@ def assemble(files: Sequence[Sources], choices: Choices) -> Problem | list[Probl
             problems.append(_with_own_bounds(drafts[-1].problem, drafts[-1].bounds))
     if len(problems) > 1 and any(map(is_observer, problems)):
         raise InputError("An observer holds the model of one plant; got several models.")
-    as_problems([problem.replace(pattern=None) for problem in problems])  # other signals come before other patterns
     shared = as_problems(problems)  # a pattern that one model states holds for all
     problems = problems if is_as_saved else shared
     if shared[0].structure is None and not is_none(choices.given.get("bounds", "none")):
