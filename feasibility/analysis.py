@@ -75,6 +75,7 @@ def analyze_problem(
         structural=structural,
         seed=seed,
         fixed_mode_sides=tuple(limits.fixed_mode_sides.tolist()),
+        counts_all_relations=limits.counts_all_relations,
     )
 
 

@@ -71,6 +71,7 @@ class Analysis:
     proofs: Proofs = field(default_factory=Proofs)
     # For each fixed mode, exactly: -1 stable, 0 on the boundary, 1 unstable. A NaN mode has 0.
     fixed_mode_sides: tuple[int, ...] = ()
+    counts_all_relations: bool = True
 
     @property
     def verdict(self) -> Verdict:

@@ -34,6 +34,7 @@ _PRODUCTS_PER_BIT = 200  # so many steps of a characteristic polynomial take as 
 _LEAST_BITS = 10  # of an entry of a random closed loop
 _PARTS_FROM = 24  # states; below, characteristic polynomials over the rationals are quick
 _POLYNOMIALS_PER_JACOBIAN = 6  # a loop's Jacobian costs about as much as this many characteristic polynomials
+_COUNTED_STATES = 160  # up to here a structure's relations are all counted, in about a second; a loop costs n² or more
 LARGE = 100  # states; from here on the rank costs more than the fixed modes
 
 
@@ -121,11 +122,16 @@ class Restrictions:
 
     @cached_property
     def relation_count(self) -> int:
-        """The number of independent affine relations beyond those that the fixed modes impose."""
-        if self.rank == self.n or self.rank == self._hull_bound:
-            return self.movable - self.rank
-        announce("finding the relations among the coefficients")
-        return self.movable - self._hull_dimension()
+        """The number of independent affine relations beyond those that the fixed modes impose.
+
+        Unless `counts_all_relations`, these are only the fixed coefficients.
+        """
+        return self.movable - (self._hull_bound if self._hull is None else self._hull)
+
+    @property
+    def counts_all_relations(self) -> bool:
+        """Whether the count was affordable. If not, some relation is certain to be nonlinear."""
+        return self._hull is not None
 
     @cached_property
     def relations(self) -> list[ExactRelation]:
@@ -178,30 +184,42 @@ class Restrictions:
         movable = self.n - self._common_factor.degree()
         return movable - sum(j <= movable for j in self._common_indices)
 
-    def _hull_dimension(self) -> int:
-        """Return the dimension of that hull, by the cheapest of three methods."""
+    @cached_property
+    def _hull(self) -> int | None:
+        """The dimension of that hull, by the cheapest of three methods; None if it exceeds `_affordable_hull`."""
+        if self.rank == self.n or self.rank == self._hull_bound:
+            return self.rank
+        announce("finding the relations among the coefficients")
         if is_narrow(self.unknowns, self.n, loops=self._hull_bound / max(self.rank, 1)):
             return Samples(self.field, self.unknowns, self.loop).hull_dimension(self.unknowns, self._hull_bound)
-        if self.rank < _POLYNOMIALS_PER_JACOBIAN:
-            return self._hull_from_polynomials()
-        return self._hull_from_jacobians()
+        most = min(self._hull_bound, self._affordable_hull)
+        by_polynomials = self.rank < _POLYNOMIALS_PER_JACOBIAN
+        dimension = self._hull_from_polynomials(most) if by_polynomials else self._hull_from_jacobians(most)
+        return None if most <= dimension < self._hull_bound else dimension
 
-    def _hull_from_polynomials(self) -> int:
+    @property
+    def _affordable_hull(self) -> int:
+        """The dimension at which the count stops. Two tied parameters can fill a hull that takes n loops to span."""
+        if self.problem.structure is None:
+            return self.n
+        return max(2 * self.rank + 1, _COUNTED_STATES**3 // self.n**2)
+
+    def _hull_from_polynomials(self, most: int) -> int:
         """Add random loops, twice as many each time, until their polynomials are affinely dependent."""
         rows: list[list[Any]] = []
         rank = 0
-        while rank == len(rows) < self._hull_bound:
-            for _ in range(min(rank + 1, self._hull_bound - rank)):
+        while rank == len(rows) < most:
+            for _ in range(min(rank + 1, most - rank)):
                 rows.append(self._change_by(self.field.random_loop(self.unknowns)))
             rank = self._stacked(rows).rank()
         return rank
 
-    def _hull_from_jacobians(self) -> int:
+    def _hull_from_jacobians(self, most: int) -> int:
         """Add the derivatives of random loops until their span holds one random loop, and therefore all."""
         rows: list[list[Any]] = []
         loop = self.loop
         are_few = len(self.unknowns) <= 2 * self.n
-        while len(rows) < self._hull_bound:
+        while len(rows) < most:
             rows += loop.derivatives(self.unknowns if are_few else loop.basis(self.unknowns, self._hull_bound))
             echelon, rank = self._stacked(rows).rref()
             rows = echelon.tolist()[:rank]

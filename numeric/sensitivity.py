@@ -82,7 +82,7 @@ class BlockSensitivity:
         """Return the residues of each M_i, or None where repeated poles make partial fractions inaccurate."""
         with np.errstate(all="ignore"):
             try:
-                left_vectors = np.linalg.inv(vectors)
+                left_vectors = _inverse_of_eigenvectors(vectors, self.poles)
             except np.linalg.LinAlgError:
                 return None
             residues = (self.C @ vectors) * (left_vectors @ self.B).T
@@ -112,6 +112,21 @@ class BlockSensitivity:
             states[row] += triangle[row, row + 1 :] @ states[row + 1 :]
             states[row] /= points - triangle[row, row]
         return (C[columns] * states.T).sum(axis=1).reshape(frequencies.shape)
+
+
+def _inverse_of_eigenvectors(vectors: ComplexArray, poles: ComplexArray) -> ComplexArray:
+    """Invert the eigenvectors of a real matrix in real arithmetic, which is several times faster.
+
+    LAPACK lists each pair as x + jy, then x - jy. If p and q are the rows for x and y in the inverse of the real
+    basis, the pair's rows are (p - jq) / 2 and (p + jq) / 2.
+    """
+    upper = np.flatnonzero(poles.imag > 0)
+    basis = vectors.real.copy()
+    basis[:, upper + 1] = vectors[:, upper].imag
+    inverse = np.linalg.inv(basis).astype(complex)
+    inverse[upper] = (inverse[upper] - 1j * inverse[upper + 1]) / 2
+    inverse[upper + 1] = inverse[upper].conj()
+    return inverse
 
 
 def input_factor(loop: ClosedLoop) -> FloatArray:

@@ -72,6 +72,7 @@ def encode_report(report: Analysis, reasons: Sequence[str]) -> dict[str, Any]:
         "margins": list(map(_encode_number, report.margins)),
         "fixed_coefficients": {str(j): _encode_number(value) for j, value in report.fixed_coefficients.items()},
         "relations": list(map(_encode_relation, report.relations)),
+        "counts_all_relations": report.counts_all_relations,
         "necessary": list(report.necessary),
         "sufficient": list(report.sufficient),
         "lemmas": _encode_lemmas(report.lemmas),
@@ -120,6 +121,7 @@ def _decode_fields(data: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
         "margins": np.array(list(map(_decode_number, data["margins"]))),
         "fixed_coefficients": {int(j): _decode_number(value) for j, value in data["fixed_coefficients"].items()},
         "relations": tuple(map(_decode_relation, data["relations"])),
+        "counts_all_relations": bool(data.get("counts_all_relations", True)),
         "feedback_edges": {width: frozenset(_decode_entries(edges[str(width)], problem)) for width in widths},
         "structural_modes": StructuralModes(
             **{key: tuple(map(states.index, listed)) for key, listed in data["structural_modes"].items()}

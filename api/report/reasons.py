@@ -268,10 +268,13 @@ def _relations(report: Analysis) -> Iterator[str]:
         yield f"Whatever the gain, {demand(relation, n)}."
     if unknown := [j for j, value in fixed.items() if math.isnan(value)]:
         yield f"The plant's parameters alone decide {runs(unknown, 'c')}."
-    others = {
-        f"{'more ' if stated or unknown else ''}affine relation": report.relation_count - len(stated) - len(unknown),
-        "nonlinear relation": movable - report.relation_count - report.rank,
-    }
+    more = "more " if stated or unknown else ""
+    affine = report.relation_count - len(stated) - len(unknown)
+    rest = movable - report.relation_count - report.rank
+    if report.counts_all_relations:
+        others = {f"{more}affine relation": affine, "nonlinear relation": rest}
+    else:
+        others = {f"{more}relation": affine + rest}
     if kinds := [count(number, kind) for kind, number in others.items() if number]:
         yield f"The coefficients obey {' and '.join(kinds)} that no gain can break."
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +53,8 @@ class Report(ReportViews):
         Affine equations among several coefficients, beyond those of the fixed modes, with ``weights`` and ``value``.
     relation_count : int
         How many independent affine restrictions there are beyond the fixed modes, whether written out or not.
+    counts_all_relations : bool
+        False if that count would take too long, as for a structure on hundreds of states; there may then be more.
     modes, margins : ndarray
         The eigenvalues of A, and how far gains of moderate size move each, relatively and up to 1.
         Both are empty if the plant has parameters.
@@ -84,8 +85,10 @@ class Report(ReportViews):
 
     @classmethod
     def _of(cls, analysis: Analysis) -> Report:
-        """Give an analysis its text, figures and saved form."""
-        return cls(**{field.name: getattr(analysis, field.name) for field in fields(Analysis)})
+        """Give an analysis its text, figures and saved form, keeping what it has already worked out."""
+        report = object.__new__(cls)
+        vars(report).update(vars(analysis))
+        return report
 
     @cached_property
     def reasons(self) -> tuple[str, ...]:

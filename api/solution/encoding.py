@@ -173,21 +173,28 @@ def _check_targets(problem: Problem, F: FloatArray, tol: float) -> str | None:
 def _check_region(check: RequestCheck, F: FloatArray, is_from_earlier_release: bool) -> str | None:
     """Refuse a gain that was edited. A sound one was saved with a margin for another machine's rounding.
 
-    Earlier releases judged only the poles that the gain moves, and in floating point. A gain of theirs that passes
-    that check was not edited, and gets a warning.
+    A gain of an earlier release that misses the region, but passes that release's check, gets a warning instead.
     """
     region = check.problem.region
-    if region is None or not check.is_clearly_outside(F):
+    if region is None:
         return None
+    if check.is_clearly_outside(F) and not (is_from_earlier_release and _passes_earlier_check(check, F)):
+        raise InputError(f"A saved solution's F must keep its poles in the region ({region}); it does not.")
+    if not is_from_earlier_release or check.confirms(F):
+        return None
+    return (
+        f"This saved gain leaves a pole outside the region ({region}). It passes only the weaker check of earlier "
+        "releases. Solve the problem again; assess(solution) names the pole."
+    )
+
+
+def _passes_earlier_check(check: RequestCheck, F: FloatArray) -> bool:
+    """Judge only the poles that the gain moves, and in floating point."""
     poles = closed_loop_poles(check.problem.plant, F)
-    if is_from_earlier_release and np.isfinite(poles).all():
-        excesses = np.delete(check.excesses(poles), nearest_poles(poles, check.gate.fixed_modes))
-        if (excesses <= check.tol * check.demand).all():
-            return (
-                f"This saved gain leaves a pole outside the region ({region}). It passes only the weaker check of "
-                "earlier releases. Solve the problem again; assess(solution) names the pole."
-            )
-    raise InputError(f"A saved solution's F must keep its poles in the region ({region}); it does not.")
+    if not np.isfinite(poles).all():
+        return False
+    excesses = np.delete(check.excesses(poles), nearest_poles(poles, check.gate.fixed_modes))
+    return bool((excesses <= check.tol * check.demand).all())
 
 
 def _saved_modes(check: RequestCheck, poles: ComplexArray) -> Modes:

@@ -110,3 +110,13 @@ def test_a_false_success_of_an_earlier_release_opens_with_a_warning():
     saved["F"][0][1] = saved["minima"][0]["F"][0][1] = -0.5
     with pytest.raises(spl.InputError, match="must keep its poles in the region"):
         spl.Solution.from_dict(saved)
+
+
+def test_a_gain_of_an_earlier_release_that_only_rounding_stabilises_opens_with_a_warning():
+    E = np.array([[10000, 9999, 0], [10001, 10000, 0], [0, 0, 1]])
+    A, B = E @ [[2, 3, 0], [1, 3, -1], [2, -2, -1]], E @ [[1], [0], [-2]]
+    saved = spl.solve(A, B, E=E, region=spl.Region(0.01), starts=1).to_dict()
+    del saved["other_models"]
+    saved["F"] = saved["minima"][0]["F"] = [[-8.635761530140297, 2.1209123190250074, -2.3028801504206258]]
+    with pytest.warns(spl.SparseplaceWarning, match="weaker check of earlier releases"):
+        assert not spl.assess(spl.Solution.from_dict(saved)).meets

@@ -208,3 +208,20 @@ def test_a_structure_on_a_plant_with_symbols_or_constants():
     assert found.fixed_modes == pytest.approx([2**0.5 - 1, np.nan], nan_ok=True)
     generic = analyze_problem(spl.Problem(np.eye(3), np.eye(3), structure), structural=True)
     assert (generic.rank, np.isnan(generic.fixed_modes).tolist()) == (1, [True, True])
+
+
+def test_a_count_of_relations_that_would_take_long_is_left_open(monkeypatch):
+    cars = 8
+    ahead = np.roll(np.eye(cars), 1, axis=0)
+    A = np.kron(np.eye(cars), [[0, -1], [0, -0.5]]) + np.kron(ahead, [[0, 1], [0, 0]])
+    cells = np.zeros((cars, 2 * cars), object)
+    for car in range(cars):
+        cells[car, 2 * car : 2 * car + 2] = ["kp", "kd"]
+    ring = spl.Problem(A, np.kron(np.eye(cars), [[0], [1]]), spl.Structure(K=cells))
+    whole = spl.analyze(ring)
+    monkeypatch.setattr("sparseplace.feasibility.restrictions._COUNTED_STATES", 4)
+    cut = spl.Report.from_dict(spl.analyze(ring).to_dict())
+    assert (whole.counts_all_relations, cut.counts_all_relations) == (True, False)
+    assert (cut.verdict, cut.rank, len(cut.fixed_modes)) == (whole.verdict, 2, 1)
+    assert cut.relation_count <= whole.relation_count
+    assert "The coefficients obey 13 relations that no gain can break." in cut.reasons
