@@ -1,4 +1,4 @@
-"""Redraw the pictures of the README and the gallery: python docs/make_images.py."""
+"""Redraw the pictures of the README and the manual: python docs/make_images.py."""
 
 import io
 import runpy
@@ -38,7 +38,25 @@ views = (solution.plot, solution.plot_gain, solution.plot_minima, solution.plot_
 for view, ax in zip(views, axes.flat, strict=True):
     view(ax)
 
+# The plant of the README, and the design of the tutorial.
+grid = spl.load(DOCS.parent / "examples" / "two_areas.m")
+frequencies = [[1, 0, 0, 0, 0], [0, 0, 0, 1, 0]]
+own_area = [[1, 1, 0, 0, 0], [0, 0, 1, 1, 1]]
+design = spl.solve(
+    spl.augment(grid, own_area, integrate=["freq1", "tie"]),
+    region=spl.Region(min_decay=0.25, min_damping=0.3),
+    min_phase_margin=45,
+    scales={"freq1": 0.1, "freq2": 0.1, "power1": 50, "power2": 50, "tie": 50, "valve1": 50, "valve2": 50},
+    digits=4,
+)
+
 for name, drawing in {
+    "areas_droop": spl.analyze(grid, frequencies).plot(annotate=False, width="column"),
+    "areas_graph": spl.analyze(grid, own_area).plot(annotate=False, width="column"),
+    "areas_poles": design.plot(),
+    "areas_dip": design.plot_response(initial={"freq1": -0.1}, width="column"),
+    "areas_step": design.plot_response(step="ref_tie", width="column"),
+    "models": spl.solve(spl.load(DOCS.parent / "examples" / "loaded_carts.toml")).plot(),
     "paper_graph": paper.plot(width="column"),
     "paper_families": paper.plot_families(width="column"),
     "restricted": faulty.plot(width="column"),

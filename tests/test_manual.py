@@ -22,6 +22,9 @@ from sparseplace.numeric import paper
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [f"sparseplace.{layer}" for layer in ("api", "numeric", "feasibility", "graphs", "model")]
 
+NUMBER = r"(?<![\w.])(-?\d+(?:\.\d+)?)"
+PRINTED_SPREAD = 0.05  # the least gain is flat, so its entries differ by this much between machines
+
 
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
@@ -53,11 +56,23 @@ def test_every_public_function_has_an_example(module):
     assert [function.__name__ for function in functions if ">>>" not in function.__doc__] == []
 
 
+def assert_prints(item, shown):
+    """The words are those shown, `...` is any text, and the numbers are near those shown."""
+    pieces = re.split(NUMBER, " ".join(shown.split()))
+    words = [re.escape(piece).replace(re.escape("..."), ".*?") for piece in pieces[::2]]
+    found = re.fullmatch(NUMBER.join(words), " ".join(str(item).split()))
+    assert found, str(item)
+    assert list(map(float, found.groups())) == pytest.approx(list(map(float, pieces[1::2])), rel=PRINTED_SPREAD)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets(page):
+    """`python` blocks are doctests, `sh` blocks are run, and a block `printed NAME` shows what NAME prints."""
     names = {}
     for language, file, code in re.findall(r"^```(\w*) ?(.*)\n((?s:.*?))^```", page.read_text("utf-8"), re.MULTILINE):
-        if file:
+        if language == "printed":
+            assert_prints(names[file], code)
+        elif file:
             Path(file).write_text(code, encoding="utf-8")
         elif language == "python":
             test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
@@ -65,7 +80,7 @@ def test_snippets(page):
             assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
             names = test.globs
         elif language == "sh":
-            for line in re.findall(r"\bsparseplace (.*)", code):
+            for line in re.findall(r"\bsparseplace (.*)", code.replace("\\\n", "")):
                 assert main(shlex.split(line, comments=True)) == line.endswith("# exits 1"), line
 
 
@@ -77,6 +92,20 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize(
+    ("page", "form", "names"),
+    [
+        ("README.md", "(docs/{})", [page.name for page in PAGES[1:]]),
+        ("docs/api.md", "`{}", spl.__all__),
+        ("docs/solver.md", "`{}`", list(inspect.signature(spl.solve).parameters)),
+    ],
+    ids=["pages", "public names", "options of solve"],
+)
+def test_tables_are_complete(page, form, names):
+    text = (ROOT / page).read_text("utf-8")
+    assert [name for name in names if form.format(name) not in text] == []
 
 
 @pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
