@@ -1,5 +1,7 @@
 """Designs with tied, fixed and bounded gains, against closed forms and SciPy's SLSQP."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -76,7 +78,6 @@ def test_an_active_bound_holds_exactly():
     assert solution.parameters["kp"] == pytest.approx(4, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP's own
 @pytest.mark.parametrize("bounds", [None, {"a": (None, 1)}])
 @pytest.mark.parametrize("weights", [None, [[1, 2, 3], [3, 1, 2]]])
 def test_exact_poles_cost_no_more_than_slsqp_finds(bounds, weights):
@@ -91,7 +92,8 @@ def test_exact_poles_cost_no_more_than_slsqp_finds(bounds, weights):
     constraint = {"type": "eq", "fun": lambda x: np.poly(A + B @ gain(x))[1:] - [6, 11, 6]}
     limits = [(None, 1 if bounds else None)] + [(None, None)] * 3
     starts = np.random.default_rng(0).normal(0, 3, (6, 4))
-    runs = [minimize(cost, x, method="SLSQP", constraints=constraint, bounds=limits) for x in starts]
+    with warnings.catch_warnings(action="ignore"):  # SLSQP warns when it steps over a bound
+        runs = [minimize(cost, x, method="SLSQP", constraints=constraint, bounds=limits) for x in starts]
     solution = spl.solve(A, B, [-1, -2, -3], structure, weights=weights)
     found = [solution.parameters[name] for name in "abcd"]
     assert gain(found) == pytest.approx(solution.F, rel=1e-12)
