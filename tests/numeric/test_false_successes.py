@@ -59,6 +59,17 @@ def test_the_region_holds_with_an_ill_conditioned_e(call):
         assert solution.decay == pytest.approx(decay, rel=1e-6)
 
 
+@pytest.mark.parametrize("decay", [200, 2000])
+def test_both_solvers_reach_a_pole_that_needs_a_nearly_singular_loop(decay):
+    # The pole is -1 / (1 - F).
+    plant = {"A": [[-1]], "B": [[-1]], "C": [[1]], "D": [[1]]}
+    placed = spl.solve(**plant, poles=[-decay])
+    inside = spl.solve(**plant, region=Region(decay))
+    assert 1 - placed.F.item() == pytest.approx(1 / decay, rel=1e-6)
+    assert 1 - inside.F.item() == pytest.approx(1 / decay, rel=1e-3)
+    assert exact_poles(inside.F, **plant).real <= -decay
+
+
 @pytest.mark.parametrize("call", [spl.solve, spl.tradeoff])
 def test_a_nilpotent_plant_has_only_exempt_modes(call):
     (solution,) = solutions_of(call, NILPOTENT, region=Region(1, ignore_below=1e-6))
