@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..model import FREE, BoolArray, FloatArray, Matrix, Plant, Problem, subscript
-from ..model.descriptor import divided
+from ..model.plant import divided
 
 if TYPE_CHECKING:
     import networkx as nx

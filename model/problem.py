@@ -88,6 +88,8 @@ class Problem:
         _, pattern, poles = shift_arguments(A, B, pattern, poles)
         if isinstance(A, Problem):
             raise InputError("A must be a matrix or a system; got a Problem. To change one, use problem.replace.")
+        if isinstance(A, Mapping) and is_model_list(list(A.values())):
+            raise InputError("Several models must be given as a list; got a mapping. Pass list(models.values()).")
         if is_system(A):
             C = output_matrix_for(A, pattern, "pattern") if C is None else C
             plant = renamed(plant_of_system(A, C, dt, D, E), state_names, input_names, output_names)

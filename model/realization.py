@@ -2,7 +2,11 @@
 
 Each column of the transfer matrix gets the controllable canonical form of its least common denominator. The states
 that no output shows are then removed in exact arithmetic, so that a pole or zero at the origin stays exactly there.
-Only if further factors cancel up to rounding is the system realised in floating point instead.
+Only if further factors cancel up to rounding is the system realised in floating point instead, pole by pole.
+
+On a circle of radius ρ about a group of poles at c, write w = (s - c) / ρ. The group's partial fraction is
+Σ M_k / w^(k+1), where M_k is the mean of w^(k+1) G over the circle. The M_k are the Markov parameters of a system in w,
+so the rank of their block Hankel matrix is the group's order, and its factors give a realisation (Ho and Kalman).
 """
 
 import warnings
@@ -13,14 +17,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import InputError, SparseplaceWarning
-from .matrix import ComplexArray, decimal_value
-from .partial_fractions import modal_realization
-from .poles import format_poles
+from .matrix import ComplexArray, FloatArray, decimal_value
+from .poles import connected_groups, format_poles
 
 _LONGEST_FRACTION = 10**60  # a longer denominator only spells out the rounding of the coefficients
 _BITS = 200  # for the values of polynomials, whose terms cancel near a pole
 _SAME_POLE = 1e-3  # relative; loose, since rounding splits a repeated root and only a warning depends on it
+_SAME_GROUP = 1e-4  # relative; rounding splits a fourfold pole by about this much
+_AT_ORIGIN = 1e-9  # of the fastest pole: a smaller one may be a rounded zero
+_CLEARANCE = 3  # the other poles are at least this many radii away, and the group's own within its inverse
+_POINTS = 64  # on a circle; the trapezoidal rule then errs by about _CLEARANCE ** -_POINTS
+_NEGLIGIBLE = 1e-8  # of G on the circle: a zero cancels a pole if they agree to about eight digits
 
+Matrices = tuple[FloatArray, FloatArray, FloatArray]
 Entries = list[list[tuple[Any, Any]]]  # exact numerators and denominators, outputs by inputs
 
 
@@ -47,7 +56,7 @@ def minimal_realization(system: Any) -> Realization:
     if not len(realization.A):
         raise InputError("A transfer function must have a pole to be placed; got a constant gain.")
     poles = _roots(_common_denominator(entry for row in entries for entry in row))
-    modal = modal_realization(_response_of(entries), poles, origin=float(is_sampled))
+    modal = _modal_realization(_response_of(entries), poles, origin=float(is_sampled))
     if modal is not None and 0 < len(modal[0]) < len(realization.A):
         poles = np.linalg.eigvals(modal[0]).astype(complex)
         realization = Realization(*modal, realization.D)
@@ -181,3 +190,69 @@ def _warn_of_unstable_cancellations(entries: Entries, poles: ComplexArray, is_sa
             SparseplaceWarning,
             stacklevel=2,
         )
+
+
+def _modal_realization(
+    response: Callable[[complex], ComplexArray], poles: ComplexArray, origin: float
+) -> Matrices | None:
+    """Return A, B and C, or None if the poles do not fall into separate groups.
+
+    `poles` are the roots of a common denominator, and `origin` is the pole of an integrator: 0, or 1 if sampled.
+    """
+    from scipy.linalg import block_diag
+
+    sizes = abs(poles - origin)
+    least_size = _AT_ORIGIN * sizes.max()
+    parts = []
+    for group in connected_groups(abs(poles[:, None] - poles) <= _SAME_GROUP * sizes + least_size):
+        is_real = poles[group].imag.min() <= 0 <= poles[group].imag.max()
+        centre = poles[group].mean().real if is_real else poles[group].mean()
+        if centre.imag < 0:
+            continue
+        own_size = abs(centre - origin) if abs(centre - origin) > least_size else sizes.max() or 1
+        radius = abs(np.delete(poles, group) - centre).min(initial=own_size) / _CLEARANCE
+        if abs(poles[group] - centre).max() > radius / _CLEARANCE:
+            return None
+        A, B, C = _realization_inside(response, centre, radius, len(group))
+        parts.append((A, B, C) if is_real else _with_conjugate(A, B, C))
+    blocks, inputs, outputs = zip(*parts, strict=True)
+    return block_diag(*blocks), np.vstack(inputs), np.hstack(outputs)
+
+
+def _realization_inside(
+    response: Callable[[complex], ComplexArray], centre: complex, radius: float, multiplicity: int
+) -> Matrices:
+    """Realise the partial fraction of the poles inside a circle. It is complex unless the centre is real."""
+    circle = np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
+    values = np.array([response(centre + radius * point) for point in circle])  # (points, outputs, inputs)
+    # The rank must not depend on the units of the signals.
+    output_scales = _nonzero(abs(values).max(axis=(0, 2)))[:, None]
+    input_scales = _nonzero(abs(values / output_scales).max(axis=(0, 1)))
+    values = values / output_scales / input_scales
+    markov = [np.tensordot(circle ** (k + 1), values, 1) / _POINTS for k in range(2 * multiplicity)]
+    if not centre.imag:
+        markov = [parameter.real for parameter in markov]
+    hankel = np.block([markov[k : k + multiplicity] for k in range(multiplicity)])
+    shifted = np.block([markov[k + 1 : k + 1 + multiplicity] for k in range(multiplicity)])
+    left, singular_values, right = np.linalg.svd(hankel)
+    order = int(np.count_nonzero(singular_values > _NEGLIGIBLE))
+    left = left[:, :order]
+    right = right[:order]
+    roots = np.sqrt(singular_values[:order])
+    A = left.conj().T @ shifted @ right.conj().T / np.outer(roots, roots)
+    B = roots[:, None] * right[:, : len(input_scales)] * input_scales
+    C = output_scales * left[: len(output_scales)] * roots
+    return centre * np.eye(order) + radius * A, radius * B, C
+
+
+def _with_conjugate(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Matrices:
+    """Return the real form of a complex system plus its conjugate."""
+    return (
+        np.block([[A.real, -A.imag], [A.imag, A.real]]),
+        np.vstack([B.real, B.imag]),
+        2 * np.hstack([C.real, -C.imag]),
+    )
+
+
+def _nonzero(scales: FloatArray) -> FloatArray:
+    return np.where(scales > 0, scales, 1)

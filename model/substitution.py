@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from .descriptor import as_descriptor
 from .errors import InputError
 from .matrix import Matrix, as_matrix, decimal_value, floats_as_decimals
-from .plant import Plant
+from .plant import Plant, as_descriptor
 
 
 def symbols_of(plant: Plant) -> list[Any]:

@@ -28,7 +28,7 @@ class LocatedPoles(NamedTuple):
 
 def growth_of(poles: ComplexArray, dt: float) -> FloatArray:
     """Return how far each pole lies beyond the stability boundary, in its own plane."""
-    return abs(poles) - 1 if dt else poles.real
+    return np.asarray(abs(poles) - 1 if dt else poles.real, float)
 
 
 def is_near_boundary(plant: Plant, poles: ComplexArray) -> BoolArray:

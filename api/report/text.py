@@ -220,8 +220,8 @@ def _margins(report: Analysis) -> _Section:
     for index in shown:
         note = ", nearly fixed" if is_nearly_fixed[index] else ""
         rows.append(_Row(f"{report.margins[index]:.2g}{note} ({kinds[index]})", as_pair(modes[index])))
-    which = "the least movable modes" if len(rows) < len(movable) else "the modes that move"
-    return _Section(f"Margins of {which} (relative move under a moderate gain, up to 1)", rows)
+    which = "the least movable modes" if len(rows) < len(movable) else "the modes"
+    return _Section(f"How far {which} move under a moderate gain (their margins: relative, up to 1)", rows)
 
 
 def _gate(report: Analysis) -> list[str]:

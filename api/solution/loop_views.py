@@ -39,7 +39,7 @@ class LoopViews(GainOnModels):
         >>> solution = spl.solve([[0, 1], [2, 0]], [0, 1], [-1, -2])
         >>> solution.plot().figure.savefig("poles.pdf")
         """
-        from ...graphs.drawing.charts.results import plot_poles
+        from ...graphs.drawing.charts.poles import plot_poles
 
         first, *others = [(model_name(index), loop.problem, loop.poles) for index, loop in enumerate(self.loops)]
         return plot_poles(*first[1:], ax, width, others=others)
@@ -50,6 +50,7 @@ class LoopViews(GainOnModels):
         *,
         step: Any = None,
         initial: Any = None,
+        outputs: Any = None,
         duration: float | None = None,
         width: Width = None,
     ) -> Axes:
@@ -67,6 +68,8 @@ class LoopViews(GainOnModels):
             The inputs or references to step, by name; or inputs by index. A step at an input is added to the feedback.
         initial : array_like or mapping, optional
             A state to start from: a value for each of the plant's states, or for some of them by name.
+        outputs : str, int or list of them, optional
+            The measurements to draw, by name or index; by default all. Choose those that have like units.
         duration : float, optional
             How long to simulate; by default until the measurements have settled.
         width : {"column", "page"} or float, optional
@@ -94,7 +97,8 @@ class LoopViews(GainOnModels):
         from .responses import response_panels
 
         loop = self.loops[0]
-        times, panels = response_panels(loop, step, initial, duration, "" if len(self.loops) == 1 else model_name(0))
+        model = "" if len(self.loops) == 1 else model_name(0)
+        times, panels = response_panels(loop, step, initial, outputs, duration, model)
         return plot_response(times, panels, bool(loop.problem.dt), ax, width)
 
     def controller(self) -> Controller:

@@ -17,7 +17,7 @@ _MAX_DEFAULT_PANELS = 6
 
 
 def response_panels(
-    loop: ModelLoop, step: Any, initial: Any, duration: Any, model: str
+    loop: ModelLoop, step: Any, initial: Any, outputs: Any, duration: Any, model: str
 ) -> tuple[FloatArray, list[ResponsePanel]]:
     """Simulate the experiments that the options name; return the times, and a panel for each."""
     problem = loop.problem
@@ -25,7 +25,12 @@ def response_panels(
     inputs = controller.input_names
     signals = inputs + controller.reference_names
     default_steps = _default_steps(loop, controller) if initial is None else []
-    stepped = default_steps if step is None else _as_signals(step, signals, len(inputs))
+    kinds = "inputs or references" if controller.reference_names else "inputs"
+    stepped = default_steps if step is None else _as_signals(step, "step", kinds, signals, len(inputs), "an input")
+    measured = controller.measurement_names
+    shown = list(range(len(measured)))
+    if outputs is not None:
+        shown = _as_signals(outputs, "outputs", "measurements", measured, len(measured), "a measurement")
     runs = len(stepped) + (initial is not None)
     experiments = Experiments(np.zeros((problem.plant.n, runs)), np.zeros((len(signals), runs)))
     experiments.steps[stepped, range(len(stepped))] = 1
@@ -37,19 +42,19 @@ def response_panels(
     system = loop_system(problem, loop.F)
     length = settling_duration(loop, system, experiments) if duration is None else as_positive(duration, "duration")
     times = instants(loop, length)
-    outputs, effort = simulate(system, experiments, times)
+    closed_loop, effort = simulate(system, experiments, times)
     open_loop, _ = simulate(loop_system(problem, 0 * loop.F), experiments, times)
     panels = []
     for run, title in enumerate(titles):
         references = experiments.steps[len(inputs) :, run]
         panel = ResponsePanel(
             title=f"{title}, {model}" if model else title,
-            output_names=controller.measurement_names,
-            closed_loop=outputs[:, :, run],
-            open_loop=None if references.any() else open_loop[:, :, run],  # a reference does not reach the open loop
+            output_names=[measured[index] for index in shown],
+            closed_loop=closed_loop[:, shown, run],
+            open_loop=None if references.any() else open_loop[:, shown, run],  # no reference reaches the open loop
             input_names=inputs,
             effort=effort[:, :, run],
-            reference=_reference_levels(problem, references) if references.any() else None,
+            reference=_reference_levels(problem, references)[shown] if references.any() else None,
         )
         panels.append(panel)
     return times, panels
@@ -63,15 +68,16 @@ def _default_steps(loop: ModelLoop, controller: Controller) -> list[int]:
     return sorted(by_margin[:_MAX_DEFAULT_PANELS])
 
 
-def _as_signals(step: Any, signals: tuple[str, ...], input_count: int) -> list[int]:
-    items = list(step) if np.iterable(step) and not isinstance(step, str) else [step]
+def _as_signals(value: Any, name: str, kinds: str, signals: tuple[str, ...], indexed: int, one: str) -> list[int]:
+    """Return the places of signals that are given by name. The first `indexed` may be given by index too."""
+    items = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
     places = []
-    for item in items or [step]:
-        is_index = isinstance(item, numbers.Integral) and not isinstance(item, bool) and 0 <= int(item) < input_count
+    for item in items or [value]:
+        is_index = isinstance(item, numbers.Integral) and not isinstance(item, bool) and 0 <= int(item) < indexed
         if not is_index and not (isinstance(item, str) and item in signals):
             raise InputError(
-                f"step must name {'inputs or references' if len(signals) > input_count else 'inputs'} "
-                f"({', '.join(signals):.200}), or be an input's index from 0 to {input_count - 1}; got {item!r:.40}."
+                f"{name} must name {kinds} ({', '.join(signals):.200}), "
+                f"or be {one}'s index from 0 to {indexed - 1}; got {item!r:.40}."
             )
         places.append(int(item) if is_index else signals.index(item))
     return places

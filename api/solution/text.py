@@ -27,7 +27,7 @@ _MAX_MINIMA = 6
 _MORE_STARTS, _LEAST_STARTS_ADVISED = 4, 16  # a factor, and a number
 _UNITS_DECIDE = 300.0  # a ratio of signal sizes; heuristic: one of frequency in Hz and power in MW is about 1000
 _ENDINGS = {
-    "settled": "until the best gain had settled",
+    "settled": "until the best {goal} had settled",
     "starts": "as many as were allowed",
     "first_gain": "until the first gain, which is not minimised",
     "time_limit": "until the time limit",
@@ -103,7 +103,8 @@ def _search_notes(solution: Design) -> list[Note]:
         return [Note("Search", "none was needed.")]
     is_papers_problem = not has_region and not solution.extensions
     kind = _GOALS.get(solution.goal, f" of {solution.method}" if is_papers_problem else "")
-    search = f"{count(solution.starts, 'start')}{kind}, {_ENDINGS[solution.stopped]}."
+    ending = _ENDINGS[solution.stopped].format(goal=solution.goal)
+    search = f"{count(solution.starts, 'start')}{kind}, {ending}."
     notes = [Note("Search", search + _disagreement(solution))]
     if solution.robustness:
         condition = f"the eigenvectors' condition is {solution.conditioning:.4g}"

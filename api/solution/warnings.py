@@ -20,6 +20,7 @@ THIN_MARGIN = 20.0  # degrees
 _ADVISED_MARGIN = 30  # degrees; the least that is usually asked of a loop
 _FRAGILE_SHIFT = 0.1  # of a pole's size
 _ON_BOUNDARY = 1e-5  # of the typical pole
+_DRIFTED = 1e-3  # the same where only a margin holds a pole; heuristic: a short search stops about so far inside
 _CLEAR_MARGIN = 1e-8  # a target this near the stability boundary may be meant to lie on it
 _MAX_LISTED = 8
 
@@ -91,7 +92,8 @@ def _region_warnings(design: Design, loop: ModelLoop) -> list[str]:
         return []
     slowest = held[loop.rates[held].real.argmax()]
     decay = 0.0 - loop.rates[slowest].real
-    if decay > _ON_BOUNDARY * _typical_rate(loop):
+    nearness = _DRIFTED if problem.region is None else _ON_BOUNDARY
+    if decay > nearness * _typical_rate(loop):
         return []
     finding = f"the closed loop is on the stability boundary (decay {decay:.2g})."
     cause = "No decay is asked of the poles without a target" if problem.region is None else "The region has no margin"

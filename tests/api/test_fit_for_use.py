@@ -246,3 +246,14 @@ def test_the_latex_matrix_compiles_whatever_the_names(tmp_path):
     (tmp_path / "gain.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{matrix}\end{{document}}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "gain.tex"], cwd=tmp_path, capture_output=True, input=b"")
     assert done.returncode == 0
+
+
+def test_a_response_shows_only_the_chosen_measurements():
+    solution = spl.solve(spl.augment(spl.Problem([[0, 1], [2, 0]], [0, 1]), integrate=[0]), [-1, -2, -3])
+    whole = solution.plot_response()
+    chosen = solution.plot_response(outputs="x2")
+    curves = [[line.get_ydata() for line in axes.lines if len(line.get_ydata()) > 2] for axes in (whole, chosen)]
+    assert [len(own) for own in curves] == [2, 1]
+    assert np.array_equal(curves[1][0], curves[0][1])
+    with pytest.raises(spl.InputError, match=r"outputs must name measurements \(x1, x2\)"):
+        solution.plot_response(outputs="speed")

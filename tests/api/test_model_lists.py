@@ -39,6 +39,11 @@ def test_other_inputs_are_blamed_before_the_pattern(models, pattern):
         spl.solve(models, pattern=pattern, region=spl.Region(1))
 
 
+def test_a_mapping_of_models_is_told_to_be_a_list():
+    with pytest.raises(spl.InputError, match=r"Pass list\(models.values"):
+        spl.solve({"light": ONE_INPUT, "heavy": ONE_INPUT}, region=spl.Region(1))
+
+
 def test_augment_names_the_model_at_fault():
     named = spl.Problem(ONE_INPUT.A, ONE_INPUT.B, state_names=["angle", "rate"])
     with pytest.raises(spl.InputError, match=r"Model 2: .*angle"):

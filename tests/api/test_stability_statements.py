@@ -71,9 +71,10 @@ def test_a_barely_stable_free_pole_is_not_called_unstable():
     assert not any("not stable" in warning for warning in solution.warnings)
 
 
-def test_a_margin_alone_warns_of_a_loop_on_the_boundary():
+@pytest.mark.parametrize("starts", [2, None])
+def test_a_margin_alone_warns_of_a_loop_on_the_boundary(starts):
     plant = spl.Problem([[0, 1, 0], [0, 0, 1], [1, 2, 0]], [[1, 0], [0, 0], [0, 1]])
-    (warning,) = spl.solve(plant, [-1], min_phase_margin=60).warnings
+    (warning,) = spl.solve(plant, [-1], min_phase_margin=60, starts=starts).warnings
     assert "on the stability boundary" in warning
     assert "Region(min_decay=" in warning
     advised = spl.solve(plant, [-1], min_phase_margin=60, region=spl.Region(min_decay=0.1), starts=2)

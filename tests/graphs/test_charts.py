@@ -7,9 +7,9 @@ from matplotlib.path import Path
 
 import sparseplace as spl
 from sparseplace.graphs.drawing.charts.matrices import plot_gain
+from sparseplace.graphs.drawing.charts.poles import plot_poles
 from sparseplace.graphs.drawing.charts.region_outline import region_edges
 from sparseplace.graphs.drawing.charts.response import ResponsePanel, plot_response
-from sparseplace.graphs.drawing.charts.results import plot_poles
 from sparseplace.graphs.drawing.diagram import Annotations, build_diagram
 from sparseplace.graphs.drawing.views import graph_tikz, plot_graph
 from sparseplace.model import excesses

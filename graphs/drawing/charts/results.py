@@ -1,4 +1,4 @@
-"""Charts of a solve: its poles, the local minima that it found, and its convergence."""
+"""Charts of a solve: the local minima that it found, and its convergence."""
 
 from __future__ import annotations
 
@@ -12,9 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from ....model import FloatArray
 from ..style import BLUE, GREY, VERMILION
 from .frame import chart, chart_size, legend_above
-from .poles import plot_poles
-
-__all__ = ["cost_name", "plot_convergence", "plot_minima", "plot_poles"]
 
 _MAX_COUNTS = 20  # minima whose counts of starts still fit side by side
 _WIDE_RANGE = 30  # costs that differ by more than this factor get a logarithmic axis
