@@ -125,6 +125,12 @@ def _request_missed(failure: RequestMissed, options: Options, takes_starts: bool
         sentences.append(f"The closest misses the target poles by {failure.best.pole_error:.2g}.")
     elif not failure.is_inside:
         sentences += [f"The closest has {_shortfall(failure)}.", *_obstacles(failure)]
+        if failure.margin is not None:
+            name, reached = failure.margin
+            advice.append("a smaller min_phase_margin")
+            sentences.append(
+                f"Its phase margin is {reached:.3g}° at the input {name}, for the {options.min_phase_margin:g}° asked for."
+            )
     elif failure.margin is not None and failure.margin[1] < options.min_phase_margin:
         name, reached = failure.margin
         advice = (

@@ -33,7 +33,7 @@ class MarginTerm(Term):
         self.block = block
         self.square_allowed = peak_allowed**2
         self.demand = demand
-        self.lowest_frequency = block.check.region.ignore_below
+        self.lowest_frequency = block.check.region.ignore_below if block.exemptions.slow_count else 0.0
         self.has_exempt_modes = bool(self.lowest_frequency or len(block.exemptions.fixed_modes))
 
     def excesses(self, point: Point, subproblem: Subproblem) -> FloatArray:

@@ -69,7 +69,7 @@ _STAGES_TO_COME, _GAP_TERMS = 3, 4  # a start may yet win so many times its last
 _MOST_RETREATS = np.array([1, 2, 8])  # up to each phase
 _DESCENDING = 0.005  # an overdue stage that has won this share of the cost goes on,
 _PROLONGATIONS = 5  # if so many more like it would beat the best
-_FAR_BEHIND = 2.0  # times the best cost
+_FAR_BEHIND = 100.0  # times the best cost; on a stiff network, a winner may enter nearly this far behind
 _SAME_PATH = 0.02  # starts this near each other, relatively, are on one path
 _NEARLY_DONE = 0.2  # a stage that wins less than this share of the cost is late enough to compare paths
 

@@ -113,7 +113,11 @@ def draw_starts(batch: Batch, space: GainSpace, natural: FloatArray, max_gain: f
         x = units * 10 ** exponents[:, None] * rng.standard_normal(units.shape) / np.sqrt(space.size)
     if batch.centre is not None:  # one batch takes both kinds of start, since two would take twice as long
         is_near = np.array([strategy.is_near_best for strategy in strategies])
-        x[is_near], units[is_near] = starts_near(space.unknowns(batch.centre), is_near.sum(), rng, large=True)
+        centre = space.unknowns(batch.centre)
+        for start in np.flatnonzero(is_near):  # each is moved in its own units
+            neighbour, scales = starts_near(centre / units[start], 1, rng, large=True)
+            x[start] = neighbour[0] * units[start]
+            units[start] *= scales[0]
         is_independent = ~is_near
     x = _within_bounds(x, space, rng)
     if np.isfinite(max_gain):
