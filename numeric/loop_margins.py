@@ -4,8 +4,8 @@ With the sensitivity S = (I - F G)⁻¹ and α = 1 / max_ω |S_ii - 1/2|, the lo
 any factor between (2 - α) / (2 + α) and its inverse, or turned by any phase up to 2 atan(α / 2). This is the margin of
 python-control's `disk_margins` with no skew. It does not depend on units.
 
-Exempt modes are left out: they do not count against stability, exempt fixed modes are deflated, and frequencies below
-the region's `ignore_below` are not looked at.
+Exempt modes are left out: they do not count against stability, and exempt fixed modes are deflated. If the plant has a
+mode below the region's `ignore_below`, the frequencies below that are not looked at.
 """
 
 from __future__ import annotations
@@ -135,7 +135,7 @@ def _stable_blocks(
     is_exempt = is_fixed | (is_slow & (rates_of(poles, problem.dt).real <= exemptions.rightmost))
     if _is_near_boundary(poles, problem.dt, _POLE_ROUNDING)[~is_exempt].any():
         return None
-    lowest = region.ignore_below
+    lowest = region.ignore_below if exemptions.slow_count else 0.0
     if problem.dt:
         lowest = math.tan(min(lowest * float(problem.dt), math.pi) / 2)
     deflated = poles[is_fixed & _is_near_boundary(poles, problem.dt, _ON_BOUNDARY)]

@@ -143,3 +143,9 @@ def test_only_the_real_inputs_of_a_controller_count():
     expected = brute_force(problem.A, problem.B, F, np.linspace(0, 20, 9000))
     assert phases(problem, F) == pytest.approx(expected[:1], rel=1e-5)
     assert least_phase_margin(problem, F, NONE) == pytest.approx(expected[0], rel=1e-5)
+
+
+def test_ignore_below_hides_no_frequency_of_a_plant_without_slow_modes():
+    # S = (s - 0.02) / (s + 0.02) peaks at rest, where |S - 1/2| = 3/2.
+    result = spl.assess([[0.02]], [[1]], K=[[0.04]], region=spl.Region(0.011, ignore_below=0.01))
+    assert result.phase_margin == pytest.approx(np.degrees(2 * np.arctan(1 / 3)))
