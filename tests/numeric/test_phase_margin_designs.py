@@ -90,6 +90,11 @@ def test_the_margin_holds_with_an_integrator():
     assert margin_by_python_control(solution.F, problem.plant.A, problem.plant.B) == pytest.approx(45, abs=0.05)
 
 
+def test_low_frequencies_count_where_no_mode_is_exempt():
+    solution = spl.solve([[0.02]], [[1]], region=Region(0.011, ignore_below=0.01), min_phase_margin=45, starts=2)
+    assert phase_margin(solution.F, [[0.02]], [[1]]) == pytest.approx(45, abs=0.02)
+
+
 def test_no_degrees_ask_for_nothing():
     plain = spl.solve(*PENDULUM, region=Region(0.5), starts=2)
     assert np.array_equal(spl.solve(*PENDULUM, region=Region(0.5), min_phase_margin=0, starts=2).F, plain.F)
@@ -121,6 +126,13 @@ def test_a_failure_names_the_input_and_a_margin_that_can_be_had():
 def test_the_advice_on_a_thin_margin_ends_the_warning():
     assert "min_phase_margin=30" in spl.solve(*PENDULUM, region=Region(0.5), starts=2).warnings[-1]
     assert not spl.solve(*PENDULUM, region=Region(0.5), min_phase_margin=30, starts=2).warnings
+
+
+def test_a_margin_that_leaves_a_free_pole_on_the_boundary_warns():
+    # The pole without a target needs only to be stable, and the least gain leaves it at the origin.
+    solution = spl.solve(np.diag([-2, 0]), np.eye(2), [-3], np.eye(2), min_phase_margin=60, starts=2)
+    assert solution.decay < 1e-3
+    assert "min_decay" in " ".join(solution.warnings)
 
 
 def test_every_point_of_a_tradeoff_has_the_margin():
