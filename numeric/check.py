@@ -179,8 +179,10 @@ class RequestCheck:
             return moved
         disturbed = self._disturbed(loop)
         unmoved = self._is_unmoved(loop.poles, loop)
-        exact = self._excess_as_typed(self._with_unmoved_exact(loop, disturbed))[unmoved] if unmoved.any() else []
-        return max(moved, *(self._moved_excess(poles, loop) for poles in disturbed), *exact)
+        worst = max(moved, *(self._moved_excess(poles, loop) for poles in disturbed))
+        if not unmoved.any():
+            return worst
+        return max(worst, self._excess_as_typed(self._with_unmoved_exact(loop, disturbed))[unmoved].max())
 
     def is_clearly_outside(self, F: FloatArray) -> bool:
         """Tell whether no rounding of the closed loop meets the region."""

@@ -109,6 +109,7 @@ class FloatPlant:
 
     def algebraic_loops(self, F: FloatArray) -> FloatArray:
         """Return (I - F D)⁻¹ for each gain of a plant with D; NaN where it does not exist."""
+        assert self.D is not None
         return inverse(np.eye(F.shape[-2]) - F @ self.D)
 
     def closed_loops(self, F: FloatArray) -> FloatArray:

@@ -84,9 +84,17 @@ class Attempt:
 class Method(Protocol):
     """One way from starts to gains, set up for one problem."""
 
-    plan: Plan
-    minimizes: bool
-    restarts_nearby: bool
+    @property
+    def plan(self) -> Plan:
+        """How many starts to make."""
+
+    @property
+    def minimizes(self) -> bool:
+        """Whether it goes on after the first gain."""
+
+    @property
+    def restarts_nearby(self) -> bool:
+        """Whether starts near the best gain are worth making."""
 
     def run(self, batch: Batch, clock: Clock) -> list[Attempt]:
         """Return the gains that the batch found; if none holds the poles, the closest attempt."""

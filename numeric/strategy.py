@@ -18,8 +18,8 @@ from .tidying import TIDYING_PRICE
 
 _ANY_RETURN = 1e-12  # the limit on I - F D when nothing was found within the usual one
 _MOST_SEEDS = 4  # minima of a simpler request from which a harder one is started
-_MODAL_STARTS = 2
-_STEPS_TO_EXPLAIN = 12  # starts of the search for the fastest decay, after a region has failed
+_MODAL_STARTS = 2  # each mode alone is an easy problem
+_STARTS_FOR_DECAY = 12  # of the search for the fastest decay, after a region has failed
 
 
 def search(request: Request, effort: Effort, clock: Clock) -> Findings:
@@ -138,7 +138,8 @@ def _seeds(request: Request, findings: Findings, effort: Effort, clock: Clock) -
             simpler = search(local, replace(quietly, is_preliminary=True), clock)
             simpler.gains = simpler.gains[:1]
     if len(request.checks) == 1 and (subspace := modal_gains(problem, request.space)) is not None:
-        by_mode, found = replace(request, subspace=subspace), Findings(options.tol)
+        by_mode = replace(request, subspace=subspace)
+        found = Findings(options.tol)
         run(region.prepare(by_mode, clock), by_mode, found, replace(quietly, starts=_MODAL_STARTS), clock)
         simpler.gains += found.gains[:1]
     for gain in simpler.gains[:_MOST_SEEDS]:
@@ -157,8 +158,11 @@ def _approach_by_decay(request: Request, findings: Findings, effort: Effort, clo
         for check in request.checks
     ]
     fastest = Request.gated(stable, replace(request.options, goal="decay", min_phase_margin=0.0, minimize=True))
-    method, found = region.prepare(fastest, clock, ceiling=decay), Findings(findings.tol)
-    run(method, fastest, found, Effort(starts=method and min(method.plan.least, _STEPS_TO_EXPLAIN)), clock)
+    method = region.prepare(fastest, clock, ceiling=decay)
+    if method is None:
+        return
+    found = Findings(findings.tol)
+    run(method, fastest, found, Effort(starts=min(method.plan.least, _STARTS_FOR_DECAY)), clock)
     for gain in found.gains[:1]:
         findings.nearby.append(gain.F)
         run(findings.method, request, findings, replace(effort, F0=None, starts=findings.starts), clock, [gain.F])

@@ -16,9 +16,7 @@ from ..model import (
     target_error,
     targets_of,
 )
-from .spectrum import MAX_EXACT_STATES, ClosedLoop, closed_loop_poles, exact_poles
-
-__all__ = ["MAX_EXACT_STATES", "closed_loop_poles", "exact_poles"]
+from .spectrum import ClosedLoop, closed_loop_poles
 
 _MARGIN = 30.0  # two differently rounded spectra must be this far inside tol for double precision to be believed
 _AGREEMENT = 300.0  # and a miss must be this many times their difference

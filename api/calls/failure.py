@@ -128,9 +128,8 @@ def _request_missed(failure: RequestMissed, options: Options, takes_starts: bool
         if failure.margin is not None:
             name, reached = failure.margin
             advice.append("a smaller min_phase_margin")
-            sentences.append(
-                f"Its phase margin is {reached:.3g}° at the input {name}, for the {options.min_phase_margin:g}° asked for."
-            )
+            wanted = options.min_phase_margin
+            sentences.append(f"Its phase margin is {reached:.3g}° at the input {name}, for the {wanted:g}° asked for.")
     elif failure.margin is not None and failure.margin[1] < options.min_phase_margin:
         name, reached = failure.margin
         advice = (

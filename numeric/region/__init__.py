@@ -9,10 +9,13 @@ unless each excess is below t for a relaxed side, and below 0 for any other. Rai
 inside; then t is dropped, and raising the cost's weight leads it along the central path to a local minimum. Exact
 poles are equalities, and are kept by stepping along them.
 
-    terms        what a term must provide, and the data that it is given
-    cost_terms, conditioning, bounds_term, region_term, margin_term     the terms
-    merit        their sum, and Newton's step for it
-    path         the phases of a start, and the schedule of the weights
-    starts       where starts begin
-    method       which terms a request needs, and the check of each start's result
+    method            which terms a request needs, and the check of each start's result
+    blocks            the closed loops whose poles are followed
+    terms/            the costs and the constraints
+    merit, targets    their sum, and Newton's step for it along the exact poles
+    path              the phases of a start, and the schedule of the weights
+    starts, plan      where starts begin, and how many are made
+    local_patterns    simpler sets of gains, whose best is a good start
+    reduction, renewal           large plants, on the few modes that matter
+    binding, links, diagnosis    what holds a gain back, and what each link is worth
 """

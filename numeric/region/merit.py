@@ -10,7 +10,7 @@ from ...model import FloatArray
 from ..batched import dots, times
 from .blocks import Block
 from .targets import Targets
-from .terms import Expansion, Point, Subproblem, Term, outer_in_basis
+from .terms.base import Expansion, Point, Subproblem, Term, outer_in_basis
 
 MOST_DIRECTIONS = 160  # with more unknowns, a step is sought only among the directions in which the terms curve most
 _LEAST_CURVATURE = 1e-15  # of a Hessian with a unit diagonal
@@ -70,7 +70,7 @@ class QuadraticModel:
     def __init__(self, merit: Merit, point: Point, subproblem: Subproblem, last_step: FloatArray) -> None:
         self._parts = parts = merit.expansions(point, subproblem)
         by_x = np.sum([part.by_x for part in parts], axis=0)
-        by_xt = sum((part.by_xt for part in parts), np.zeros(by_x.shape))
+        by_xt = np.sum([np.broadcast_to(part.by_xt, by_x.shape) for part in parts], axis=0)
         by_t = subproblem.slack_penalty + sum(part.by_t for part in parts)
         self.basis, targets_curvature = _directions(merit.targets, point.x, by_x, parts, last_step)
         self.gradient = np.column_stack([times(self.basis.mT, by_x), by_t])

@@ -13,19 +13,19 @@ from ..loop_margins import peak_allowed
 from ..method import SAME_COST, Attempt, Batch, Plan
 from ..request import Request
 from .blocks import Block, blocks_of
-from .bounds_term import BoundsTerm
-from .conditioning import ConditioningTerm
-from .cost_terms import GainLimitTerm, NormTerm
-from .edges import RegionEdges, goal_shift
-from .margin_term import MarginTerm
 from .merit import Merit
 from .path import CentralPath, PathSettings, Phase
 from .plan import plan_for
 from .reduction import is_worth_reducing, reduced
-from .region_term import RegionTerm
 from .starts import Starts, draw_starts, sizes_for_region
 from .targets import Targets
-from .terms import Point, Term
+from .terms.base import Point, Term
+from .terms.bounds import BoundsTerm
+from .terms.conditioning import ConditioningTerm
+from .terms.edges import RegionEdges, goal_shift
+from .terms.margin import MarginTerm
+from .terms.norm import GainLimitTerm, NormTerm
+from .terms.region import RegionTerm
 
 MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
 _BISECTIONS, _WORTH_BISECTING = 5, 0.002

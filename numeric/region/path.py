@@ -24,7 +24,7 @@ from .merit import Merit, QuadraticModel
 from .reduction import linear_estimate
 from .renewal import Renewal
 from .starts import Starts
-from .terms import Point, Subproblem
+from .terms.base import Point, Subproblem
 
 
 class Phase(IntEnum):
@@ -121,7 +121,7 @@ class CentralPath:
         self.merit = settings.merit if self.renewal is None else self.renewal.merit
         if self.renewal is not None:  # a reduced model holds only for small gains, so the gain may grow only slowly
             needed = max(linear_estimate(block, x[0]) for block in self.merit.blocks if block.is_reduced)
-            self.entry_scales[:] = 1 / (max(needed, norms(x[0])) or 1)
+            self.entry_scales[:] = 1 / (max(needed, float(norms(x[0]))) or 1)
             self.least_entry_weight = _REDUCED_ENTRY_WEIGHT
         self.point = self.merit.point(x.copy(), np.zeros(count))
         self.phase = np.full(count, Phase.ENTER)

@@ -85,7 +85,7 @@ def _modes_that_matter(block: Block, modes: Modes) -> BoolArray:
 
 def _real_form(poles: ComplexArray, inputs: ComplexArray, outputs: ComplexArray) -> tuple[FloatArray, ...]:
     """Return real A, B and C for modes z' = pole · z + inputs · u, where a complex one stands for its pair."""
-    balance = np.sqrt((norms(abs(outputs.T)) + 1e-300) / (norms(abs(inputs)) + 1e-300))
+    balance = np.sqrt((np.linalg.norm(outputs, axis=0) + 1e-300) / (np.linalg.norm(inputs, axis=1) + 1e-300))
     A, B, C = [], [], []
     for pole, row, column in zip(poles, inputs * balance[:, None], outputs.T / balance[:, None], strict=True):
         if pole.imag:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import FloatArray
 from .merit import Merit
-from .terms import Point, Subproblem
+from .terms.base import Point, Subproblem
 
 _FIRST_INTERVAL, _LONGEST_INTERVAL = 4, 16  # steps between renewals; heuristic
 _SHARES = (1.0, 0.5, 0.15)  # of the way from the last renewal, which are tried in turn

@@ -10,7 +10,7 @@ from sparseplace.numeric.clock import Clock
 from sparseplace.numeric.method import Options
 from sparseplace.numeric.region.merit import Merit, QuadraticModel
 from sparseplace.numeric.region.method import prepare
-from sparseplace.numeric.region.terms import Subproblem
+from sparseplace.numeric.region.terms.base import Subproblem
 from sparseplace.numeric.request import Request
 
 PATTERN = [[1, 1, 0], [1, 0, 1]]

@@ -6,6 +6,7 @@ from scipy.linalg import eigvals
 
 import sparseplace as spl
 from sparseplace.numeric import verify
+from sparseplace.numeric.spectrum import exact_poles
 
 
 def test_exact_poles_with_d_and_e_are_those_of_the_pencil():
@@ -13,14 +14,14 @@ def test_exact_poles_with_d_and_e_are_those_of_the_pencil():
     A, E, B, C, D, F = (rng.standard_normal(shape) for shape in [(4, 4), (4, 4), (4, 2), (3, 4), (3, 2), (2, 3)])
     pencil = np.block([[A, B], [F @ C, F @ D - np.eye(2)]]), np.pad(E, (0, 2))
     expected = sorted(eigvals(*pencil), key=abs)[:4]
-    found = verify.exact_poles(spl.Problem(A, B, C=C, D=D, E=E).plant, F)
+    found = exact_poles(spl.Problem(A, B, C=C, D=D, E=E).plant, F)
     assert np.poly(found) == pytest.approx(np.poly(expected))
 
 
 def test_a_loop_without_a_solution_has_an_infinite_error():
     problem = spl.Problem([[1]], [1], poles=[-1], C=[[1]], D=[[2]])
     assert verify.gain_error(problem, np.array([[0.5]])) == np.inf
-    assert np.isnan(verify.exact_poles(problem.plant, np.array([[0.5]]))).all()
+    assert np.isnan(exact_poles(problem.plant, np.array([[0.5]]))).all()
 
 
 def test_a_gain_that_fails_only_by_rounding_is_kept():

@@ -11,11 +11,11 @@ The value f at an extremum has the gradient f_x, and the Hessian f_xx - f_xω f_
 
 import numpy as np
 
-from ...model import BoolArray, ComplexArray, FloatArray, rates_of
-from .blocks import Block, unclaimed
+from ....model import BoolArray, ComplexArray, FloatArray, rates_of
+from ..blocks import Block, unclaimed
+from .base import Expansion, Point, Side, Subproblem, Term, log_barrier, outer_in_basis
 from .peaks import EXTREMUM, Extrema, boundary_points, find_extrema
-from .region_term import real_products
-from .terms import Expansion, Point, Side, Subproblem, Term, log_barrier, outer_in_basis
+from .region import real_products
 
 _WATCHED_EXTREMA = 48  # the Hessian of S is used for so many, those that weigh most
 

@@ -17,10 +17,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...model import BoolArray, ComplexArray, FloatArray, Region, excesses, rates_of
-from ...model.region import Exemptions
-from .blocks import unclaimed
-from .terms import Side, Subproblem
+from ....model import BoolArray, ComplexArray, FloatArray, Region, excesses, rates_of
+from ....model.region import Exemptions
+from ..blocks import unclaimed
+from .base import Side, Subproblem
 
 Plane = Literal["own", "s", "1/s", "angle"]  # "own" is s or z, as the plant is continuous or sampled
 Group = Literal["ordinary", "exempt", "fast", "all"]

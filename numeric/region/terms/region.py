@@ -8,10 +8,10 @@ although its terms do not.
 
 import numpy as np
 
-from ...model import ComplexArray, FloatArray
-from .blocks import Block
+from ....model import ComplexArray, FloatArray
+from ..blocks import Block
+from .base import Expansion, Point, Subproblem, Term
 from .edges import PoleImages, RegionEdges
-from .terms import Expansion, Point, Subproblem, Term
 
 WATCHED_POLES = 48  # second derivatives are used for so many, those nearest the edges; the gradient has them all
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...model import FloatArray
-from ..batched import norms
-from ..gain_space import GainSpace
-from .terms import Expansion, Point, Subproblem, Term
+from ....model import FloatArray
+from ...batched import norms
+from ...gain_space import GainSpace
+from .base import Expansion, Point, Subproblem, Term
 
 
 class NormTerm(Term):

@@ -6,11 +6,11 @@ closed loop in modal coordinates changes V by V X, where X_ij = N_ij / (pole_j -
 
 import numpy as np
 
-from ...model import ComplexArray, FloatArray
-from ..batched import inverse
-from ..float_plant import Modes
-from .blocks import Block
-from .terms import Expansion, Point, Subproblem, Term
+from ....model import ComplexArray, FloatArray
+from ...batched import inverse
+from ...float_plant import Modes
+from ..blocks import Block
+from .base import Expansion, Point, Subproblem, Term
 
 
 class ConditioningTerm(Term):

@@ -5,8 +5,8 @@ It is the simplest constraint, and the one to copy for another.
 
 import numpy as np
 
-from ...model import FloatArray
-from .terms import Expansion, Point, Side, Subproblem, Term, log_barrier, outer_in_basis
+from ....model import FloatArray
+from .base import Expansion, Point, Side, Subproblem, Term, log_barrier, outer_in_basis
 
 
 class BoundsTerm(Term):

@@ -6,9 +6,9 @@ sum of partial fractions, which is cheap at any frequency once the poles are kno
 
 import numpy as np
 
-from ...model import BoolArray, ComplexArray, FloatArray, rates_of
-from ..batched import Indices
-from ..float_plant import Modes
+from ....model import BoolArray, ComplexArray, FloatArray, rates_of
+from ...batched import Indices
+from ...float_plant import Modes
 
 _SPREAD = np.linspace(0, 1, 32)  # points spaced evenly in log ω; two more lie beside each pole
 _BEYOND_POLES = 30.0  # how far the grid runs past the slowest and the fastest pole
@@ -25,9 +25,7 @@ EXTREMUM = np.dtype([("input", np.intp), ("frequency", float), ("square", float)
 Extrema = np.ndarray  # (starts, extrema) of those records, over all inputs of each start
 
 
-def boundary_points(
-    frequencies: FloatArray, dt: float
-) -> tuple[ComplexArray, ComplexArray | complex, ComplexArray | float]:
+def boundary_points(frequencies: FloatArray, dt: float) -> tuple[np.ndarray, np.ndarray | complex, np.ndarray | float]:
     """Return the points of the stability boundary, with their first and second derivatives by the frequency."""
     if not dt:
         return 1j * frequencies, 1j, 0.0
