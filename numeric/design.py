@@ -16,6 +16,8 @@ from .optimality import Optimality, check_gain
 from .spectrum import ClosedLoop
 from .verify import checked_poles
 
+_STRUCTURE = "a structure"
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -127,7 +129,7 @@ class Design(GainOnModels):
     def extensions(self) -> list[str]:
         """What the request has beyond a region and the paper's problem, which is one plant with a plain pattern."""
         present = {
-            "a structure": self.problem.structure is not None,
+            _STRUCTURE: self.problem.structure is not None,
             "several models": bool(self.other_problems),
             "min_phase_margin": self.min_phase_margin > 0,
             "digits": self.rounded_to is not None,
@@ -137,8 +139,8 @@ class Design(GainOnModels):
     @cached_property
     def optimality(self) -> Optimality:
         """The paper's optimality conditions at F, checked when first asked for."""
-        if self.extensions:
-            reason = f"the conditions are for exact poles alone, and this request has {' and '.join(self.extensions)}"
+        if beyond := [name for name in self.extensions if name != _STRUCTURE]:
+            reason = f"the conditions are for exact poles alone, and this request has {' and '.join(beyond)}"
             return Optimality("undecided", reason, self.pole_error)
         return check_gain(self.problem, self.F, weights=self.weights, tol=self.tol)
 

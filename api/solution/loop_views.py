@@ -69,7 +69,7 @@ class LoopViews(GainOnModels):
         initial : array_like or mapping, optional
             A state to start from: a value for each of the plant's states, or for some of them by name.
         outputs : str, int or list of them, optional
-            The measurements to draw, by name or index; by default all. Choose those that have like units.
+            The measurements to draw, by name or index; by default those that integrators track, or else all.
         duration : float, optional
             How long to simulate; by default until the measurements have settled.
         width : {"column", "page"} or float, optional

@@ -28,7 +28,7 @@ def response_panels(
     kinds = "inputs or references" if controller.reference_names else "inputs"
     stepped = default_steps if step is None else _as_signals(step, "step", kinds, signals, len(inputs), "an input")
     measured = controller.measurement_names
-    shown = list(range(len(measured)))
+    shown = _default_outputs(problem, len(measured))
     if outputs is not None:
         shown = _as_signals(outputs, "outputs", "measurements", measured, len(measured), "a measurement")
     runs = len(stepped) + (initial is not None)
@@ -66,6 +66,12 @@ def _default_steps(loop: ModelLoop, controller: Controller) -> list[int]:
         return [input_count + index for index in range(len(controller.reference_names))][:_MAX_DEFAULT_PANELS]
     by_margin = sorted(range(input_count), key=lambda index: loop.loop_margins[index].phase_margin)
     return sorted(by_margin[:_MAX_DEFAULT_PANELS])
+
+
+def _default_outputs(problem: Problem, total: int) -> list[int]:
+    """Return the measurements that integrators track, since others may dwarf them; without integrators, all."""
+    tracked = () if problem.augmentation is None else problem.augmentation.tracked
+    return np.flatnonzero(np.any(tracked, axis=0)).tolist() if tracked else list(range(total))
 
 
 def _as_signals(value: Any, name: str, kinds: str, signals: tuple[str, ...], indexed: int, one: str) -> list[int]:

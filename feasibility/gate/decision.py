@@ -34,6 +34,7 @@ from ..modular.sampling import ModularPlant
 from ..relations import DIGITS, demand, rounded
 from ..restrictions import LARGE, ExactRelation, Restrictions
 from ..units import Scaled, unit_free
+from ..unknowns import direction_of
 from .contradictions import broken_relations, clashing, may_be_rounded, may_serve, pair_up
 from .region import exempt_by_ignore_fixed, region_obstacle
 
@@ -145,7 +146,7 @@ class _PoleGate:
             message = f"Affine relations leave {count(rank, 'pole')} free, and no conflict with these poles was found."
             return self._runs(message, rank)
         if _ties_repeat_poles(limits) and len(pole_clusters(moved)) <= rank:
-            message = f"Tied gains keep poles repeated, and can move {count(rank, 'distinct pole')} independently."
+            message = f"Tied gains can keep poles repeated and move {count(rank, 'distinct pole')} independently."
             return self._runs(message, rank)
         if rank + self._targets_on_nearly_fixed_modes(moved) >= hull:
             message = "The poles include modes that are fixed but for rounding, and the gain can move the others."
@@ -197,8 +198,14 @@ class _PoleGate:
 
 
 def _ties_repeat_poles(limits: Restrictions) -> bool:
-    """Tell whether every closed loop has repeated poles that move, as equal subsystems with one gain have."""
-    movable = limits.loop.polynomial // limits.fixed_polynomial
+    """Tell whether the closed loops have repeated poles that move, as equal subsystems with one gain have.
+
+    Where only some parameters are shared, it is enough that the loops of those alone do.
+    """
+    shared = [unknown for unknown in limits.unknowns if len(direction_of(unknown)) > 1]
+    is_partly_shared = 0 < len(shared) < len(limits.unknowns)
+    loop = limits.field.random_loop(shared) if is_partly_shared else limits.loop
+    movable = loop.polynomial // limits.fixed_polynomial
     return movable.gcd(movable.derivative()).degree() > 0
 
 

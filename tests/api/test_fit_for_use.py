@@ -250,8 +250,8 @@ def test_the_latex_matrix_compiles_whatever_the_names(tmp_path):
 
 def test_a_response_shows_only_the_chosen_measurements():
     solution = spl.solve(spl.augment(spl.Problem([[0, 1], [2, 0]], [0, 1]), integrate=[0]), [-1, -2, -3])
-    whole = solution.plot_response()
-    chosen = solution.plot_response(outputs="x2")
+    whole = solution.plot_response(outputs=[1, "x1"])
+    chosen = solution.plot_response()  # the tracked one
     curves = [[line.get_ydata() for line in axes.lines if len(line.get_ydata()) > 2] for axes in (whole, chosen)]
     assert [len(own) for own in curves] == [2, 1]
     assert np.array_equal(curves[1][0], curves[0][1])

@@ -225,3 +225,20 @@ def test_a_count_of_relations_that_would_take_long_is_left_open(monkeypatch):
     assert (cut.verdict, cut.rank, len(cut.fixed_modes)) == (whole.verdict, 2, 1)
     assert cut.relation_count <= whole.relation_count
     assert "The coefficients obey 13 relations that no gain can break." in cut.reasons
+
+
+def test_equal_poles_are_searched_for_when_only_some_gains_are_shared():
+    cars = 3
+    A = np.kron(np.eye(cars), [[0, -1], [0, -0.5]]) + np.kron(np.eye(cars, k=-1), [[0, 1], [0, 0]])
+    cells = np.zeros((cars, 2 * cars), object)
+    for car in range(cars):
+        cells[car, 2 * car : 2 * car + 2] = ["kp", "*"]
+    string = spl.Problem(A, np.kron(np.eye(cars), [[0], [1]]), spl.Structure(K=cells))
+    # Each car has s² + (0.5 + kd) s - kp.
+    assert list(spl.solve(string, [-1, -2] * cars).parameters.values()) == pytest.approx([-2, 2.5, 2.5, 2.5], rel=1e-3)
+    assert not spl.analyze(string, poles=-np.arange(1, 7)).gate.runs
+
+
+def test_optimality_is_checked_in_the_parameters():
+    solution = spl.solve(*DOUBLE_INTEGRATOR, [-1], spl.Structure(K=[["a", "2*b"]]))
+    assert solution.optimality.status == "minimum"
