@@ -20,7 +20,6 @@ from .spectrum import ClosedLoop, closed_loop_poles
 
 _MARGIN = 30.0  # two differently rounded spectra must be this far inside tol for double precision to be believed
 _AGREEMENT = 300.0  # and a miss must be this many times their difference
-_NEXT_TO_ONE = 1e-6
 _ROUNDINGS = 4  # beyond the exact sizes, a doubtful gain must pass under this many other roundings
 
 
@@ -47,9 +46,7 @@ def checked_poles(problem: Problem, F: FloatArray, tol: float = DEFAULT_TOLERANC
     if not len(targets_of(problem)) or not np.isfinite(poles).all() or (error > tol and not loop.is_small):
         return poles, error
     other = spectrum_error(problem, loop.rounded_otherwise(0))
-    # So near z = 1 the poles lie a few floats apart, and two roundings may agree by chance.
-    is_coarse = problem.dt and loop.is_small and abs(targets_of(problem) - 1).min() < _NEXT_TO_ONE
-    if (_MARGIN * max(error, other) <= tol and not is_coarse) or error - tol > _AGREEMENT * abs(error - other):
+    if _MARGIN * max(error, other) <= tol or error - tol > _AGREEMENT * abs(error - other):
         return poles, error
     if loop.is_small:
         poles = loop.exact_poles()

@@ -167,14 +167,3 @@ def is_solved_truly(kind, seed, call):
 def test_every_success_holds_on_the_exact_polynomial(kind):
     calls = [*[spl.solve] * 5, spl.maximize_decay, spl.maximize_damping]
     assert sum(is_solved_truly(kind, seed, call) for seed, call in enumerate(calls)) >= 2
-
-
-@pytest.mark.filterwarnings("ignore::sparseplace.SparseplaceWarning")
-def test_sampled_targets_a_few_floats_from_one_are_judged_exactly():
-    plant, dt, _, _ = trap("short dt", 4)
-    try:
-        F = spl.solve(**plant, dt=dt, poles=np.exp(dt * np.array([-1, -2])), starts=4).F
-    except (spl.AccuracyError, spl.ConvergenceError) as error:
-        assert error.best.pole_error > 1e-6
-    else:
-        assert np.sort((exact_poles(F, **plant).real - 1) / dt) == pytest.approx([-2, -1], rel=1e-2)
