@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...model import InputError, Problem, Region, as_flag, as_positive
+from ...model import InputError, Problem, Region, as_flag, as_positive, shift_arguments
 from ...model.threads import one_blas_thread
 from ...numeric.goals import best_goal
 from ...numeric.request import least_cost
 from ..progress import progress_bar
 from ..solution import Solution
-from .models import as_problems, shifted
+from .models import as_problems
 from .solving import as_clock, as_effort, as_options, solution_of, warned
 
 
@@ -79,7 +79,7 @@ def maximize_decay(
     >>> round(spl.maximize_decay([[0, 1], [1, -3]], [0, 1], [1, 0]).decay, 3)
     1.5
     """
-    B, pattern = shifted(A, B, pattern)
+    B, pattern = shift_arguments(A, B, pattern)
     problems = as_problems(A, B, pattern, None, C, dt, D=D, E=E, region=region)
     choices = {"weights": weights, "scales": scales, "min_phase_margin": min_phase_margin, "rng": rng}
     return warned(_maximized("decay", problems, max_gain, choices, starts, F0, n_jobs, time_limit, progress))
@@ -138,7 +138,7 @@ def maximize_damping(
     >>> round(spl.maximize_damping([[0, 1], [-4, 0]], [0, 1], [0, 1], max_gain=1).damping, 3)
     0.25
     """
-    B, pattern = shifted(A, B, pattern)
+    B, pattern = shift_arguments(A, B, pattern)
     problems = as_problems(A, B, pattern, None, C, dt, D=D, E=E, region=region)
     choices = {"weights": weights, "scales": scales, "min_phase_margin": min_phase_margin, "rng": rng}
     return warned(_maximized("damping", problems, max_gain, choices, starts, F0, n_jobs, time_limit, progress))

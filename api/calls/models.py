@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...model import InputError, Problem, as_problem, count, is_model_list, is_system, output_matrix_for
-from ...model import shift_arguments as shifted
 
-__all__ = ["as_problems", "for_each_model", "in_model", "is_model_list", "shifted"]
+__all__ = ["as_problems", "for_each_model", "in_model", "is_model_list"]
 
 _Result = TypeVar("_Result")
 

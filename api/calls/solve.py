@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from ...model import DEFAULT_TOLERANCE, FloatArray, Problem, Region, as_flag
+from ...model import DEFAULT_TOLERANCE, FloatArray, Problem, Region, as_flag, shift_arguments
 from ...model.threads import one_blas_thread
 from ...numeric.sequence import smallest_gain
 from ..progress import progress_bar
 from ..solution import Solution
-from .models import as_problems, shifted
+from .models import as_problems
 from .solving import as_clock, as_effort, as_options, solution_of, warned
 
 
@@ -136,7 +136,7 @@ def solve(
     >>> round(spl.solve(A, B, region=spl.Region(min_decay=0.5, min_damping=0.6)).decay, 4)
     0.5
     """
-    B, poles, pattern = shifted(A, B, poles, pattern)
+    B, poles, pattern = shift_arguments(A, B, poles, pattern)
     problems = as_problems(A, B, pattern, poles, C, dt, D=D, E=E, region=region)
     solution = solved(
         problems,
@@ -213,5 +213,5 @@ def place(A: Any, B: Any = None, poles: Any = None, pattern: Any = None, *, C: A
     >>> spl.place([[0, 1], [100, 0]], [0, 1], [-20 + 10j, -20 - 10j]).round(6).tolist()
     [[600.0, 40.0]]
     """
-    B, poles, pattern = shifted(A, B, poles, pattern)
+    B, poles, pattern = shift_arguments(A, B, poles, pattern)
     return warned(solved(as_problems(A, B, pattern, poles, C), False)).K

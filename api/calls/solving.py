@@ -32,10 +32,8 @@ from ...numeric.sequence import Outcome
 from ..solution import Solution
 from ..solution.warnings import design_warnings, search_warnings
 from .failure import error_for
-from .models import as_problems, in_model
+from .models import in_model
 from .scales import as_scales
-
-__all__ = ["as_problems"]
 
 _MOST_DIGITS = 17  # a float has no more
 

@@ -36,6 +36,9 @@ _AGREEING_SHARE = 4  # one in so many of that round
 # With this many unknowns, any start of moderate size reaches the poles, and there are dozens of minima within a few
 # percent. Then the starts race: a large batch sets out, and only the lowest go on. Tuned on benchmarks/rivals.py.
 _RACE_UNKNOWNS_PER_STATE = 2
+# A small loop, or one whose weights nearly forbid some entries, may have its best minimum far from the common ones.
+_FEWEST_UNKNOWNS_TO_RACE = 20
+_EVEN_WEIGHTS = 3.0
 _RACE_PLAN = Plan(batch=32, least=32, most=128, give_up=1024, first=32, agreeing=3, recurrences=2)
 _FEWER_MINIMA_UNKNOWNS = 80  # up to here a minimum that two starts of a race agree on is seldom beaten
 _AGREEING_AMONG_FEWER = 2
@@ -69,8 +72,10 @@ def plan_for_size(constraint_work: float, equations: int, unknowns: int) -> Plan
 
 def suits_a_race(loop: BalancedLoop, plan: Plan) -> bool:
     """Tell whether a loop has many minima, and the plan for its size affords the starts of a race."""
-    has_many_minima = loop.inputs > 1 and loop.space.size >= _RACE_UNKNOWNS_PER_STATE * loop.states
-    return has_many_minima and plan.most >= 2 * _RACE_PLAN.least
+    least_unknowns = max(_RACE_UNKNOWNS_PER_STATE * loop.states, _FEWEST_UNKNOWNS_TO_RACE)
+    has_many_minima = loop.inputs > 1 and loop.space.size >= least_unknowns
+    is_even = loop.space.weights.max() <= _EVEN_WEIGHTS * loop.space.weights.min()
+    return has_many_minima and is_even and plan.most >= 2 * _RACE_PLAN.least
 
 
 def adapted(plan: Plan, loop: BalancedLoop, minimize: bool, is_race: bool) -> Plan:
