@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ..model import Augmentation, Problem, count
-from ..model.augment import with_order
-from ..model.augmented_gain import stations_of
+from ..model.controller.augment import with_order
+from ..model.controller.augmented_gain import stations_of
 from ..model.stages import announce
 from .arithmetic.roots import UNSTABLE
 from .findings import Analysis

@@ -1,7 +1,7 @@
 """Checked, immutable plants, patterns and poles, and the errors. Internal, but for what `sparseplace` exports."""
 
-from .augment import Controller, controller_of
-from .augmentation import Augmentation
+from .controller.augment import Controller, controller_of
+from .controller.augmentation import Augmentation
 from .encoding import (
     decode_entry,
     decode_poles,

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .augment import check_augmentation
-from .augmentation import Augmentation
+from .controller.augment import check_augmentation
+from .controller.augmentation import Augmentation
 from .errors import InputError, SparseplaceWarning
 from .matrix import ComplexArray, Matrix
 from .problem import Problem

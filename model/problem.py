@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .augmentation import Augmentation
+from .controller.augmentation import Augmentation
 from .errors import InputError
 from .matrix import BoolArray, ComplexArray, Entry, FloatArray, as_matrix
 from .pattern import as_pattern, as_structure

@@ -19,10 +19,10 @@ from ..model import (
     subscript,
 )
 from ..model.region import Exemptions, exempt_poles, least_damping, least_decay, nearest_poles
-from .boundary import is_near_boundary, located_poles
-from .check import HAIR, RequestCheck, check_for, widened
-from .loop_margins import LoopMargin, least_phase_margin, loop_margins
-from .verify import gain_error
+from .checks.boundary import is_near_boundary, located_poles
+from .checks.loop_margins import LoopMargin, least_phase_margin, loop_margins
+from .checks.pole_check import gain_error
+from .checks.request_check import HAIR, RequestCheck, check_for, widened
 
 NO_POLES = np.empty(0, complex)
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..model import ComplexArray, FloatArray, Problem
 from .assessment import GainOnModels, ModelLoop, Modes, modes_of
-from .check import RequestCheck, check_for
+from .checks.pole_check import checked_poles
+from .checks.request_check import RequestCheck, check_for
+from .checks.spectrum import ClosedLoop
+from .common.method import Attempt, Options, cost_of
 from .fragility import condition_numbers, digits_needed, eigenvalue_conditions
-from .method import Attempt, Options, cost_of
 from .optimality import Optimality, check_gain
-from .spectrum import ClosedLoop
-from .verify import checked_poles
 
 _STRUCTURE = "a structure"
 

@@ -11,13 +11,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 import numpy as np
 
 from ..model import FloatArray, Structure
-from .check import RequestCheck
-from .clock import Clock
+from .checks.pole_check import gain_error
+from .checks.request_check import RequestCheck
+from .common.clock import Clock
+from .common.method import Attempt
 from .design import Candidate
 from .failures import RoundingMissed
-from .method import Attempt
 from .request import Request
-from .verify import gain_error
 
 _CHOICES, _CHOICES_WHEN_LARGE = 24, 3  # roundings that are tried of each gain
 _LARGE = 40  # states

@@ -15,8 +15,8 @@ from scipy.linalg import eig
 from ..model import ComplexArray, FloatArray, Plant, match_poles, pole_error
 from ..model.region import nearest_poles, region_excesses
 from .assessment import ModelLoop, Modes
-from .check import widened
-from .spectrum import ClosedLoop, closed_loop_poles, diagonal_blocks
+from .checks.request_check import widened
+from .checks.spectrum import ClosedLoop, closed_loop_poles, diagonal_blocks
 
 SMALL_ERROR = 1e-4  # relative, in each entry of the gain: about its rounding to four digits
 NEAR_REQUEST = 0.01  # a printed gain must keep the loop within this share of each limit and target

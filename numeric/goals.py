@@ -7,14 +7,14 @@ import numpy as np
 
 from ..feasibility import Verdict, analyze_problem
 from ..model import FloatArray, Problem, dampings_of, rates_of
-from .check import HAIR
-from .clock import Clock
+from .checks.request_check import HAIR
+from .common.clock import Clock
+from .common.float_plant import LEAST_RETURN, FloatPlant
+from .common.method import Attempt, Options
+from .common.search import Effort, Findings
 from .failures import Failure, NoMaximum
-from .float_plant import LEAST_RETURN, FloatPlant
-from .method import Attempt, Options
 from .region import method as region
 from .request import Request
-from .search import Effort, Findings
 from .sequence import Outcome, refusal, verified
 from .strategy import run, search
 from .subsystems import tied_equals

@@ -5,13 +5,13 @@ from functools import partial
 
 from ..feasibility import Verdict, analyze_problem
 from .bounds import settle
-from .clock import Clock
+from .common.clock import Clock
+from .common.method import Attempt, Method
+from .common.search import Findings
 from .design import Candidate
 from .failures import Failure, FixedByRounding, PolesMissed, Refused
-from .method import Attempt, Method
 from .placement import PlacementMethod, modes_in_the_way
 from .request import Request
-from .search import Findings
 
 _SECONDS_A_STATE = 0.1  # a generous allowance for the exact analysis; with less time left, it is not begun
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..feasibility import check_gate
 from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray, Problem, count, subscript
-from .gain_space import GainSpace
+from .checks.pole_check import gain_error
+from .common.gain_space import GainSpace
 from .paper.conditions import FirstOrder, LocalProblem, curvature_range, first_order, jacobian_is_steady
-from .verify import gain_error
 
 _MAX_ENTRIES = 3000  # beyond this the Hessian, which is square in the free entries, takes too long for a report
 _LOOSEST_RESIDUAL = 0.03  # a stationary point may have the square root of tol, up to this

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..model import FloatArray, Problem
 from ..model.region import least_damping, least_decay
-from .check import RequestCheck, check_for
-from .gain_space import GainSpace
-from .method import Attempt, Options, cost_of
+from .checks.request_check import RequestCheck, check_for
+from .common.gain_space import GainSpace
+from .common.method import Attempt, Options, cost_of
 
 
 @dataclass(frozen=True, eq=False)

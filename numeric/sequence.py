@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model import Problem
-from .clock import Clock
+from .common.clock import Clock
+from .common.method import Options
+from .common.search import Effort, Findings
 from .design import Design, design_of
 from .digits import rounded
 from .failures import Failure, Refused
 from .last_resort import last_resort
-from .method import Options
 from .region.diagnosis import request_missed
 from .request import Request
-from .search import Effort, Findings
 from .strategy import search
 from .tidying import tidied
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..model import FloatArray
 from . import placement
-from .clock import Clock
-from .method import SAME_COST, Attempt, Method
+from .common.clock import Clock
+from .common.method import SAME_COST, Attempt, Method
+from .common.search import Effort, Findings, Search
 from .paper.adapter import PaperMethod
 from .region import method as region
 from .region.local_patterns import local_pattern, modal_gains
 from .request import Request
-from .search import Effort, Findings, Search
 from .subsystems import Part, assembled, independent_parts
 from .tidying import TIDYING_PRICE
 

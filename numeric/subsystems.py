@@ -17,8 +17,8 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..model import BoolArray, ComplexArray, FloatArray, Matrix, Plant, Problem, Structure
-from .batched import Indices
-from .check import RequestCheck
+from .checks.request_check import RequestCheck
+from .common.batched import Indices
 from .request import Request
 
 

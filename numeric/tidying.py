@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import FloatArray, Plant
+from .checks.spectrum import diagonal_blocks
+from .common.method import Attempt
 from .digits import typed_limits
-from .method import Attempt
 from .request import Request
-from .spectrum import diagonal_blocks
 
 _ON_BOUND = 1e-4  # relative; the barrier stops about this far short of a bound that binds
 _NEGLIGIBLE = 1e-6  # of the largest entry's part in B F C

@@ -14,17 +14,17 @@ import numpy as np
 from ..feasibility import check_gate
 from ..model import BoolArray, FloatArray, Problem
 from ..model.threads import one_blas_thread
-from .check import RequestCheck
-from .clock import Clock
+from .checks.request_check import RequestCheck
+from .common.clock import Clock
+from .common.method import Options, cost_of
+from .common.search import Effort, Findings, Progress
+from .common.workers import results_of
 from .failures import Failure
 from .last_resort import last_resort
-from .method import Options, cost_of
 from .region.links import LinkPrices
 from .request import Request
-from .search import Effort, Findings, Progress
 from .sequence import Outcome, refusal, request_failure, verified
 from .strategy import search
-from .workers import results_of
 
 _WORTH_A_POINT = 1e-4  # the least share of the gain that further links must save
 # The rest is heuristic, and was tuned against brute force on small plants.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError, Problem, as_positive, as_problem, is_model_list, is_system, output_matrix_for
-from ...model.augment import with_integrators, with_order
-from ...model.sampling import sampled
+from ...model.controller.augment import with_integrators, with_order
+from ...model.controller.sampling import sampled
 from .models import for_each_model
 
 

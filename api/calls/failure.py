@@ -18,6 +18,7 @@ from ...model import (
     targets_of,
 )
 from ...model.region import least_damping, least_decay
+from ...numeric.common.method import Options
 from ...numeric.digits import TOL_ROOM
 from ...numeric.failures import (
     Failure,
@@ -28,7 +29,6 @@ from ...numeric.failures import (
     RequestMissed,
     RoundingMissed,
 )
-from ...numeric.method import Options
 from ..report import Report
 
 _MOST_MODES = 4

@@ -23,11 +23,11 @@ from ...model import (
     pole_clusters,
     targets_of,
 )
-from ...numeric.clock import Clock
+from ...numeric.common.clock import Clock
+from ...numeric.common.method import Options
+from ...numeric.common.search import Effort
 from ...numeric.failures import Failure
-from ...numeric.method import Options
 from ...numeric.paper.adapter import METHODS
-from ...numeric.search import Effort
 from ...numeric.sequence import Outcome
 from ..solution import Solution
 from ..solution.warnings import design_warnings, search_warnings

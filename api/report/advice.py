@@ -8,7 +8,7 @@ from ...feasibility.controller_order import integrator_obstacle, least_order
 from ...feasibility.proofs.stabilization import stabilization_of
 from ...feasibility.unknowns import has_independent_entries
 from ...model import Problem, count
-from ...model.augmented_gain import stations_of
+from ...model.controller.augmented_gain import stations_of
 from .exceptions import exceptions_of
 from .wording import bounded_parameters, constraint_noun, drifts, entry_names, has_numbers
 

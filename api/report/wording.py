@@ -16,10 +16,10 @@ from ...feasibility.relations import DIGITS
 from ...feasibility.unknowns import parameter_names
 from ...model import ComplexArray, Entry, Plant, Problem, count, format_pole, subscript
 from ...model.affine import CONSTANT
-from ...model.augment import own_plant
+from ...model.controller.augment import own_plant
 from ...model.region import nearest_poles
 from ...model.threads import one_blas_thread
-from ...numeric.boundary import growth_of, located_poles
+from ...numeric.checks.boundary import growth_of, located_poles
 
 _MAX_LISTED = 8
 _MAX_SPELLED_MODES = 6  # up to this many are written with the digits that a request for them needs

@@ -23,12 +23,12 @@ from ...model import (
 )
 from ...model.region import nearest_poles
 from ...numeric.assessment import GainOnModels, Modes, has_margin
-from ...numeric.check import RequestCheck, check_for
+from ...numeric.checks.loop_margins import LoopMargin
+from ...numeric.checks.pole_check import saved_gain_doubt
+from ...numeric.checks.request_check import RequestCheck, check_for
+from ...numeric.checks.spectrum import closed_loop_poles
 from ...numeric.design import Candidate, Design
 from ...numeric.fragility import rounded
-from ...numeric.loop_margins import LoopMargin
-from ...numeric.spectrum import closed_loop_poles
-from ...numeric.verify import saved_gain_doubt
 from .tables import model_name
 
 STOPS = ("settled", "starts", "first_gain", "time_limit", "interrupted")

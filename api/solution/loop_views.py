@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...model import Controller, controller_of
-from ...model.augmented_gain import unused_name
+from ...model.controller.augmented_gain import unused_name
 from ...numeric.assessment import GainOnModels
 from ...numeric.response import loop_system
 from ..report.views import Width

@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ...model import FloatArray, Problem, dampings_of, format_pole
-from ...model.augment import tracked_names
+from ...model.controller.augment import tracked_names
 from ...numeric.assessment import GainOnModels, ModelLoop
-from ...numeric.loop_margins import LoopMargin
+from ...numeric.checks.loop_margins import LoopMargin
 from .layout import Listing, Table, listing_lines, table_lines
 
 _MAX_ROWS = 24  # of poles or margins; the gain is never cut

@@ -12,7 +12,7 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 from ...graphs.loops import has_algebraic_loop
 from ...model import FloatArray, InputError, Problem, subscript
 from ...model.affine import CONSTANT
-from ...model.augmented_gain import unused_name
+from ...model.controller.augmented_gain import unused_name
 from ...model.substitution import symbols_of
 from ..arithmetic.parameters import entry_value, exact_entries, named_matrices, plant_size
 from ..arithmetic.rational import rational

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model import FREE, Problem, subscript
 from ...model.affine import CONSTANT
-from ...model.augmented_gain import unused_name
+from ...model.controller.augmented_gain import unused_name
 from ...model.substitution import symbols_of
 from ..arithmetic.parameters import exact_entries, named_matrices
 from .ratios import RatioField, ResidueField, eliminate, solve

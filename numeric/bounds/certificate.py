@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ...feasibility.refutation import Budget
 from ...model import FloatArray
 from ...model.threads import one_blas_thread
+from ..common.method import Attempt
 from ..design import Design
-from ..method import Attempt
 from ..placement import polish
 from .branching import BallSearch
 from .cheap import cheap_bound

@@ -15,8 +15,8 @@ from ...feasibility.arithmetic.constants import has_constants
 from ...feasibility.refutation import Budget, Equations, Finding, refute
 from ...model import FloatArray, Problem, targets_of
 from ...model.threads import one_blas_thread
+from ..checks.pole_check import computed_error, gain_error
 from ..placement import polish
-from ..verify import computed_error, gain_error
 from .branching import BallSearch
 from .certificate import bound_text
 from .cheap import cheap_bound

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...model import ComplexArray, Problem
-from ..clock import Clock
-from ..method import Attempt, Batch, Options, Plan, cost_of
-from ..verify import gain_error
+from ..checks.pole_check import gain_error
+from ..common.clock import Clock
+from ..common.method import Attempt, Batch, Options, Plan, cost_of
 from . import methods as paper
 
 METHODS = ("newton", *paper.METHODS)

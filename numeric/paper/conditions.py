@@ -15,8 +15,8 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from ...model import ComplexArray, FloatArray, Problem, targets_of
-from ..float_plant import FloatPlant
-from ..gain_space import GainSpace
+from ..common.float_plant import FloatPlant
+from ..common.gain_space import GainSpace
 from .spectral import PoleConstraints
 
 _ROUNDING = 4 * np.finfo(float).eps

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...model import DEFAULT_TOLERANCE, FloatArray
-from ..verify import computed_error
+from ..checks.pole_check import computed_error
 from .sylvester import Parametrization, Point
 
 _NEGLIGIBLE_GAIN = 1e-6  # of the natural unit; keeps a relative tolerance within reach when the best gain is zero

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack, rsf2csf, schur, solve_triangular
 
 from ...model import BoolArray, ComplexArray, FloatArray, cluster_scale, match_poles, pole_clusters
-from ..batched import Indices
+from ..common.batched import Indices
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,18 @@
 The residuals r compare the closed loop's characteristic polynomial with the targets' at a few points (`clusters`,
 `nodes`, `constraint`, `equations`). Each start goes through three steps, which `loop_search` puts in order:
 
-1. Levenberg-Marquardt steps bring it to r = 0 (`feasible`; for a large plant, `matching` first).
+1. Levenberg-Marquardt steps bring it to r = 0 (`feasible`; for a large plant, `starts/matching` first).
 2. Trust-region Newton steps along r = 0 bring it to a local minimum (`descend`, `trust_region`).
 3. The result is checked, and repaired if rounding spoils it (`attempts`, `high_precision`).
 
-The starts are random (`random_starts`), or constructed (`eigenvector_starts`, `blocks`, `block_search`). `solver`
+The starts are random or constructed from eigenvectors (`starts/`), or put together block by block (`blocks/`). `solver`
 chooses among them and `plan` says how many to make. Some problems need none (`closed_forms`, `unique`).
 """
 
 from ...feasibility import check_gate
 from ...model import DEFAULT_TOLERANCE, FloatArray, Problem
-from ..clock import Clock
-from ..method import Attempt
+from ..common.clock import Clock
+from ..common.method import Attempt
 from .constraint import Linearization
 from .feasible import find_feasible_points
 from .nearly_fixed import modes_in_the_way

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import BoolArray, FloatArray, Problem
-from ..batched import Indices
-from ..clock import Clock
-from ..float_plant import LEAST_RETURN, FloatPlant
-from ..gain_space import GainSpace
-from ..method import SAME_COST, Attempt
-from ..spectrum import MAX_EXACT_STATES, exact_poles
-from ..verify import checked_poles, spectrum_error
+from ..checks.pole_check import checked_poles, spectrum_error
+from ..checks.spectrum import MAX_EXACT_STATES, exact_poles
+from ..common.batched import Indices
+from ..common.clock import Clock
+from ..common.float_plant import LEAST_RETURN, FloatPlant
+from ..common.gain_space import GainSpace
+from ..common.method import SAME_COST, Attempt
 from .constraint import Constraint
 from .feasible import project
 from .high_precision import refine

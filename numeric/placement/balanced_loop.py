@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model import ComplexArray, FloatArray
-from ..float_plant import FloatPlant, Modes, balancing_units
-from ..gain_space import GainSpace
+from ..common.float_plant import FloatPlant, Modes, balancing_units
+from ..common.gain_space import GainSpace
 
 
 @dataclass(frozen=True, eq=False)

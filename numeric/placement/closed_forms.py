@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import RowSpace, norms
+from ..common.batched import RowSpace, norms
 from .balanced_loop import BalancedLoop
 from .constraint import Constraint
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import RESPONSE_ALLOWANCE, ComplexArray, FloatArray, cluster_scale, pole_clusters, pole_scales, views_of
-from ..batched import Indices
+from ..common.batched import Indices
 
 _NEAR_ONE = 0.01  # a sampled pole this near 1 has lost two digits unless it is measured from there
 _ROUNDING = 1e-12

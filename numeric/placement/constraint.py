@@ -17,8 +17,8 @@ from typing import Protocol
 import numpy as np
 
 from ...model import ComplexArray, FloatArray
-from ..batched import Indices, inverse, times
-from ..clock import Clock
+from ..common.batched import Indices, inverse, times
+from ..common.clock import Clock
 from .balanced_loop import BalancedLoop
 from .nodes import Nodes
 

@@ -18,9 +18,9 @@ from typing import Protocol
 import numpy as np
 
 from ...model import BoolArray, FloatArray
-from ..batched import Indices, RowSpace, dots, norms
-from ..clock import Clock
-from ..float_plant import LEAST_RETURN
+from ..common.batched import Indices, RowSpace, dots, norms
+from ..common.clock import Clock
+from ..common.float_plant import LEAST_RETURN
 from .constraint import HessianProduct, Linearizable, Linearization
 from .iterates import IterateLog
 from .trust_region import truncated_conjugate_gradients

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ComplexArray, FloatArray
-from ..batched import inverse
-from ..clock import Clock
-from ..float_plant import FloatPlant
-from ..gain_space import GainSpace
-from ..starts import natural_sizes
+from ..common.batched import inverse
+from ..common.clock import Clock
+from ..common.float_plant import FloatPlant
+from ..common.gain_space import GainSpace
+from ..common.starts import natural_sizes
 from .balanced_loop import BalancedLoop
 from .clusters import clusters_to_place, origin_of
 from .constraint import Constraint, ModalConstraint, TransferConstraint
 from .nodes import place_nodes
 from .plan import modal_work, prefers_modes, transfer_work
-from .random_starts import capped_at_strongest
+from .starts.random import capped_at_strongest
 
 _SIZING_WORK = 3e8  # nodes times n³, at most, for a transfer matrix that only serves the sizes of the starts
 

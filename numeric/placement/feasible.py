@@ -10,8 +10,8 @@ needed, (rᵀ (J Jᵀ + δ² I)⁻¹ r)^½, with the same J before and after the
 import numpy as np
 
 from ...model import BoolArray, FloatArray
-from ..batched import RowSpace, norms, times
-from ..clock import Clock
+from ..common.batched import RowSpace, norms, times
+from ..common.clock import Clock
 from .constraint import Linearizable, Linearization
 from .iterates import IterateLog
 

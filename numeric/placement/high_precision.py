@@ -12,9 +12,9 @@ from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from ...feasibility.arithmetic.rational import rational_matrix
 from ...model import ComplexArray, FloatArray
-from ..clock import Clock
-from ..float_plant import FloatPlant
-from ..gain_space import GainSpace
+from ..common.clock import Clock
+from ..common.float_plant import FloatPlant
+from ..common.gain_space import GainSpace
 from .constraint import Constraint
 
 _BITS = 512

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import Indices
+from ..common.batched import Indices
 
 
 class IterateLog:

@@ -7,23 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import BoolArray, ComplexArray, FloatArray, Problem, targets_of
-from ..batched import Indices, norms
-from ..clock import Clock
-from ..float_plant import FloatPlant
-from ..gain_space import GainSpace
-from ..method import Attempt, Batch
-from ..starts import starts_near
+from ..common.batched import Indices, norms
+from ..common.clock import Clock
+from ..common.float_plant import FloatPlant
+from ..common.gain_space import GainSpace
+from ..common.method import Attempt, Batch
+from ..common.starts import starts_near
 from .attempts import Checker, best_cost, is_feasible, slack_for
 from .closed_forms import single_input_gain, single_pole_gain
 from .constraint import ModalConstraint
 from .descend import Descent
-from .eigenvector_starts import eigenvector_starts
 from .equations import PoleEquations, pole_equations
 from .feasible import find_feasible_points, project
 from .iterates import IterateLog
-from .matching import approach_targets
 from .plan import adapted, plan_for_size, suits_a_race
-from .random_starts import FALLBACK_STRATEGIES, LARGE_PLANT_SIZES, RACE_SIZES, WIDE_SIZES, RandomStarts
+from .starts.eigenvectors import eigenvector_starts
+from .starts.matching import approach_targets
+from .starts.random import FALLBACK_STRATEGIES, LARGE_PLANT_SIZES, RACE_SIZES, WIDE_SIZES, RandomStarts
 
 # From this many targets on, a start may have to approach them by matching poles. With few inputs that costs more than
 # the rest of the start, so up to the second size it is tried only where a batch has failed without it.

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import ComplexArray, FloatArray, Problem, targets_of
-from ..float_plant import FloatPlant
-from ..gain_space import GainSpace
+from ..common.float_plant import FloatPlant
+from ..common.gain_space import GainSpace
 from .balanced_loop import BalancedLoop
 
 _PERTURBATION = 1e-10  # relative, in each entry of the plant: half a million roundings

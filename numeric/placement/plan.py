@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from ...model import ComplexArray, pole_clusters
-from ..method import Plan
+from ..common.method import Plan
 from .balanced_loop import BalancedLoop
 from .nodes import Nodes
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import ComplexArray, FloatArray, Problem, pole_clusters, targets_of
-from ..clock import Clock, OutOfTimeError
-from ..gain_space import GainSpace
-from ..method import Attempt, Batch, Plan
-from ..spectrum import MAX_EXACT_STATES
+from ..checks.spectrum import MAX_EXACT_STATES
+from ..common.clock import Clock, OutOfTimeError
+from ..common.gain_space import GainSpace
+from ..common.method import Attempt, Batch, Plan
 from .attempts import best_cost
-from .block_search import BlockSearch
-from .blocks import Splitting, splittings_of
+from .blocks.search import BlockSearch
+from .blocks.split import Splitting, splittings_of
 from .clusters import clusters_to_place
 from .constraint import Constraint
 from .loop_search import LoopSearch

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import dots
-from ..clock import Clock
+from ..common.batched import dots
+from ..common.clock import Clock
 from .constraint import HessianProduct
 
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model import Problem, targets_of
-from ..check import RequestCheck
-from ..clock import Clock
-from ..float_plant import FloatPlant
-from ..method import Attempt, Batch, Options, Plan, cost_of
-from ..verify import checked_poles
+from ..checks.pole_check import checked_poles
+from ..checks.request_check import RequestCheck
+from ..common.clock import Clock
+from ..common.float_plant import FloatPlant
+from ..common.method import Attempt, Batch, Options, Plan, cost_of
 
 _MOST_STATES = 12  # beyond it the equations are too ill conditioned to be worth trying
 _LEAST_MOVE = 1e-3  # of the largest target; a pole that is this near its target already may be cheaper left alone

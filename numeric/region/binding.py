@@ -6,8 +6,8 @@ import numpy as np
 
 from ...model import ComplexArray, FloatArray, targets_of
 from ...model.region import nearest_poles
-from ..check import RequestCheck
-from ..gain_space import GainSpace
+from ..checks.request_check import RequestCheck
+from ..common.gain_space import GainSpace
 from .blocks import blocks_of
 
 _BINDING = 0.02  # a pole binds if it is outside, or within this share of the demand of the worst one

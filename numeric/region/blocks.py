@@ -8,10 +8,10 @@ import numpy as np
 
 from ...model import ComplexArray, FloatArray, targets_of
 from ...model.region import Exemptions, nearest_poles, region_excesses
-from ..batched import Indices
-from ..check import RequestCheck
-from ..float_plant import FloatPlant, balancing_units
-from ..gain_space import GainSpace
+from ..checks.request_check import RequestCheck
+from ..common.batched import Indices
+from ..common.float_plant import FloatPlant, balancing_units
+from ..common.gain_space import GainSpace
 from ..subsystems import Subsystem, feedback_loops
 
 _BLUR = 2e-16  # relative noise on A; it splits exact Jordan blocks, whose eigenvectors could not be inverted

@@ -6,13 +6,13 @@ import numpy as np
 
 from ...model import ComplexArray, Entry, FloatArray
 from ...model.region import least_damping, least_decay
-from ..check import RequestCheck
+from ..checks.loop_margins import loop_margins
+from ..checks.pole_check import gain_error
+from ..checks.request_check import RequestCheck
+from ..checks.spectrum import closed_loop_poles
 from ..design import Candidate
 from ..failures import RequestMissed
-from ..loop_margins import loop_margins
 from ..request import Request
-from ..spectrum import closed_loop_poles
-from ..verify import gain_error
 from .binding import binding_poles
 
 _AS_BAD = 0.8  # of the worst excess: such a mode is among the worst

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...model import BoolArray, FloatArray
-from ..batched import Indices, norms
-from ..check import RequestCheck
+from ..checks.request_check import RequestCheck
+from ..common.batched import Indices, norms
 from .binding import binding_poles
 
 _RIDGE = 1e-10  # gives a pattern that cannot meet the linearised request a very large, finite cost

@@ -7,7 +7,7 @@ from scipy.linalg import qr
 from scipy.sparse import csgraph, csr_array
 
 from ...model import BoolArray, Problem, connected_groups
-from ..gain_space import GainSpace
+from ..common.gain_space import GainSpace
 
 _LEAST_INPUTS = 4  # with fewer, the plant is no network, and random starts cover its gains well
 _LEAST_INPUTS_FOR_NEIGHBOURS = 6

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import dots, times
+from ..common.batched import dots, times
 from .blocks import Block
 from .targets import Targets
 from .terms.base import Expansion, Point, Subproblem, Term, outer_in_basis

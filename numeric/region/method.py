@@ -5,12 +5,12 @@ import numpy as np
 from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import ComplexArray, FloatArray, targets_of
 from .. import placement
-from ..batched import norms
-from ..check import HAIR, RequestCheck, with_inside
-from ..clock import Clock
-from ..float_plant import LEAST_RETURN
-from ..loop_margins import peak_allowed
-from ..method import SAME_COST, Attempt, Batch, Plan
+from ..checks.loop_margins import peak_allowed
+from ..checks.request_check import HAIR, RequestCheck, with_inside
+from ..common.batched import norms
+from ..common.clock import Clock
+from ..common.float_plant import LEAST_RETURN
+from ..common.method import SAME_COST, Attempt, Batch, Plan
 from ..request import Request
 from .blocks import Block, blocks_of
 from .merit import Merit

@@ -18,8 +18,8 @@ from enum import IntEnum
 import numpy as np
 
 from ...model import BoolArray, FloatArray
-from ..batched import Indices, norms
-from ..clock import Clock
+from ..common.batched import Indices, norms
+from ..common.clock import Clock
 from .merit import Merit, QuadraticModel
 from .reduction import linear_estimate
 from .renewal import Renewal

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..method import Options, Plan
+from ..common.method import Options, Plan
 from .blocks import Block
 from .merit import MOST_DIRECTIONS
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...model import BoolArray, ComplexArray, FloatArray, excesses, rates_of
-from ..batched import norms
-from ..float_plant import FloatPlant, Modes
+from ..common.batched import norms
+from ..common.float_plant import FloatPlant, Modes
 from .blocks import Block, unclaimed
 
 # Heuristic, and tuned on the power grids of benchmarks/regions.py.

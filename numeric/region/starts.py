@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import norms
-from ..gain_space import GainSpace
-from ..method import Batch
-from ..starts import natural_sizes, starts_near
+from ..common.batched import norms
+from ..common.gain_space import GainSpace
+from ..common.method import Batch
+from ..common.starts import natural_sizes, starts_near
 from .blocks import Block
 
 

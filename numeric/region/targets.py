@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...model import FloatArray
-from ..batched import Indices, RowSpace, norms, times
-from ..clock import Clock
+from ..common.batched import Indices, RowSpace, norms, times
+from ..common.clock import Clock
 from ..placement import Linearization, PlacementMethod, find_feasible_points
 
 _HELD = 1e-10  # residuals that the barrier does not notice

@@ -5,8 +5,8 @@ import pytest
 from cases import planted
 
 import sparseplace as spl
-from sparseplace.numeric.float_plant import FloatPlant
-from sparseplace.numeric.gain_space import GainSpace
+from sparseplace.numeric.common.float_plant import FloatPlant
+from sparseplace.numeric.common.gain_space import GainSpace
 from sparseplace.numeric.placement import constraint as forms
 from sparseplace.numeric.placement.balanced_loop import BalancedLoop
 from sparseplace.numeric.placement.clusters import clusters_to_place

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import sparseplace as spl
 from sparseplace.numeric.bounds.cheap import cheap_bound
-from sparseplace.numeric.clock import Clock
+from sparseplace.numeric.common.clock import Clock
 from sparseplace.numeric.placement import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (design is fragile|closed loop is not stable)")

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import sparseplace as spl
 from sparseplace.model.region import Exemptions
-from sparseplace.numeric import loop_margins as module
-from sparseplace.numeric.loop_margins import least_phase_margin, loop_margins, peak_allowed
+from sparseplace.numeric.checks import loop_margins as module
+from sparseplace.numeric.checks.loop_margins import least_phase_margin, loop_margins, peak_allowed
 
 NONE = Exemptions(0, 0.0, np.empty(0, complex))
 

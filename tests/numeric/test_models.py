@@ -10,7 +10,7 @@ from exact_loops import exact_poles, is_inside, phase_margin
 
 import sparseplace as spl
 from sparseplace import Problem, Region, Structure
-from sparseplace.numeric.clock import Clock
+from sparseplace.numeric.common.clock import Clock
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sparseplace.SparseplaceWarning"),

@@ -9,8 +9,8 @@ from cases import planted
 from scipy.linalg import block_diag
 
 import sparseplace as spl
-from sparseplace.numeric.placement.block_search import BlockSearch
-from sparseplace.numeric.placement.blocks import shares_of
+from sparseplace.numeric.placement.blocks.search import BlockSearch
+from sparseplace.numeric.placement.blocks.split import shares_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparseplace.SparseplaceWarning")
 

@@ -9,7 +9,7 @@ from cases import PAPER_A, PAPER_B, PAPER_POLES, assert_places, planted
 
 import sparseplace as spl
 from sparseplace.numeric import placement as newton
-from sparseplace.numeric import verify
+from sparseplace.numeric.checks import pole_check as verify
 
 
 def test_no_solver_runs_on_poles_that_are_proved_out_of_reach(monkeypatch):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sparseplace as spl
-from sparseplace.numeric.clock import Clock
-from sparseplace.numeric.method import Options
+from sparseplace.numeric.common.clock import Clock
+from sparseplace.numeric.common.method import Options
 from sparseplace.numeric.region.merit import Merit, QuadraticModel
 from sparseplace.numeric.region.method import prepare
 from sparseplace.numeric.region.terms.base import Subproblem

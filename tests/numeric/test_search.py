@@ -9,10 +9,10 @@ import pytest
 from cases import PAPER_A, PAPER_B, PAPER_PATTERN, PAPER_POLES, assert_places
 
 import sparseplace as spl
-from sparseplace.numeric.clock import Clock
-from sparseplace.numeric.method import Attempt, Plan
+from sparseplace.numeric.common.clock import Clock
+from sparseplace.numeric.common.method import Attempt, Plan
+from sparseplace.numeric.common.search import Findings, Search
 from sparseplace.numeric.placement.descend import Descent
-from sparseplace.numeric.search import Findings, Search
 
 PAPER = (PAPER_A, PAPER_B, PAPER_POLES, PAPER_PATTERN)
 

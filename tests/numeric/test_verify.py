@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import eigvals
 
 import sparseplace as spl
-from sparseplace.numeric import verify
-from sparseplace.numeric.spectrum import exact_poles
+from sparseplace.numeric.checks import pole_check as verify
+from sparseplace.numeric.checks.spectrum import exact_poles
 
 
 def test_exact_poles_with_d_and_e_are_those_of_the_pencil():

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ....model import Augmentation, InputError, Problem, faults_of_saved
-from ....model.augment import check_augmentation
+from ....model.controller.augment import check_augmentation
+from ....model.controller.sampling import sampled
 from ....model.poles import as_poles
-from ....model.sampling import sampled
 from ...calls.augment import augment
 from ..limits import MAX_SIDE, over_limit
 from ..notation import parse_matrix

@@ -12,8 +12,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from ....model import BoolArray, ComplexArray, FloatArray
-from ...batched import Indices
-from ...float_plant import Modes
+from ...common.batched import Indices
+from ...common.float_plant import Modes
 from ..blocks import Block
 
 Result = TypeVar("Result")

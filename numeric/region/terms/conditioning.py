@@ -7,8 +7,8 @@ closed loop in modal coordinates changes V by V X, where X_ij = N_ij / (pole_j -
 import numpy as np
 
 from ....model import ComplexArray, FloatArray
-from ...batched import inverse
-from ...float_plant import Modes
+from ...common.batched import inverse
+from ...common.float_plant import Modes
 from ..blocks import Block
 from .base import Expansion, Point, Subproblem, Term
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ....model import FloatArray
-from ...batched import norms
-from ...gain_space import GainSpace
+from ...common.batched import norms
+from ...common.gain_space import GainSpace
 from .base import Expansion, Point, Subproblem, Term
 
 

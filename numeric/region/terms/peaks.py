@@ -7,8 +7,8 @@ sum of partial fractions, which is cheap at any frequency once the poles are kno
 import numpy as np
 
 from ....model import BoolArray, ComplexArray, FloatArray, rates_of
-from ...batched import Indices
-from ...float_plant import Modes
+from ...common.batched import Indices
+from ...common.float_plant import Modes
 
 _SPREAD = np.linspace(0, 1, 32)  # points spaced evenly in log ω; two more lie beside each pole
 _BEYOND_POLES = 30.0  # how far the grid runs past the slowest and the fastest pole

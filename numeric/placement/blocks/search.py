@@ -10,21 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from ...model import ComplexArray, FloatArray, Problem, pole_clusters, targets_of
-from ..batched import Indices, norms
-from ..clock import Clock, OutOfTimeError
-from ..float_plant import FloatPlant
-from ..gain_space import GainSpace
-from ..method import Attempt, Batch
-from .attempts import best_cost, checked_attempt, is_feasible, slack_for
-from .blocks import Block, Splitting, shares_of, targets_left
-from .descend import Descent
-from .equations import pole_equations
-from .feasible import find_feasible_points, project
-from .iterates import IterateLog
-from .loop_search import LoopSearch
-from .plan import plan_for_size
-from .random_starts import WIDE_SIZES, RandomStarts
+from ....model import ComplexArray, FloatArray, Problem, pole_clusters, targets_of
+from ...common.batched import Indices, norms
+from ...common.clock import Clock, OutOfTimeError
+from ...common.float_plant import FloatPlant
+from ...common.gain_space import GainSpace
+from ...common.method import Attempt, Batch
+from ..attempts import best_cost, checked_attempt, is_feasible, slack_for
+from ..descend import Descent
+from ..equations import pole_equations
+from ..feasible import find_feasible_points, project
+from ..iterates import IterateLog
+from ..loop_search import LoopSearch
+from ..plan import plan_for_size
+from ..starts.random import WIDE_SIZES, RandomStarts
+from .split import Block, Splitting, shares_of, targets_left
 from .stacked import StackedConstraint
 
 _FEWEST_STARTS = 8  # of a subproblem, however many there are

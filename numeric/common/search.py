@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..model import FloatArray
-from ..model.threads import one_blas_thread
+from ...model import FloatArray
+from ...model.threads import one_blas_thread
 from .clock import Clock
 from .method import SAME_COST, Attempt, Batch, Method
 from .workers import results_of

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model import BoolArray, ComplexArray, FloatArray, Problem, Region, rates_of
-from ..model.region import Exemptions, exempt_poles
-from .batched import Indices
+from ...model import BoolArray, ComplexArray, FloatArray, Problem, Region, rates_of
+from ...model.region import Exemptions, exempt_poles
+from ..common.batched import Indices
 from .sensitivity import BlockSensitivity, block_sensitivities, input_factor
 from .spectrum import ClosedLoop
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..model import DEFAULT_TOLERANCE, ComplexArray, FloatArray
+from ...model import DEFAULT_TOLERANCE, ComplexArray, FloatArray
 from .clock import Clock
 
 SAME_COST = 1e-6  # relative; gains this close in cost count as one minimum, which also merges mirror images

@@ -13,13 +13,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..feasibility import Gate, check_gate
-from ..model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, FloatArray, Problem, Region, rates_of, targets_of
-from ..model.region import Exemptions, exempt_poles, exemptions_of, nearest_poles, region_excesses
-from .batched import Indices
+from ...feasibility import Gate, check_gate
+from ...model import DEFAULT_TOLERANCE, BoolArray, ComplexArray, FloatArray, Problem, Region, rates_of, targets_of
+from ...model.region import Exemptions, exempt_poles, exemptions_of, nearest_poles, region_excesses
+from ..common.batched import Indices
 from .loop_margins import least_phase_margin
+from .pole_check import gain_error
 from .spectrum import ClosedLoop
-from .verify import gain_error
 
 HAIR = 4e-7  # relative; a damping of 1 and a phase margin of 90° leave no room, and a plant may lie on a region's edge
 _TRIALS, _TRIALS_WHEN_LARGE = 4, 2  # disturbed closed loops

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...model import FloatArray
-from ..batched import Indices
-from .constraint import Constraint, HessianProduct, Linearization
+from ....model import FloatArray
+from ...common.batched import Indices
+from ..constraint import Constraint, HessianProduct, Linearization
 
 
 class StackedConstraint:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model import ComplexArray, FloatArray
+from ...model import ComplexArray, FloatArray
 from .batched import norms
 from .gain_space import GainSpace
 

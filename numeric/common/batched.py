@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import FloatArray
+from ...model import FloatArray
 
 Indices = NDArray[np.intp]
 

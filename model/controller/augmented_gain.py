@@ -12,11 +12,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from .affine import CONSTANT, Affine, added, affine_text, parse_affine, scaled
-from .errors import InputError
-from .matrix import BoolArray, Entry, FloatArray, decimal_value, subscript
-from .problem import Problem
-from .structure import Structure
+from ..affine import CONSTANT, Affine, added, affine_text, parse_affine, scaled
+from ..errors import InputError
+from ..matrix import BoolArray, Entry, FloatArray, decimal_value, subscript
+from ..problem import Problem
+from ..structure import Structure
 
 
 def stations_of(problem: Problem) -> list[list[int]]:

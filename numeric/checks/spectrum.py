@@ -17,8 +17,8 @@ from scipy.linalg.lapack import dgebal
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from ..model import BoolArray, ComplexArray, FloatArray, Matrix, Plant
-from .batched import Indices
+from ...model import BoolArray, ComplexArray, FloatArray, Matrix, Plant
+from ..common.batched import Indices
 
 MAX_EXACT_STATES = 60  # of one block; the time for exact poles grows as n⁴
 _PRECISION = np.finfo(float).eps

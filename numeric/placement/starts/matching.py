@@ -7,11 +7,11 @@ their targets. Matched eigenvalues have no such trouble, but they are not smooth
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...model import ComplexArray, FloatArray
-from ..batched import norms
-from ..clock import Clock
-from .balanced_loop import BalancedLoop
-from .feasible import LEAST_PROGRESS, damping_factors
+from ....model import ComplexArray, FloatArray
+from ...common.batched import norms
+from ...common.clock import Clock
+from ..balanced_loop import BalancedLoop
+from ..feasible import LEAST_PROGRESS, damping_factors
 
 # Heuristic, and tuned on the chains and networks of benchmarks/solvers.py.
 _ITERATIONS = 60

@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .errors import InputError
-from .matrix import ComplexArray, Matrix
-from .plant import Plant
-from .poles import format_poles
-from .problem import Problem
+from ..errors import InputError
+from ..matrix import ComplexArray, Matrix
+from ..plant import Plant
+from ..poles import format_poles
+from ..problem import Problem
 
 
 def sampled(problem: Problem, period: float) -> Problem:

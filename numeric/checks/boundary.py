@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import BoolArray, ComplexArray, FloatArray, Plant, match_poles
+from ...model import BoolArray, ComplexArray, FloatArray, Plant, match_poles
 from .spectrum import MAX_EXACT_STATES, ClosedLoop
 
 _TRIALS = 2  # disturbed closed loops: one error, and its opposite

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
-from ..model import BoolArray, FloatArray, Problem
+from ...model import BoolArray, FloatArray, Problem
 from .batched import Indices
 
 

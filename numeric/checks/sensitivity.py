@@ -18,9 +18,9 @@ import numpy as np
 from scipy.linalg import rsf2csf, schur, solve_sylvester
 from scipy.linalg.lapack import dgebal, dtrsen
 
-from ..model import ComplexArray, FloatArray
-from ..model.region import nearest_poles
-from .batched import Indices
+from ...model import ComplexArray, FloatArray
+from ...model.region import nearest_poles
+from ..common.batched import Indices
 from .spectrum import ClosedLoop
 
 _WELL_CONDITIONED = 1e4  # up to this condition number of the poles, partial fractions keep about 12 digits

@@ -15,15 +15,15 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..matrix import FREE, FloatArray, Matrix, as_matrix, decimal_value, subscript
+from ..options import as_count
+from ..pattern import label_order
+from ..plant import Plant
+from ..problem import Problem, count
+from ..substitution import symbols_of
 from .augmentation import Augmentation
 from .augmented_gain import stations_of, unused_name, with_integral_gains, with_station_gains
-from .errors import InputError
-from .matrix import FREE, FloatArray, Matrix, as_matrix, decimal_value, subscript
-from .options import as_count
-from .pattern import label_order
-from .plant import Plant
-from .problem import Problem, count
-from .substitution import symbols_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import OptimizeResult, minimize
 
-from ...model import ComplexArray, FloatArray, pole_clusters
-from ..clock import Clock
-from ..float_plant import FloatPlant, balancing_units
-from ..gain_space import GainSpace
+from ....model import ComplexArray, FloatArray, pole_clusters
+from ...common.clock import Clock
+from ...common.float_plant import FloatPlant, balancing_units
+from ...common.gain_space import GainSpace
 
 _MAX_STATES = 80  # beyond it this takes longer than the search that it is meant to help
 _CONDITIONING_WEIGHTS = (30.0, 1.0, 0.2, 0.03)  # the values of μ; heuristic

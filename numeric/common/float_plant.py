@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgebal
 from scipy.sparse.csgraph import connected_components
 
-from ..model import BoolArray, ComplexArray, FloatArray, Plant
+from ...model import BoolArray, ComplexArray, FloatArray, Plant
 from .batched import Indices, inverse
 from .clock import Clock
 from .gain_space import GainSpace

@@ -6,7 +6,7 @@ in exact arithmetic.
 
 import numpy as np
 
-from ..model import (
+from ...model import (
     DEFAULT_TOLERANCE,
     ComplexArray,
     FloatArray,

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from ...feasibility.gate.contradictions import may_serve, pair_up
-from ...model import BoolArray, ComplexArray, Plant, Problem, match_poles, targets_of
-from ..batched import Indices
-from ..gain_space import GainSpace
-from ..spectrum import diagonal_blocks
+from ....feasibility.gate.contradictions import may_serve, pair_up
+from ....model import BoolArray, ComplexArray, Plant, Problem, match_poles, targets_of
+from ...checks.spectrum import diagonal_blocks
+from ...common.batched import Indices
+from ...common.gain_space import GainSpace
 
 
 @dataclass(frozen=True, eq=False)

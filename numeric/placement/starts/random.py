@@ -5,8 +5,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...model import BoolArray, FloatArray
-from ..gain_space import GainSpace
+from ....model import BoolArray, FloatArray
+from ...common.gain_space import GainSpace
 
 _STRONG_PER_EQUATION = 4  # so many unknowns are taken to do the work of one equation
 

@@ -1,0 +1,1 @@
+"""Integrators, controller states and sampling, as a static gain on a larger plant."""

@@ -1,0 +1,1 @@
+"""Exact poles on a block triangular closed loop."""

@@ -1,0 +1,1 @@
+"""Where the starts for exact poles begin."""
