@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from ..solution import Solution
 
 _SUFFIXES = {"problem": (".json",), "report": (".json",), "solution": (".json", *WRITERS)}
+_FIGURE_ADVICE = {
+    (kind, suffix): f" For a figure, use {kind}.plot().figure.savefig(path)."
+    for kind in ("report", "solution")
+    for suffix in (".pdf", ".svg", ".png", ".eps")
+} | {("report", ".tex"): " For a figure, write the text of report.to_tikz(standalone=True) to the file."}
 
 
 def save(
@@ -69,16 +74,16 @@ def save(
     """
     target = as_path(path)
     kind = kind_of(item)
-    check_suffix(target, kind)
+    check_suffix(target, kind, _FIGURE_ADVICE.get((kind, target.suffix.lower()), ""))
     check_target(target, [] if overwrite_input else protected_files(kind), ", or pass overwrite_input=True")
     write: Callable[[Any], bytes] = WRITERS.get(target.suffix.lower(), _json_bytes)
     write_atomically(target, write(item))
 
 
-def check_suffix(path: Path, kind: str) -> None:
+def check_suffix(path: Path, kind: str, advice: str = "") -> None:
     """Refuse an extension that an item of this kind cannot be saved under."""
     if path.suffix.lower() not in _SUFFIXES[kind]:
-        raise InputError(f"A {kind} can be saved as {', '.join(_SUFFIXES[kind])}; got {path}.")
+        raise InputError(f"A {kind} can be saved as {', '.join(_SUFFIXES[kind])}; got {path}.{advice}")
 
 
 def json_text(value: Any, indent: str = "") -> str:

@@ -26,6 +26,16 @@ from .style import (
 from .text import to_tex
 
 _LIBRARIES = r"\usetikzlibrary{arrows.meta, shapes.geometric, shapes.misc, shapes.symbols}"
+# Smaller TeX installations have TikZ but not the class standalone. There the page is cut to the picture by hand.
+_DOCUMENT_CLASS = r"""\IfFileExists{standalone.cls}{\documentclass[tikz, border=2pt]{standalone}}{
+  \documentclass{article}
+  \usepackage{tikz}
+  \ifdefined\pdfpagewidth\else \let\pdfpagewidth\pagewidth \let\pdfpageheight\pageheight \fi
+  \AddToHook{env/tikzpicture/before}{\setbox0=\hbox\bgroup}
+  \AddToHook{env/tikzpicture/after}{\egroup
+    \pdfpagewidth=\dimexpr\wd0+4pt\relax \pdfpageheight=\dimexpr\ht0+\dp0+4pt\relax
+    \hoffset=\dimexpr2pt-1in\relax \voffset=\hoffset \shipout\box0}
+}"""
 _SHAPES = {"state": "circle", "input": "rectangle", "output": "diamond"}
 _CARD = f"rectangle, rounded corners={CORNER:g}pt"
 _WIDE_SHAPES = {"state": "rounded rectangle", "input": "rectangle", "output": "signal, signal to=east and west"}
@@ -57,7 +67,7 @@ def to_tikz(scene: Scene, width: float, standalone: bool) -> str:
     ]
     if not standalone:
         return "\n".join([rf"% Needs \usepackage{{tikz}} and {_LIBRARIES}", *picture, ""])
-    preamble = [r"\documentclass[tikz, border=2pt]{standalone}", _LIBRARIES, r"\begin{document}"]
+    preamble = [_DOCUMENT_CLASS, _LIBRARIES, r"\begin{document}"]
     return "\n".join([*preamble, *picture, r"\end{document}", ""])
 
 

@@ -21,7 +21,7 @@ NAMES = {
 }
 needs_latex = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("kpsewhich"))
-    or subprocess.run(["kpsewhich", "standalone.cls", "tikz.sty"], capture_output=True).returncode != 0,
+    or subprocess.run(["kpsewhich", "tikz.sty"], capture_output=True).returncode != 0,
     reason="LaTeX with TikZ is not installed",
 )
 pytestmark = pytest.mark.filterwarnings("ignore:No installed font")
@@ -46,6 +46,19 @@ def test_standalone_tikz_compiles_with_any_names(named, tmp_path):
 
 
 @needs_latex
+@pytest.mark.skipif(not shutil.which("pdfinfo"), reason="pdfinfo is not installed")
+def test_without_the_class_standalone_the_page_is_still_cut_to_the_picture(named, tmp_path):
+    source = named.to_tikz(standalone=True)
+    compile_latex(source.replace("standalone.cls", "absent.cls"), tmp_path)
+    corners = re.search(r"\\path \((.+), (.+)\) rectangle \((.+), (.+)\);", source).groups()
+    left, bottom, right, top = map(float, corners)
+    info = subprocess.run(["pdfinfo", tmp_path / "figure.pdf"], capture_output=True, text=True).stdout
+    assert re.search(r"Pages: +1\n", info)
+    page = [float(side) for side in re.search(r"Page size: +(\S+) x (\S+)", info).groups()]
+    assert page == pytest.approx([right - left + 4, top - bottom + 4], abs=2)
+
+
+@needs_latex
 def test_the_subsystem_view_compiles_with_a_hub_marks_and_any_names(tmp_path):
     A = np.eye(8) + np.eye(8, k=1)
     A[7, 7] = -1
@@ -62,6 +75,12 @@ def test_bare_tikz_and_the_algebra_compile_in_an_article(tmp_path):
     preamble = picture.splitlines()[0].removeprefix("% Needs ").replace(" and ", "")
     body = rf"\begin{{document}}{picture}{report.to_latex()}\end{{document}}"
     compile_latex(rf"\documentclass{{article}}\usepackage{{amsmath}}{preamble}{body}", tmp_path)
+
+
+@pytest.mark.parametrize(("name", "advice"), [("g.pdf", "report.plot().figure.savefig"), ("g.tex", "report.to_tikz")])
+def test_saving_a_report_as_a_figure_names_the_call_that_draws_it(named, tmp_path, name, advice):
+    with pytest.raises(spl.InputError, match=re.escape(advice)):
+        spl.save(named, tmp_path / name)
 
 
 def test_tikz_has_the_layout_of_the_plot_every_time(named):
