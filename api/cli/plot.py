@@ -53,7 +53,7 @@ _OF_REPORT: dict[str, _Ways] = {
 }
 _OF_SOLUTION: dict[str, _Ways] = {
     "poles": {_PICTURES: ("plot", ("width",))},
-    "response": {_PICTURES: ("plot_response", ("width", "step", "initial", "duration"))},
+    "response": {_PICTURES: ("plot_response", ("width", "step", "initial", "outputs", "duration"))},
     "gain": {_PICTURES: ("plot_gain", ("width",))},
     "gain-graph": {_PICTURES: ("plot_graph", _GRAPH), _TIKZ: ("to_tikz", _GRAPH)},
     "gain-subsystems": {_PICTURES: ("plot_graph", _OVERVIEW), _TIKZ: ("to_tikz", _OVERVIEW)},
@@ -91,6 +91,7 @@ def plot(
     max_panels: Annotated[int | None, option("--max-panels", "N", "The most families to draw.")] = None,
     step: Annotated[str | None, option("--step", "LIST", "Response: inputs or references to step, by name.")] = None,
     initial: Annotated[str | None, option("--initial", "LIST", 'Response: a state to start from: "x1=0.1".')] = None,
+    outputs: Annotated[str | None, option("--outputs", "LIST", "Response: the measurements to draw, by name.")] = None,
     duration: Annotated[float | None, option("--duration", "T", "Response: how long to simulate.")] = None,
     dpi: Annotated[int, typer.Option("--dpi", min=30, max=1200, metavar="N", help="Resolution of a PNG.")] = 300,
     structural: Structural = False,
@@ -114,7 +115,7 @@ def plot(
     options |= {
         name: False for name, off in (("legend", no_legend), ("caption", no_caption), ("names", no_names)) if off
     }
-    options |= {"step": step, "initial": _initial_state(initial), "duration": duration}
+    options |= {"step": step, "initial": _initial_state(initial), "outputs": outputs, "duration": duration}
     options = {name: value for name, value in options.items() if value is not None}
     for name in sorted(options.keys() - set(accepted)):
         flag = _FLAGS.get(name, "no-" * (name in ("legend", "caption", "names")) + name)
@@ -128,6 +129,8 @@ def plot(
     result = _result(inputs, view, structural, as_positive(tol, "tol"), seed)
     if step is not None:
         options["step"] = _stepped(step, result.controller())
+    if outputs is not None:
+        options["outputs"] = _shown(outputs, result.controller())
     from ...graphs.drawing.canvas import picture_bytes
 
     draw = functools.partial(getattr(result, method), **options)
@@ -171,16 +174,24 @@ def _initial_state(text: str | None) -> dict[str, float] | list[float] | None:
 
 
 def _stepped(text: str, controller: Controller) -> list[str]:
-    """Name the signals to step. A number that is no name counts the inputs from 1."""
     signals = (*controller.input_names, *controller.reference_names)
-    known = {str(number): name for number, name in enumerate(controller.input_names, 1)}
+    expected = f"--step must name inputs or references ({', '.join(signals):.200}), or count the inputs from 1"
+    return _signals(text, signals, controller.input_names, expected)
+
+
+def _shown(text: str, controller: Controller) -> list[str]:
+    signals = controller.measurement_names
+    expected = f"--outputs must name measurements ({', '.join(signals):.200}), or count them from 1"
+    return _signals(text, signals, signals, expected)
+
+
+def _signals(text: str, signals: tuple[str, ...], numbered: tuple[str, ...], expected: str) -> list[str]:
+    """Name the signals that a list asks for. A number that is no name counts `numbered` from 1."""
+    known = {str(number): name for number, name in enumerate(numbered, 1)}
     known |= {name: name for name in signals}
     words = [text] if text in known else [word.strip() for word in text.split(",")]
     for word in set(words) - known.keys():
-        raise InputError(
-            f"--step must name inputs or references ({', '.join(signals):.200}), or count the inputs from 1; "
-            f"got {word!r:.40}."
-        )
+        raise InputError(f"{expected}; got {word!r:.40}.")
     return [known[word] for word in words]
 
 

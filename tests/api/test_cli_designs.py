@@ -42,6 +42,17 @@ def test_several_files_share_one_structure(run):
     assert run("plot", "both.json", "--view", "response", "--model", 2, "--step", 1, "-o", "r.png")[0] == 0
 
 
+def test_the_response_shows_the_measurements_that_are_asked_for(run):
+    assert run("solve", *INTEGRATOR, "--poles", "-1, -2", "-o", "pd.json")[0] == 0
+    response = ("plot", "pd.json", "--view", "response", "--dpi", 40)
+    for name, options in {"all": (), "name": ("--outputs", "x2"), "number": ("--outputs", 2)}.items():
+        assert run(*response, *options, "-o", f"{name}.png")[0] == 0
+    assert Path("name.png").read_bytes() == Path("number.png").read_bytes() != Path("all.png").read_bytes()
+    status, data, _ = run(*response, "--outputs", "x1, 3", "-o", "bad.png", "--json")
+    assert (status, data["message"]) == (2, "--outputs must name measurements (x1, x2), or count them from 1; got '3'.")
+    assert run("plot", "pd.json", "--view", "poles", "--outputs", "x1", "-o", "bad.png")[0] == 2
+
+
 def test_the_best_damping_margins_digits_and_scales(run):
     spring = ("--A", "[0 1; -4 0]", "--B", "[0; 1]", "--pattern", "[0 1]", "--maximize-damping", "--max-gain", 1)
     assert run("solve", *spring, "--json")[1]["damping"] == pytest.approx(0.25, rel=1e-3)
