@@ -44,6 +44,7 @@ _LEAST_CONTRACTION = 0.8  # each correction must be shorter than the last by thi
 _SHARE_OF_STEP = 0.3
 _SHARE_OF_DECREASE = 0.3
 _NOMINAL_FIRST_STEP = 0.1  # relative; the start itself is the first trial, and is judged as if after such a step
+_ADRIFT = (1e-6, 0.02)  # relative; a point this far off the constraint is beyond rounding, and easily brought back
 
 # Stopping. A slope is the length of the projected gradient, relative to that of the point.
 _FORCING_RANGE = (1e-4, 0.1)  # within it, the subproblem is solved to the slope, for quadratic convergence
@@ -104,6 +105,7 @@ class Descent:
         self.radius = np.full(count, _FIRST_RADIUS)
         self.is_running = np.ones(count, bool)
         self.is_minimum = np.zeros(count, bool)
+        self.was_restarted = np.zeros(count, bool)
 
         self.step = np.zeros_like(self.point)
         self.step_norm = _NOMINAL_FIRST_STEP * norms(x)
@@ -165,7 +167,9 @@ class Descent:
         rejected = ~accepted & (is_back | is_hopeless)
 
         if rejected.any():
-            self._backtrack(active[rejected])
+            is_adrift = rejected & self._is_off_constraint(active, norms(correction))
+            self._backtrack(active[rejected & ~is_adrift])
+            self._restart(active[is_adrift])
         chosen = np.flatnonzero(accepted)
         moved = active[chosen]
         if len(moved):
@@ -205,6 +209,20 @@ class Descent:
         self._begin_trial(starts, was_shortened=True)
         objective = self.objective[starts]
         self.is_running[starts] &= (self.linear[starts] > _NEGLIGIBLE_DECREASE * objective) & np.isfinite(objective)
+
+    def _is_off_constraint(self, starts: Indices, lengths: FloatArray) -> BoolArray:
+        """Tell which points were accepted too early: a first correction longer than its step is not due to it."""
+        relative = lengths / np.sqrt(2 * self.objective[starts])
+        is_long = (self.corrections[starts] == 1) & (lengths > self.step_norm[starts])
+        return is_long & (relative > _ADRIFT[0]) & (relative < _ADRIFT[1]) & ~self.was_restarted[starts]
+
+    def _restart(self, starts: Indices) -> None:
+        """Correct these points as if they were new starts, since no step from them could be accepted."""
+        self.step[starts] = 0
+        self.step_norm[starts] = _NOMINAL_FIRST_STEP * np.sqrt(2 * self.objective[starts])
+        self.linear[starts] = np.inf
+        self.was_restarted[starts] = True
+        self._begin_trial(starts, was_shortened=False)
 
     def _begin_trial(self, starts: Indices, was_shortened: bool) -> None:
         self.trial[starts] = self.point[starts] + self.step[starts]
