@@ -57,9 +57,15 @@ class Request:
 
     def error(self, F: FloatArray) -> float:
         """Return the largest pole error of a gain that meets the request, and for any other a number above `tol`."""
-        if self.cost(F) > self.options.max_gain:
-            return np.inf
-        return max(check.error(F) for check in self.checks)
+        return self._limit_error(F) or max(check.error(F) for check in self.checks)
+
+    def true_error(self, F: FloatArray) -> float:
+        """Do as `error` for the user's own gain, which needs no room for rounding."""
+        return self._limit_error(F) or max(check.true_error(F) for check in self.checks)
+
+    def _limit_error(self, F: FloatArray) -> float:
+        """Return 0 for a gain within the limits that belong to no one model, and for any other a number above `tol`."""
+        return np.inf if self.cost(F) > self.options.max_gain else 0.0
 
     def attempt(self, F: FloatArray) -> Attempt:
         """Check a gain."""
@@ -89,7 +95,8 @@ class Request:
 
 def cheapest_gain(problem: Problem, weights: FloatArray | None) -> FloatArray:
     """Return the gain of the least cost on a problem's pattern or structure, within its bounds."""
-    structure, pattern = problem.structure, problem.pattern
+    structure = problem.structure
+    pattern = problem.pattern
     if structure is None:
         return np.zeros(pattern.shape)
     if not structure.unknowns:

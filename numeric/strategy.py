@@ -17,7 +17,7 @@ from .subsystems import Part, assembled, independent_parts
 from .tidying import TIDYING_PRICE
 
 _ANY_RETURN = 1e-12  # the limit on I - F D when nothing was found within the usual one
-_MOST_SEEDS = 4  # minima of a simpler request from which a harder one is started
+_MOST_WARM_STARTS = 4  # minima of a simpler request from which a harder one is started
 _MODAL_STARTS = 2  # each mode alone is an easy problem
 _STARTS_FOR_DECAY = 12  # of the search for the fastest decay, after a region has failed
 
@@ -32,10 +32,10 @@ def search(request: Request, effort: Effort, clock: Clock) -> Findings:
         elif parts := independent_parts(request):
             _search_parts(request, parts, findings, effort, clock)
             if not findings.gains and request.problem.poles is not None:  # unequal shares of the targets may do
-                findings = Findings(findings.tol, misses=findings.misses)
-                _search_with_barrier(request, findings, effort, clock)
+                fresh = Findings(findings.tol, misses=findings.misses)
+                findings = _search_with_barrier(request, fresh, effort, clock)
         else:
-            _search_with_barrier(request, findings, effort, clock)
+            findings = _search_with_barrier(request, findings, effort, clock)
         _keep_given_gain(request, findings, effort.F0)
     robustness = request.options.robustness
     if robustness and findings.gains and (findings.best_cost or robustness == 1) and not clock.stopped:
@@ -49,7 +49,7 @@ def run(
     findings: Findings,
     effort: Effort,
     clock: Clock,
-    seeds: list[FloatArray] | None = None,
+    warm_starts: list[FloatArray] | None = None,
 ) -> None:
     """Run a method from the user's first gain, from some good gains, and from its own starts."""
     if method is not None:
@@ -58,11 +58,12 @@ def run(
         own = Search(
             method, findings, clock, seed, effort.starts, effort.n_jobs, effort.on_progress, effort.is_preliminary
         )
-        own.run(effort.F0, seeds or [])
+        own.run(effort.F0, warm_starts or [])
 
 
 def _placement_method(request: Request, clock: Clock) -> Method | None:
-    (check,), options = request.checks, request.options
+    (check,) = request.checks
+    options = request.options
     if options.method != "newton":
         return PaperMethod(check.problem, check.gate.fixed_modes, options)
     return placement.unique_gain(check, options) or placement.prepare(
@@ -95,7 +96,8 @@ def _search_parts(request: Request, parts: list[Part], findings: Findings, effor
     # The whole search is as good as that of its least certain part.
     searched = [own for own in found if own.starts] or found
     weakest = min(searched, key=lambda own: (own.stopped == "settled", own.agreeing_starts))
-    findings.starts, findings.stopped = weakest.starts, weakest.stopped
+    findings.starts = weakest.starts
+    findings.stopped = weakest.stopped
     findings.independent_costs = [whole.cost] * weakest.agreeing_starts
 
 
@@ -106,26 +108,28 @@ def _inside(request: Request, parts: list[Part], best: list[Attempt]) -> list[Fl
     return [assembled(request, parts, [own[min(depth, len(own) - 1)] for own in stages]) for depth in depths]
 
 
-def _search_with_barrier(request: Request, findings: Findings, effort: Effort, clock: Clock) -> None:
+def _search_with_barrier(request: Request, findings: Findings, effort: Effort, clock: Clock) -> Findings:
+    """Run the region solver, and its two fallbacks if it finds nothing. Return the findings that are to be kept."""
     plain = replace(request, options=replace(request.options, robustness=0.0))
     method = region.prepare(plain, clock)
     # A large plant with a few modes to move has few minima, and its first start is next to the open loop.
-    uses_seeds = effort.uses_seeds and effort.starts != 1 and method is not None and not method.large_blocks
-    seeds = _seeds(plain, findings, effort, clock) if uses_seeds else []
-    run(method, plain, findings, effort, clock, seeds)
+    uses_warm_starts = effort.uses_warm_starts and effort.starts != 1 and method is not None and not method.large_blocks
+    warm_starts = _warm_starts(plain, findings, effort, clock) if uses_warm_starts else []
+    run(method, plain, findings, effort, clock, warm_starts)
     if findings.gains or clock.stopped or effort.is_preliminary:
-        return
+        return findings
     if any(problem.D is not None for problem in request.problems):
-        fresh = Findings(findings.tol, misses=findings.misses)
-        run(region.prepare(plain, clock, least_return=_ANY_RETURN), plain, fresh, effort, clock)
-        vars(findings).update(vars(fresh))
+        findings = Findings(findings.tol, misses=findings.misses)  # so the starts are counted anew
+        run(region.prepare(plain, clock, least_return=_ANY_RETURN), plain, findings, effort, clock)
     if not findings.gains and effort.starts is None:
         _approach_by_decay(plain, findings, effort, clock)
+    return findings
 
 
-def _seeds(request: Request, findings: Findings, effort: Effort, clock: Clock) -> list[FloatArray]:
+def _warm_starts(request: Request, findings: Findings, effort: Effort, clock: Clock) -> list[FloatArray]:
     """Solve simpler requests, keep their gains where they serve this one too, and return them to start from."""
-    problem, options = request.problem, request.options
+    problem = request.problem
+    options = request.options
     quietly = Effort(starts=effort.starts, n_jobs=effort.n_jobs)
     simpler = Findings(options.tol)
     if not options.minimize:
@@ -142,10 +146,10 @@ def _seeds(request: Request, findings: Findings, effort: Effort, clock: Clock) -
         found = Findings(options.tol)
         run(region.prepare(by_mode, clock), by_mode, found, replace(quietly, starts=_MODAL_STARTS), clock)
         simpler.gains += found.gains[:1]
-    for gain in simpler.gains[:_MOST_SEEDS]:
+    for gain in simpler.gains[:_MOST_WARM_STARTS]:
         if (error := request.error(gain.F)) <= options.tol:
             findings.add(replace(gain, error=error, is_minimum=False, is_global=False))
-    return [gain.F for gain in simpler.gains[:_MOST_SEEDS]]
+    return [gain.F for gain in simpler.gains[:_MOST_WARM_STARTS]]
 
 
 def _approach_by_decay(request: Request, findings: Findings, effort: Effort, clock: Clock) -> None:
@@ -175,9 +179,9 @@ def _keep_given_gain(request: Request, findings: Findings, F0: FloatArray | None
     if request.cost(F0) >= findings.best_cost:
         findings.gains[0].is_given = request.cost(F0) <= TIDYING_PRICE * findings.best_cost
         return
-    errors = [check.true_error(F0) for check in request.checks]
-    if max(errors) <= findings.tol:
-        given = Attempt(F0, request.cost(F0), max(errors))
+    error = request.true_error(F0)
+    if error <= findings.tol:
+        given = Attempt(F0, request.cost(F0), error)
         for best in findings.gains[:1]:
             if best.cost <= (1 + SAME_COST) * given.cost:
                 given = replace(findings.gains.pop(0), F=F0, cost=given.cost, error=given.error, poles=None)

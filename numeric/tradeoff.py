@@ -262,7 +262,7 @@ def _solve(
             return request, Findings(options.tol)
         F0 = None if F0 is None else request.nearest_allowed(F0)
         starts = None if thorough else 1 + _QUICK_STARTS * (problem.plant.n <= _SMALL)
-        findings = search(request, Effort(starts, F0, uses_seeds=thorough), clock)
+        findings = search(request, Effort(starts, F0, uses_warm_starts=thorough), clock)
         if F0 is not None and starts == 1 and findings.best_cost > _NEAR * cost_of(F0, options.weights):
             findings = min(search(request, Effort(starts=1), clock), findings, key=lambda found: found.best_cost)
         return request, findings

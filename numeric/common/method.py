@@ -60,13 +60,13 @@ class Batch:
 
 @dataclass(eq=False)
 class Attempt:
-    """A gain that some starts ended at, with its pole error as `gain_error` found it."""
+    """A gain that some starts ended at, with its pole error as `Request.error` found it."""
 
     F: FloatArray
     cost: float
     error: float
-    history: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
-    hits: int = 1
+    history: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # (iterations, 2): the norm and the miss
+    hits: int = 1  # how many starts ended here
     is_minimum: bool = False
     assignable: bool = False  # in higher precision, a gain nearby was shown to place the poles
     is_global: bool = False  # it comes from a closed form, so no further start can beat it

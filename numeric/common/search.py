@@ -4,6 +4,7 @@ Starts are made in rounds, and a round depends only on the seed and on the round
 for any number of workers.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -16,10 +17,13 @@ from .method import SAME_COST, Attempt, Batch, Method
 from .workers import results_of
 
 _AS_GOOD = 1.001  # a gain this close to the best agrees with it, and is no improvement on it
+_NEAR_SHARE = 0.25  # of a round's starts are made around the best gain
+_NEAR_SHARE_OF_FEW = 0.5  # where few are affordable, improving on the best pays better than looking afresh
 _FEW_STARTS = 16
 _LARGEST_ROUND = 256
 _MISSES_KEPT = 3
 _LARGEST_BATCH_FACTOR = 8  # a search for any gain at all makes its batches larger as it goes on failing
+_MADE_PER_BATCH = 4  # by one start for so many that have failed
 
 Progress = Callable[[int, int, float], None]  # takes the starts made, their limit, and the best cost
 
@@ -37,7 +41,7 @@ class Effort:
     force: bool = False
     n_jobs: int = 1
     on_progress: Progress = _no_progress
-    uses_seeds: bool = True  # whether simpler requests are solved first, to start from their gains
+    uses_warm_starts: bool = True  # whether simpler requests are solved first, to start from their gains
     is_preliminary: bool = False  # it only finds a start for another search, so it gives up after its least starts
 
 
@@ -49,8 +53,8 @@ class Findings:
     gains: list[Attempt] = field(default_factory=list)  # they hold the poles; cheapest first
     misses: list[Attempt] = field(default_factory=list)  # the few that came closest; closest first
     reserve: Attempt | None = None  # the cheapest gain that holds the poles, but is a last resort
-    starts: int = 0
-    stopped: str = "starts"
+    starts: int = 0  # how many were made
+    stopped: str = "starts"  # why: "settled", "first_gain", "starts", "time_limit" or "interrupted"
     independent_costs: list[float] = field(default_factory=list)  # where the starts ended that owed nothing to others
     nearby: list[FloatArray] = field(default_factory=list)  # gains that meet a weaker request
     method: Method | None = None  # the last that ran
@@ -68,9 +72,8 @@ class Findings:
     def add(self, attempt: Attempt) -> None:
         """Keep an attempt, or count it as one more hit of a gain that is known."""
         if not attempt.error <= self.tol:
-            self.misses = sorted([*self.misses, attempt], key=lambda miss: (not miss.assignable, miss.error))[
-                :_MISSES_KEPT
-            ]
+            misses = sorted([*self.misses, attempt], key=lambda miss: (not miss.assignable, miss.error))
+            self.misses = misses[:_MISSES_KEPT]
             return
         if attempt.is_reserve:
             self.reserve = min(self.reserve or attempt, attempt, key=lambda gain: gain.cost)
@@ -97,16 +100,17 @@ class Search:
     on_progress: Progress
     gives_up_early: bool = False
 
-    def run(self, F0: FloatArray | None, seeds: Sequence[FloatArray] = ()) -> None:
+    def run(self, F0: FloatArray | None, warm_starts: Sequence[FloatArray] = ()) -> None:
         """Search until the findings settle, the starts are used up, or the clock stops.
 
-        `F0` is the first start. The `seeds` are good gains to descend from, and do not count among the starts.
+        `F0` is the first start. The `warm_starts` are good gains to descend from, and are not counted.
         """
-        findings, cost_before = self.findings, np.inf
+        findings = self.findings
+        cost_before = np.inf
         with self.clock.catching_interrupt():
             if F0 is not None:
                 self._make([Batch(self.seed, range(1), given=F0)])
-            for F in seeds:
+            for F in warm_starts:
                 if not self.clock.stopped:
                     self._make([Batch(self.seed, range(1), given=F, best_cost=findings.best_cost)], are_starts=False)
             while not (reason := self._reason_to_stop(cost_before)):
@@ -118,9 +122,11 @@ class Search:
 
     @property
     def _limit(self) -> int:
-        plan, findings = self.method.plan, self.findings
+        plan = self.method.plan
+        findings = self.findings
         found = findings.gains or findings.reserve or any(miss.assignable for miss in findings.misses)
-        return self.starts or (plan.most if found else plan.least if self.gives_up_early else plan.give_up)
+        without_gain = plan.least if self.gives_up_early else plan.give_up
+        return self.starts or (plan.most if found else without_gain)
 
     @property
     def _is_answered(self) -> bool:
@@ -128,7 +134,9 @@ class Search:
         return any(not self.method.minimizes or (gain.is_global and self.starts is None) for gain in gains)
 
     def _reason_to_stop(self, cost_before: float) -> str | None:
-        findings, best, plan = self.findings, self.findings.best_cost, self.method.plan
+        plan = self.method.plan
+        findings = self.findings
+        best = findings.best_cost
         if self._is_answered:
             return "settled" if self.method.minimizes else "first_gain"
         if findings.starts and self.clock.stopped:
@@ -143,17 +151,15 @@ class Search:
 
     def _next_round(self) -> list[Batch]:
         """Plan as many starts again as were made; once there is a gain, some of them around it."""
-        plan, findings, made = self.method.plan, self.findings, self.findings.starts
+        plan = self.method.plan
+        findings = self.findings
+        made = findings.starts
         first = plan.batch if not self.method.minimizes else plan.first or max(plan.least // 2, 2)
         count = min(max(made, first), _LARGEST_ROUND, self._limit - made)
-        # Where only a few starts are affordable, improving on the best pays better than looking afresh.
-        share = 1 if plan.mixes else 2 if plan.least <= _FEW_STARTS else 4
-        near = -(-count // share) if findings.gains and self.method.restarts_nearby and made > 1 else 0
-        size = (
-            max(plan.batch, min(made // 4, _LARGEST_BATCH_FACTOR * plan.batch))
-            if not self.method.minimizes
-            else plan.batch
-        )
+        near = self._near_count(count)
+        size = plan.batch
+        if not self.method.minimizes:
+            size = max(size, min(made // _MADE_PER_BATCH, _LARGEST_BATCH_FACTOR * size))
         batches = []
         for numbers, centre in (
             (range(made, made + count - near), None),
@@ -163,6 +169,15 @@ class Search:
                 own = numbers[index : index + size]
                 batches.append(Batch(self.seed, own, None, centre, findings.best_cost, self.starts is None))
         return batches
+
+    def _near_count(self, count: int) -> int:
+        """Return how many of a round's starts are made around the best gain."""
+        plan = self.method.plan
+        if not (self.findings.gains and self.method.restarts_nearby and self.findings.starts > 1):
+            return 0
+        if plan.mixes:  # the method chooses among them
+            return count
+        return math.ceil(count * (_NEAR_SHARE_OF_FEW if plan.least <= _FEW_STARTS else _NEAR_SHARE))
 
     def _make(self, batches: list[Batch], are_starts: bool = True) -> None:
         findings = self.findings

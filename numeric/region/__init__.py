@@ -13,7 +13,8 @@ poles are equalities, and are kept by stepping along them.
     blocks            the closed loops whose poles are followed
     terms/            the costs and the constraints
     merit, targets    their sum, and Newton's step for it along the exact poles
-    path              the phases of a start, and the schedule of the weights
+    line_search       how much of that step is taken
+    path, schedule    the phases and stages of a start, and their constants
     starts, plan      where starts begin, and how many are made
     local_patterns    simpler sets of gains, whose best is a good start
     reduction, renewal           large plants, on the few modes that matter

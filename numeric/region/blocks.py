@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...feasibility.gate.contradictions import may_serve, pair_up
 from ...model import ComplexArray, FloatArray, targets_of
 from ...model.region import Exemptions, nearest_poles, region_excesses
 from ..checks.request_check import RequestCheck
@@ -27,8 +28,8 @@ class Block:
     space: GainSpace  # all the unknowns, but only this block's inputs and measurements
     state_units: FloatArray  # (states,) by which the plant was balanced
     real_inputs: Indices  # those that drive the user's plant, and not the states of a controller
-    open_loop: ComplexArray
-    fixed_modes: ComplexArray
+    open_loop: ComplexArray  # (states,) its poles at F = 0; all of them, even if it is reduced
+    fixed_modes: ComplexArray  # those among them that no gain moves
     exemptions: Exemptions
     least_return: float  # a gain with an eigenvalue of I - F D nearer zero has no loop
     is_reduced: bool = False  # `plant` has only some of the modes, and none that is fixed
@@ -37,6 +38,16 @@ class Block:
     def dt(self) -> float:
         """The sampling period, or 0."""
         return float(self.check.problem.dt)
+
+    @property
+    def claimed(self) -> ComplexArray:
+        """The values whose poles no edge holds: the targets, and the fixed modes that serve none of them."""
+        targets = targets_of(self.check.problem)
+        fixed_modes = self.fixed_modes
+        if len(targets) and len(fixed_modes):
+            serving, _ = pair_up(may_serve(fixed_modes, targets, self.check.tol), fixed_modes, targets)
+            fixed_modes = np.delete(fixed_modes, serving)
+        return np.concatenate([targets, fixed_modes])
 
     @property
     def open_loop_excesses(self) -> FloatArray:
@@ -60,7 +71,8 @@ def blocks_of(check: RequestCheck, space: GainSpace, least_return: float, *, who
 
     A model stays `whole` when asked, and when it has targets, since any block may serve those.
     """
-    problem, plant = check.problem, FloatPlant.of(check.problem.plant)
+    problem = check.problem
+    plant = FloatPlant.of(problem.plant)
     everything = Subsystem(np.arange(problem.plant.n), np.arange(problem.plant.m), np.arange(problem.plant.p))
     parts = [everything] if whole or len(targets_of(problem)) else feedback_loops(problem)
     if len(parts) == 1:

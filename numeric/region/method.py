@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ...feasibility.gate.contradictions import may_serve, pair_up
-from ...model import ComplexArray, FloatArray, targets_of
+from ...model import FloatArray
 from .. import placement
 from ..checks.loop_margins import peak_allowed
 from ..checks.request_check import HAIR, RequestCheck, with_inside
 from ..common.batched import norms
 from ..common.clock import Clock
 from ..common.float_plant import LEAST_RETURN
-from ..common.method import SAME_COST, Attempt, Batch, Plan
+from ..common.method import SAME_COST, Attempt, Batch, Options, Plan
 from ..request import Request
 from .blocks import Block, blocks_of
 from .merit import Merit
 from .path import CentralPath, PathSettings, Phase
 from .plan import plan_for
 from .reduction import is_worth_reducing, reduced
+from .renewal import ReducedPath
 from .starts import Starts, draw_starts, sizes_for_region
 from .targets import Targets
 from .terms.base import Point, Term
@@ -28,7 +28,10 @@ from .terms.norm import GainLimitTerm, NormTerm
 from .terms.region import RegionTerm
 
 MOST_ROBUSTNESS = 0.999  # the gain keeps a little weight, or poles without a target would run off to infinity
-_BISECTIONS, _WORTH_BISECTING = 5, 0.002
+_HAIR_SHARE = 0.5  # a damping of 1 or a margin of 90° is eased by this share of what the check allows
+_LARGEST_MARGIN = 90 * (1 - _HAIR_SHARE * HAIR)  # in degrees
+_BISECTIONS = 5
+_WORTH_BISECTING = 0.002  # of the cost
 _STAGES_COMPARED = 8  # the last ones of a goal: where poles meet, rounding may cost more than they win
 
 
@@ -39,7 +42,8 @@ def prepare(
 
     No start drives the decay or the damping beyond `ceiling`.
     """
-    options, space = request.options, request.space
+    options = request.options
+    space = request.space
     if not space.size:
         return None
     with np.errstate(all="ignore"):
@@ -63,6 +67,12 @@ def _target_method(check: RequestCheck, request: Request, clock: Clock) -> place
     )
 
 
+def _final_phase(options: Options) -> Phase | None:
+    if options.goal != "gain":
+        return Phase.MAXIMIZE_GOAL
+    return Phase.MINIMIZE_GAIN if options.minimize else None
+
+
 class RegionMethod:
     """The barrier method, set up for one request."""
 
@@ -79,17 +89,18 @@ class RegionMethod:
         self.request = request
         self.ceiling = ceiling
         self.minimizes = options.minimize
-        self.demand = demand = max(check.demand for check in request.checks)
+        self.demand = max(check.demand for check in request.checks)
+        # (unknowns,) the size at which each alone moves the poles about as far as is asked
         if for_targets and not any(check.problem.region for check in request.checks):
             self.natural_sizes = np.min([method.natural_sizes for method in for_targets.values()], axis=0)
         else:
-            self.natural_sizes = sizes_for_region(blocks, demand)
+            self.natural_sizes = sizes_for_region(blocks, self.demand)
         self.conditioning = ConditioningTerm(blocks[0]) if options.robustness else None
 
         rank = sum(check.gate.rank for check in for_targets)
         targets = Targets(list(for_targets.values()), rank, options.tol) if for_targets else None
-        small_gain = float(self.natural_sizes.min())
-        has_goal = options.goal != "gain"
+        # With the conditioning alone to minimise, this keeps the logarithm of the norm finite at F = 0.
+        small_gain = float(self.natural_sizes.min()) if options.robustness > MOST_ROBUSTNESS else 0.0
         self.blocks = blocks
         # Targets, margins and eigenvectors need every mode.
         is_simple = not (for_targets or options.min_phase_margin or options.robustness)
@@ -97,18 +108,18 @@ class RegionMethod:
         self.settings = PathSettings(
             Merit(blocks, self._terms(blocks), targets),
             self._costs,
-            demand,
-            final_phase=Phase.MAXIMIZE_GOAL if has_goal else Phase.MINIMIZE_GAIN if options.minimize else None,
+            self.demand,
+            final_phase=_final_phase(options),
             robustness=min(options.robustness, MOST_ROBUSTNESS),
-            cost_floor=request.space.offset_cost**2 + small_gain**2 * (options.robustness > MOST_ROBUSTNESS),
-            largest_shift=max(goal_shift(options.goal, ceiling, block.dt, demand) for block in blocks),
-            reduced_merit=self._reduced_merit if self.large_blocks else None,
+            cost_floor=request.space.offset_cost**2 + small_gain**2,
+            largest_shift=max(goal_shift(options.goal, ceiling, block.dt, self.demand) for block in blocks),
         )
         self.plan: Plan = plan_for(blocks, request.space.size, options, bool(self.large_blocks))
 
     def _terms(self, blocks: list[Block]) -> list[Term]:
         """List the summands of the merit function."""
-        options, space = self.request.options, self.request.space
+        options = self.request.options
+        space = self.request.space
         terms: list[Term] = [NormTerm()]
         if self.conditioning is not None:
             terms.append(self.conditioning)
@@ -118,15 +129,10 @@ class RegionMethod:
             terms.append(BoundsTerm(space.bound_normals, space.bound_limits, self.natural_sizes, self.demand))
         for block in blocks:
             if block.check.problem.region is not None or options.min_phase_margin:  # a margin needs a stable loop
-                region = with_inside(block.check.region, share=0.5)
-                edges = RegionEdges(
-                    region, block.dt, block.open_loop, _claimed(block), block.exemptions, options.goal, self.demand
-                )
-                if block.is_reduced:
-                    edges.claimed = edges.claimed[:0]
-                terms.append(RegionTerm(block, edges))
+                region = with_inside(block.check.region, share=_HAIR_SHARE)
+                terms.append(RegionTerm(block, RegionEdges(region, block, options.goal, self.demand)))
             if options.min_phase_margin and len(block.real_inputs):
-                allowed = peak_allowed(min(options.min_phase_margin, 90 * (1 - HAIR / 2)))
+                allowed = peak_allowed(min(options.min_phase_margin, _LARGEST_MARGIN))
                 terms.append(MarginTerm(block, allowed, self.demand))
         return terms
 
@@ -162,7 +168,9 @@ class RegionMethod:
             )
             if self.large_blocks:  # a reduced model serves one start
                 starts = starts[np.arange(1)]
-            path = CentralPath(self.settings, starts, batch.best_cost)
+                path: CentralPath = ReducedPath(self.settings, starts, batch.best_cost, self._reduced_merit)
+            else:
+                path = CentralPath(self.settings, starts, batch.best_cost)
             path.run(clock)
             return self._attempts(path, starts, batch.best_cost) or [self._closest(path)]
 
@@ -183,7 +191,8 @@ class RegionMethod:
         attempts = []
         while len(left):
             is_same = costs[left] <= (1 + SAME_COST) * costs[left[0]]
-            equals, left = left[is_same], left[~is_same]
+            equals = left[is_same]
+            left = left[~is_same]
             is_minimum = bool(path.converged[equals].any())
             if (is_minimum or costs[equals[0]] < to_beat) and (attempt := self._checked(path, equals[0])):
                 ended_here = np.isin(path.leader, equals)
@@ -197,15 +206,22 @@ class RegionMethod:
         return attempts
 
     def _checked(self, path: CentralPath, start: int) -> Attempt | None:
-        """Go back along a start's stages, each further inside, to the first that rounding cannot push out."""
+        """Return a start's best sound gain, which is one that passes the check; None if it has none."""
+        unknowns = (path.point.x[start], *path.stage_ends[start][::-1])  # each further inside than the one before
+        gains = [self.request.gain_at(x) for x in unknowns]
+        return self._first_sound(gains) if self.request.options.goal == "gain" else self._best_for_goal(gains)
+
+    def _best_for_goal(self, gains: list[FloatArray]) -> Attempt | None:
+        """Compare the sound gains among those of the last stages and the one that entered."""
+        attempts = (self.request.attempt(F) for F in (*gains[: 1 + _STAGES_COMPARED], gains[-1]))
+        sound = [attempt for attempt in attempts if attempt.error <= self.request.options.tol]
+        for attempt in sound:
+            attempt.cost = self.cost_of(attempt.F)
+        return min(sound, key=lambda attempt: attempt.cost, default=None)
+
+    def _first_sound(self, gains: list[FloatArray]) -> Attempt | None:
+        """Go back along the stages to the first gain that rounding cannot push out."""
         request = self.request
-        gains = [request.gain_at(x) for x in (path.point.x[start], *path.stage_ends[start][::-1])]
-        if request.options.goal != "gain":
-            attempts = (request.attempt(F) for F in (*gains[: 1 + _STAGES_COMPARED], gains[-1]))
-            sound = [attempt for attempt in attempts if attempt.error <= request.options.tol]
-            for attempt in sound:
-                attempt.cost = self.cost_of(attempt.F)
-            return min(sound, key=lambda attempt: attempt.cost, default=None)
         for index, F in enumerate(gains):
             if (attempt := request.attempt(F)).error <= request.options.tol:
                 attempt = self._towards(gains[index - 1], attempt) if index else attempt
@@ -234,12 +250,3 @@ class RegionMethod:
         if attempt.error <= self.request.options.tol:
             attempt.cost = self.cost_of(attempt.F)
         return attempt
-
-
-def _claimed(block: Block) -> ComplexArray:
-    """Return the values that no edge holds: the targets, and the fixed modes that serve none of them."""
-    targets, fixed_modes = targets_of(block.check.problem), block.fixed_modes
-    if len(targets) and len(fixed_modes):
-        serving, _ = pair_up(may_serve(fixed_modes, targets, block.check.tol), fixed_modes, targets)
-        fixed_modes = np.delete(fixed_modes, serving)
-    return np.concatenate([targets, fixed_modes])

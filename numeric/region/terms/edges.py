@@ -18,8 +18,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ....model import BoolArray, ComplexArray, FloatArray, Region, excesses, rates_of
-from ....model.region import Exemptions
-from ..blocks import unclaimed
+from ..blocks import Block, unclaimed
 from .base import Side, Subproblem
 
 Plane = Literal["own", "s", "1/s", "angle"]  # "own" is s or z, as the plant is continuous or sampled
@@ -69,28 +68,20 @@ class RegionEdges:
     damping, an excess of one `demand` is an angle of one radian.
     """
 
-    def __init__(
-        self,
-        region: Region,
-        dt: float,
-        open_loop: ComplexArray,
-        claimed: ComplexArray,
-        exemptions: Exemptions,
-        goal: str = "gain",
-        demand: float = 1.0,
-    ) -> None:
+    def __init__(self, region: Region, block: Block, goal: str, demand: float) -> None:
+        dt = block.dt
         self.region = region
         self.dt = dt
-        self.claimed = claimed
+        self.claimed = np.empty(0, complex) if block.is_reduced else block.claimed  # a reduced plant has none of them
         self.angle_unit = demand if goal == "damping" else None
-        self.slow_count, self.exempt_count = _slow_mode_counts(region, dt, open_loop, claimed, exemptions)
+        self.slow_count, self.exempt_count = _slow_mode_counts(region, block)
         self.edges = _ordinary_edges(region, dt)
         if goal == "decay":
             self.edges.append(_decay_edge(0, dt, Side(held_from="goal")))
         if goal == "damping":
             self.edges.append(Edge(np.pi * demand, 1j, 0, "angle", "ordinary", Side(held_from="goal")))
         ordinary_count = len(self.edges)
-        self.edges += _slow_mode_edges(region, exemptions.rightmost, self.exempt_count > 0)
+        self.edges += _slow_mode_edges(region, block.exemptions.rightmost, self.exempt_count > 0)
 
         self._constant = np.array([[edge.constant] for edge in self.edges])
         self._linear = np.array([[edge.linear] for edge in self.edges])
@@ -100,10 +91,11 @@ class RegionEdges:
 
     def images(self, poles: ComplexArray, subproblem: Subproblem) -> PoleImages:
         """Set the poles (starts, poles) against the edges."""
-        ones, zeros = np.ones(poles.shape), np.zeros(poles.shape)
+        ones = np.ones(poles.shape)
+        zeros = np.zeros(poles.shape)
         planes: dict[Plane, tuple[np.ndarray, ...]] = {"own": (poles, ones, zeros), "s": (poles, ones, zeros)}
         if self.dt:
-            z = poles + 1e-100
+            z = poles + 1e-100  # z = 0 has no logarithm
             planes["s"] = (rates_of(z, self.dt), 1 / (self.dt * z), -1 / (self.dt * z * z))
         s, first, second = planes["s"]
         groups = self._groups(poles, s, subproblem.exempts_slow_modes)
@@ -157,7 +149,8 @@ class RegionEdges:
 
     def _pairs(self, images: PoleImages, t: FloatArray, subproblem: Subproblem) -> tuple[ComplexArray, ComplexArray]:
         """Return 1 / u(v_i, v_j), which is 0 unless both poles are held; and ∂u / ∂v_i, which depends on j alone."""
-        v, is_held = images.v, images.is_held
+        v = images.v
+        is_held = images.is_held
         relaxation = (t[:, None] * subproblem.relaxed_sides)[..., None]
         u_by_v = self._linear + self._quadratic * v.conj()
         rest = self._constant + 2 * relaxation + (self._linear * v).conj()
@@ -197,7 +190,8 @@ def _ordinary_edges(region: Region, dt: float) -> list[Edge]:
 
 def _slow_mode_edges(region: Region, rightmost: float, has_exempt: bool) -> list[Edge]:
     """Keep the exempt modes slow and no less stable, and keep any others from joining them."""
-    slow, edges = region.ignore_below, []
+    slow = region.ignore_below
+    edges = []
     if region.min_decay < slow:
         edges.append(Edge(slow, 0, -(slow**3), "1/s", "fast", Side()))
     if has_exempt:
@@ -206,15 +200,15 @@ def _slow_mode_edges(region: Region, rightmost: float, has_exempt: bool) -> list
     return edges
 
 
-def _slow_mode_counts(
-    region: Region, dt: float, open_loop: ComplexArray, claimed: ComplexArray, exemptions: Exemptions
-) -> tuple[int, int]:
+def _slow_mode_counts(region: Region, block: Block) -> tuple[int, int]:
     """Return how many unclaimed poles may be slow, and how many of those begin outside the region."""
     slow = region.ignore_below
+    dt = block.dt
+    claimed = block.claimed
     claimed_slow = np.count_nonzero(abs(rates_of(claimed, dt)) < slow)
-    claimed_slow -= np.count_nonzero(abs(rates_of(exemptions.fixed_modes, dt)) < slow)
-    slow_count = max(exemptions.slow_count - int(claimed_slow), 0)
-    free = open_loop[unclaimed(open_loop[None], claimed)[0]]
+    claimed_slow -= np.count_nonzero(abs(rates_of(block.exemptions.fixed_modes, dt)) < slow)
+    slow_count = max(block.exemptions.slow_count - int(claimed_slow), 0)
+    free = block.open_loop[unclaimed(block.open_loop[None], claimed)[0]]
     outside = (abs(rates_of(free, dt)) < slow) & (excesses(region, free, dt) > -_NEARLY_OUTSIDE * slow)
     return slow_count, min(int(outside.sum()), slow_count)
 

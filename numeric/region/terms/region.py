@@ -51,9 +51,9 @@ class _ChainRule:
         inverse_gaps = self.modes.inverse_gaps
         differences = barrier.by_p[:, :, None] - barrier.by_p[:, None, :]
         self.divided_differences = np.where(inverse_gaps == 0, barrier.by_pp[:, :, None], differences * inverse_gaps)
-        # An index into the first two axes of an array, which keeps each start's watched poles.
         self.is_partial = self.modes.poles.shape[1] > WATCHED_POLES
         nearest = np.sort(np.argsort(-abs(barrier.by_pp), axis=1)[:, :WATCHED_POLES], axis=1)
+        # An index into the first two axes of an array, which keeps each start's watched poles.
         self.watched = (np.arange(len(point.x))[:, None], nearest)
 
     def expansion(self) -> Expansion:
@@ -88,9 +88,8 @@ class _ChainRule:
         outputs = np.ascontiguousarray(modes.modal_outputs).view(float)
         fed_back = (changes.reshape(starts, directions * inputs, measurements) @ outputs).view(complex)
         fed_back = fed_back.reshape(starts, directions, inputs, modes.poles.shape[1])
-        rows = (
-            modes.modal_inputs[watched][:, None] @ fed_back
-        )  # N_ij for watched i: (starts, directions, watched, poles)
+        # N_ij for watched i: (starts, directions, watched, poles)
+        rows = modes.modal_inputs[watched][:, None] @ fed_back
         right = np.take_along_axis(fed_back, watched[1][:, None, None], axis=3).mT if self.is_partial else fed_back.mT
         columns = right @ modes.modal_inputs.mT[:, None] if self.is_partial else rows.mT  # N_ji
         total = real_products(weights * rows, columns)
