@@ -19,7 +19,8 @@ from .design import Candidate
 from .failures import RoundingMissed
 from .request import Request
 
-_CHOICES, _CHOICES_WHEN_LARGE = 24, 3  # roundings that are tried of each gain
+_CHOICES = 24  # roundings that are tried of each gain
+_CHOICES_WHEN_LARGE = 3
 _LARGE = 40  # states
 TOL_ROOM = 2  # a tol that is advised is at least so many times the error met
 _MOST_MINIMA = 3
@@ -51,7 +52,8 @@ def _closest(request: Request, misses: list[Attempt]) -> RoundingMissed:
     """Return the rounding with the least pole error among those that a larger `tol` would pass, if there is one."""
     errors = [max(gain_error(problem, miss.F, request.options.tol) for problem in request.problems) for miss in misses]
     for index in np.argsort(errors, kind="stable"):
-        miss, error = misses[index], errors[index]
+        miss = misses[index]
+        error = errors[index]
         eased = [RequestCheck(one.problem, one.gate, TOL_ROOM * error, one.min_phase_margin) for one in request.checks]
         if 0 < TOL_ROOM * error < 1 and all(check.error(miss.F) <= check.tol for check in eased):
             return RoundingMissed(
@@ -69,9 +71,9 @@ def typed_limits(structure: Structure, digits: int | None) -> tuple[FloatArray, 
     low, high = structure.limits
     up = Context(digits, ROUND_CEILING).create_decimal
     down = Context(digits, ROUND_FLOOR).create_decimal
-    return np.array([float(up(repr(end))) for end in low.tolist()]), np.array(
-        [float(down(repr(end))) for end in high.tolist()]
-    )
+    typed_low = np.array([float(up(repr(end))) for end in low.tolist()])
+    typed_high = np.array([float(down(repr(end))) for end in high.tolist()])
+    return typed_low, typed_high
 
 
 def _inwards(minimum: Attempt) -> Iterator[FloatArray]:
@@ -85,7 +87,9 @@ def _inwards(minimum: Attempt) -> Iterator[FloatArray]:
 
 def _roundings(request: Request, F: FloatArray) -> list[FloatArray]:
     """Return roundings of a gain, cheapest first. Those of a structure round its parameters, and keep fixed entries."""
-    structure, pattern, digits = request.problem.structure, request.problem.pattern, request.options.digits
+    structure = request.problem.structure
+    pattern = request.problem.pattern
+    digits = request.options.digits
     assert digits is not None
     values = F[pattern] if structure is None else structure.nearest_values(F)
     steps = 10.0 ** (np.floor(np.log10(abs(values) + (values == 0))) - digits + 1)

@@ -94,10 +94,12 @@ def _with_goal(problem: Problem, goal: str, value: float) -> Problem:
 
 
 def _no_maximum(request: Request) -> NoMaximum | None:
-    problem, options = request.problem, request.options
+    problem = request.problem
+    options = request.options
     if not any(len(check.held_rates(check.open_loop)) for check in request.checks):
         return NoMaximum(problem=problem, cause="all exempt")
-    (check, *others), is_bounded = request.checks, problem.structure is not None and problem.structure.is_bounded
+    check, *others = request.checks
+    is_bounded = problem.structure is not None and problem.structure.is_bounded
     limits = (options.max_gain, check.region.max_frequency)
     is_limited = np.isfinite(limits).any() or check.region.disc or options.min_phase_margin or is_bounded
     if options.goal != "decay" or others or is_limited or check.region.ignore_below:

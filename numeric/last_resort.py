@@ -18,7 +18,8 @@ _SECONDS_A_STATE = 0.1  # a generous allowance for the exact analysis; with less
 
 def last_resort(request: Request, method: Method | None, findings: Findings, clock: Clock) -> Attempt | Failure:
     """Return a gain that higher precision or exact algebra finds after all, or why there is none."""
-    problem, options = request.problem, request.options
+    problem = request.problem
+    options = request.options
     placement = method if isinstance(method, PlacementMethod) else None
     if findings.reserve:
         return replace(findings.reserve, is_reserve=False)

@@ -24,7 +24,8 @@ _RADIANS_IF_UNDAMPED = 30.0  # about five periods of the slowest oscillation
 _UNDAMPED = 1e-6  # a damping ratio
 _SETTLED = 0.005  # of a signal's range
 _AFTER_SETTLING = 1.15
-_LEAST_POINTS, _MOST_POINTS = 400, 4000
+_LEAST_POINTS = 400
+_MOST_POINTS = 4000
 _POINTS_PER_PERIOD = 20
 _LEAST_SAMPLES = 10
 

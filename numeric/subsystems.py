@@ -163,7 +163,8 @@ def _submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
 
 def _numbers_of(problem: Problem) -> tuple[Any, ...]:
     """Return what two problems share if they have the same best gain. The parameters' names do not matter."""
-    plant, structure = problem.plant, problem.structure
+    plant = problem.plant
+    structure = problem.structure
     arrays: list[Any] = [None if one is None else one.values for one in (plant.a, plant.b, plant.c, plant.d, plant.e)]
     arrays += (
         [problem.pattern]

@@ -44,7 +44,8 @@ def _without_negligible(plant: Plant, F: FloatArray) -> FloatArray:
 
 def _on_active_bounds(request: Request, F: FloatArray) -> FloatArray:
     """Put the parameters that end next to a bound on it: an unused damper is then 0."""
-    structure, digits = request.problem.structure, request.options.digits
+    structure = request.problem.structure
+    digits = request.options.digits
     if structure is None or not structure.is_bounded:
         return F
     by_name = structure.values_of(F)

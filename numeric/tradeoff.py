@@ -28,12 +28,16 @@ from .strategy import search
 
 _WORTH_A_POINT = 1e-4  # the least share of the gain that further links must save
 # The rest is heuristic, and was tuned against brute force on small plants.
-_FEW, _MANY = 12, 24  # links; beyond the first a quarter are dropped at a time, beyond the second half
+_FEW = 12  # links; beyond so many, a quarter are dropped at a time
+_MANY = 24  # and beyond so many, half
 _REPRICINGS = 8  # while a block of links is dropped
-_BEAM, _NEAR = 3, 2.0  # patterns of one size that are built upon, if within this factor of the curve
+_BEAM = 3  # patterns of one size that are built upon,
+_NEAR = 2.0  # if within this factor of the curve
 _MOVES = 3  # of each kind, from each of those
-_SMALL, _QUICK_STARTS = 30, 8  # up to so many states, so many fresh starts are added on each pattern
-_FEWEST_PATTERNS, _MOST_PATTERNS = 24, 400
+_SMALL = 30  # states
+_QUICK_STARTS = 8  # fresh starts that are added on each pattern of a small plant
+_FEWEST_PATTERNS = 24
+_MOST_PATTERNS = 400
 _PATTERNS_TIMES_STATES_SQUARED = 5e5  # between those two, the budget falls with the work of one pattern
 _MOST_PROOFS = 300
 
@@ -55,7 +59,8 @@ def trade_off(
     """Trade the links of a problem's pattern against its gain. `keep` and `costs` have the shape of the gain."""
     links = LinkSearch(problem, keep.ravel(), costs.ravel(), options, clock, effort.n_jobs, effort.on_progress)
     widest = links.start()
-    request, findings = widest.request, widest.findings
+    request = widest.request
+    findings = widest.findings
     if not findings.gains:
         if refused := refusal(request, force=False):
             return refused
@@ -142,7 +147,8 @@ class LinkSearch:
 
     def is_minimal(self, first: Trial) -> bool:
         """Tell whether every allowed pattern with fewer links is proved out of reach, where they are few enough."""
-        optional, size = np.flatnonzero(self.allowed & ~self.keep), int((first.pattern & ~self.keep).sum()) - 1
+        optional = np.flatnonzero(self.allowed & ~self.keep)
+        size = int((first.pattern & ~self.keep).sum()) - 1
         if size < 0 or (self.allowed & (self.costs == 0)).any():
             return size < 0 and bool(self.costs[self.allowed].all())
         if math.comb(len(optional), size) > min(_MOST_PROOFS, self.budget):

@@ -22,7 +22,8 @@ from .pole_check import gain_error
 from .spectrum import ClosedLoop
 
 HAIR = 4e-7  # relative; a damping of 1 and a phase margin of 90° leave no room, and a plant may lie on a region's edge
-_TRIALS, _TRIALS_WHEN_LARGE = 4, 2  # disturbed closed loops
+_TRIALS = 4  # disturbed closed loops
+_TRIALS_WHEN_LARGE = 2
 _LARGE = 200  # states of a block
 _ALWAYS_EXACT = 24  # states of a block; up to here the exact poles cost less than a few steps of the search
 _DOUBT = 10  # a pole is in doubt within this many times the distance by which the disturbances move it

@@ -100,7 +100,8 @@ class ClosedLoop:
         With `as_typed`, every float counts as the decimal that it prints as, as it does in the analysis.
         Blocks that are too large, or have no pole among `only`, keep their poles from floating point.
         """
-        parts, first = [], 0
+        parts = []
+        first = 0
         for own in self.blocks:
             place = slice(first, first + len(own))
             is_wanted = len(own) <= MAX_EXACT_STATES and (only is None or only[place].any())
@@ -110,7 +111,8 @@ class ClosedLoop:
 
     def _exact_block(self, states: Indices, as_typed: bool) -> ComplexArray:
         plant = self.plant
-        inputs, outputs = np.arange(plant.m), np.arange(plant.p)
+        inputs = np.arange(plant.m)
+        outputs = np.arange(plant.p)
         if plant.d is None:  # the others do not enter this block
             inputs = inputs[plant.b.support[states].any(axis=0)]
             outputs = outputs[plant.c.support[:, states].any(axis=1)]
@@ -126,7 +128,8 @@ class ClosedLoop:
 
         Solving M X = Y leaves an error of about |M⁻¹| |M| |X|, both for M = I - F D and for M = E.
         """
-        plant, F = self.plant, self.F
+        plant = self.plant
+        F = self.F
         gain = abs(F)
         if plant.D is not None:
             solved = np.linalg.inv(np.eye(plant.m) - F @ plant.D)

@@ -26,7 +26,8 @@ def request_missed(request: Request, gains: Sequence[FloatArray], starts: int, t
     ranks = [[_progress(check, F) for check in request.checks] for F in gains]
     best = max(range(len(gains)), key=lambda index: min(ranks[index]))
     model = min(range(len(request.checks)), key=ranks[best].__getitem__)
-    F, check = gains[best], request.checks[model]
+    F = gains[best]
+    check = request.checks[model]
     problem = check.problem
 
     poles = np.nan_to_num(closed_loop_poles(problem.plant, F))
@@ -59,9 +60,11 @@ def _progress(check: RequestCheck, F: FloatArray) -> tuple[float, ...]:
     if not np.isfinite(poles).all():
         return (-np.inf,)
     target_miss = max(gain_error(check.problem, F, check.tol), check.tol)
-    share, excess = 1.0, 0.0
+    share = 1.0
+    excess = 0.0
     if check.problem.region is not None:
-        region, rates = check.region, check.held_rates(poles)
+        region = check.region
+        rates = check.held_rates(poles)
         excess = max(float(check.excesses(poles).max()), 0)
         share = min(
             least_decay(rates) / region.min_decay if region.min_decay else 1.0,

@@ -22,7 +22,8 @@ def local_pattern(problem: Problem) -> BoolArray | None:
     The local part keeps each measurement only for the inputs that reach it in the fewest steps. On a larger network,
     the part that also keeps it for their neighbours comes between the two.
     """
-    plant, pattern = problem.plant, problem.pattern
+    plant = problem.plant
+    pattern = problem.pattern
     if pattern.any(axis=1).sum() < _LEAST_INPUTS:
         return None
     steps = csgraph.shortest_path(csr_array(plant.A.T != 0), method="D", unweighted=True)  # (from, to)

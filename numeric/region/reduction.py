@@ -45,7 +45,8 @@ def reduced(block: Block, x: FloatArray) -> Block | None:
 def linear_estimate(block: Block, x: FloatArray) -> float:
     """Estimate to first order how long a step from x brings the poles of a reduced block into the region."""
     modes = block.plant.modes(block.space.gains(x[None]), *block.spectra(x[None]))
-    poles, region = modes.poles[0], block.check.region
+    poles = modes.poles[0]
+    region = block.check.region
     outside = np.maximum(excesses(region, poles, block.dt), 0) * (abs(rates_of(poles, block.dt)) >= region.ignore_below)
     mobility = norms(abs(modes.pole_jacobian(block.space)[0])) / (block.dt or 1)
     return float(np.linalg.norm(outside / mobility))
@@ -57,7 +58,8 @@ def _watched_count(block: Block) -> int:
 
 def _modes_that_matter(block: Block, modes: Modes) -> BoolArray:
     """Mark one pole of each pair to keep: those that the least change of gain brings to an edge, and their peers."""
-    poles, region = modes.poles[0], block.check.region
+    poles = modes.poles[0]
+    region = block.check.region
     jacobian = modes.pole_jacobian(block.space)[0]  # (poles, unknowns)
     mobility = norms(abs(jacobian))
     can_move = unclaimed(poles[None], block.fixed_modes)[0]
@@ -67,7 +69,8 @@ def _modes_that_matter(block: Block, modes: Modes) -> BoolArray:
     watched = np.argsort(distances)[: _watched_count(block)]
 
     # Pole j adds N_ij N_ji / (p_i - p_j) to the move of pole i; take the root mean square of that over all directions.
-    inputs, outputs = abs(modes.modal_inputs[0]) ** 2, abs(modes.modal_outputs[0]) ** 2
+    inputs = abs(modes.modal_inputs[0]) ** 2
+    outputs = abs(modes.modal_outputs[0]) ** 2
     variances = (
         (block.space.changes(np.ones(block.space.size)) ** 2) if block.space.basis is None else block.space.support
     )
@@ -86,7 +89,9 @@ def _modes_that_matter(block: Block, modes: Modes) -> BoolArray:
 def _real_form(poles: ComplexArray, inputs: ComplexArray, outputs: ComplexArray) -> tuple[FloatArray, ...]:
     """Return real A, B and C for modes z' = pole · z + inputs · u, where a complex one stands for its pair."""
     balance = np.sqrt((np.linalg.norm(outputs, axis=0) + 1e-300) / (np.linalg.norm(inputs, axis=1) + 1e-300))
-    A, B, C = [], [], []
+    A = []
+    B = []
+    C = []
     for pole, row, column in zip(poles, inputs * balance[:, None], outputs.T / balance[:, None], strict=True):
         if pole.imag:
             A.append([[pole.real, -pole.imag], [pole.imag, pole.real]])

@@ -39,7 +39,10 @@ class StartStrategy:
     is_near_best: bool = False
 
 
-_SOFT, _MEDIUM, _TIGHT, _VERY_TIGHT = 1.0, 5.0, 30.0, 1000.0
+_SOFT = 1.0
+_MEDIUM = 5.0
+_TIGHT = 30.0
+_VERY_TIGHT = 1000.0
 STRATEGIES = (
     StartStrategy("equal", _SOFT),
     StartStrategy("between", _SOFT, is_near_best=True, holds_margin_early=True),
@@ -96,7 +99,8 @@ def sizes_for_region(blocks: list[Block], demand: float) -> FloatArray:
 
 def draw_starts(batch: Batch, space: GainSpace, natural: FloatArray, max_gain: float) -> Starts:
     """Draw the starts of a batch, within the bounds and the limit on the gain."""
-    rng, numbers = batch.rng, np.array(batch.numbers)
+    rng = batch.rng
+    numbers = np.array(batch.numbers)
     strategies = [STRATEGIES[number % len(STRATEGIES)] for number in numbers]
     if batch.given is not None:
         strategies = list(FROM_GIVEN_GAIN)
@@ -129,7 +133,8 @@ def _within_bounds(x: FloatArray, space: GainSpace, rng: np.random.Generator) ->
     """Mirror starts in the bounds that they violate. Any violation that is left is for the path to remove."""
     if space.bound_normals is None or space.bound_limits is None:
         return x
-    normals, limits = space.bound_normals, space.bound_limits
+    normals = space.bound_normals
+    limits = space.bound_limits
     is_opposite = normals @ normals.T < -1 + 1e-12
     widths = np.where(is_opposite, limits[:, None] + limits, np.inf).min(axis=1)
     for _ in range(_REFLECTIONS):

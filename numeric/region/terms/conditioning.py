@@ -21,7 +21,8 @@ class ConditioningTerm(Term):
 
     def log_condition(self, point: Point) -> FloatArray:
         """Return log κ for each start, in the plant's own coordinates."""
-        units, vectors = self.block.state_units, point.vectors[self.block]
+        units = self.block.state_units
+        vectors = point.vectors[self.block]
         right_lengths = (abs(units[:, None] * vectors) ** 2).sum(axis=1)
         left_lengths = (abs(inverse(vectors) / units) ** 2).sum(axis=2)
         return np.log(len(units) * np.vecdot(right_lengths, left_lengths)) / 2
@@ -54,10 +55,14 @@ class _Derivatives:
 
     def hessian(self, basis: FloatArray) -> FloatArray:
         """Differentiate the gradient along each direction of a basis; those are on the second axis."""
-        modes, changes = self.modes, self.space.changes(basis.mT)
-        G, H = self.G[:, None], self.H[:, None]
-        by_N, by_gain = self.by_N[:, None], self.by_gain[:, None]
-        inputs, outputs = modes.modal_inputs[:, None], modes.modal_outputs[:, None]
+        modes = self.modes
+        changes = self.space.changes(basis.mT)
+        G = self.G[:, None]
+        H = self.H[:, None]
+        by_N = self.by_N[:, None]
+        by_gain = self.by_gain[:, None]
+        inputs = modes.modal_inputs[:, None]
+        outputs = modes.modal_outputs[:, None]
         inverse_gaps = modes.inverse_gaps[:, None]
 
         N = inputs @ changes @ outputs

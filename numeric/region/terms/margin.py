@@ -77,7 +77,8 @@ class MarginTerm(Term):
         return [extrema["count"] * part for part in parts]
 
     def _is_exempt(self, point: Point) -> BoolArray:
-        poles, block = point.poles[self.block], self.block
+        poles = point.poles[self.block]
+        block = self.block
         return ~unclaimed(poles, block.exemptions.fixed_modes) | (
             abs(rates_of(poles, block.dt)) < self.lowest_frequency
         )

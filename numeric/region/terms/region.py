@@ -79,7 +79,8 @@ class _ChainRule:
 
     def _pole_hessian(self, changes: FloatArray) -> FloatArray:
         """Return Re Σ K_ij N_ij N'_ji for each two changes (starts, directions, inputs, measurements) of the gain."""
-        modes, watched = self.modes, self.watched
+        modes = self.modes
+        watched = self.watched
         count = np.full(modes.poles.shape, 2.0)  # a pair with one watched pole is met once, but stands twice in the sum
         count[watched] = 1
         weights = (self.divided_differences[watched] * count[:, None])[:, None]
@@ -104,7 +105,8 @@ class _ChainRule:
 
         Where poles meet, the gains inside the region form a thin, curved tube, which a straight step soon leaves.
         """
-        modes, barrier = self.modes, self.barrier
+        modes = self.modes
+        barrier = self.barrier
         N = modes.modal_inputs @ self.space.changes(step) @ modes.modal_outputs
         moves = np.einsum("sii->si", N)
         # The second-order move of each pole, less what it would be if the polynomial moved straight.
