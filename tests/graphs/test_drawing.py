@@ -3,6 +3,7 @@
 import itertools
 import re
 import runpy
+import warnings
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -316,7 +317,9 @@ def test_coupling_has_an_arrow_only_if_it_acts_one_way():
 @pytest.mark.parametrize("count", [2, 7])
 def test_a_solution_shows_the_norms_of_its_largest_blocks(count):
     poles = [-0.2 + sign * (1 + k / 4) * 1j for k in range(count) for sign in (1, -1)]
-    solution = spl.solve(masses(count, poles=poles), starts=1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The phase margin is thin")
+        solution = spl.solve(masses(count, poles=poles), starts=1)
     ax = solution.plot_graph(groups=np.arange(2 * count) // 2, damping=0.5, width="page")
     norms = np.linalg.norm(solution.F.reshape(count, count, 2), axis=2)
     drawn = {tuple(int(end[1:]) - 1 for end in name.split("-"))[::-1]: text for name, text in labels_of(ax).items()}
