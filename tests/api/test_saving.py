@@ -14,7 +14,7 @@ import sparseplace as spl
 from sparseplace.api.cli.inputs import Inputs
 from sparseplace.model.version import __version__
 
-VERSION_1, VERSION_2 = (Path(__file__).with_name(f"version{number}") for number in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).with_name(f"version{number}") for number in (1, 2, 3))
 PROBLEM = spl.Problem(
     [[0, 1, 0], [Fraction(1, 3), 0, 1], [0, 0, 0.1]],
     [[1, 0], [0, 1], [0, 0]],
@@ -44,6 +44,49 @@ def test_files_of_every_version_open_whole(path, tmp_path):
     again = json.loads((tmp_path / "again.json").read_text(encoding="utf-8"))
     assert {key: again[key] for key in original} == original | {"version": 3}
     assert again["sparseplace_version"] == __version__
+
+
+def assert_same(again, original):
+    """Figures that are computed anew on loading, such as the margins, may round otherwise on another machine."""
+    if isinstance(original, dict):
+        for key in original.keys() - {"version", "sparseplace_version"}:
+            assert_same(again[key], original[key])
+    elif isinstance(original, list):
+        for pair in zip(again, original, strict=True):
+            assert_same(*pair)
+    else:
+        assert again == (pytest.approx(original, rel=1e-5) if isinstance(original, float) else original)
+
+
+@pytest.mark.parametrize("path", sorted(VERSION_3.iterdir()), ids=lambda path: path.stem)
+def test_files_of_version_3_open_whole(path, tmp_path):
+    """These files are never regenerated either."""
+    original = json.loads(path.read_text(encoding="utf-8"))
+    spl.save(spl.load(path), tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text(encoding="utf-8"))
+    assert (original["version"], original["sparseplace_version"]) == (3, "0.2.0")
+    assert_same(again, original)
+    assert all(again[key] == original[key] for key in ("F", "problem", "models") if key in original)
+
+
+def test_files_of_version_3_mean_what_they_did():
+    shared = spl.Structure(
+        K=[["kp", "kd", 0, 0], [0, 0.25, "kp", "2*kd + 0.5"]], bounds={"kd": (0, 5), "kp": (None, 10)}
+    )
+    models, solution = (spl.load(VERSION_3 / f"models_{kind}.json") for kind in ("problem", "solution"))
+    assert [model.structure for model in models] == [shared, shared]
+    assert [model.problem for model in solution.models] == models
+    assert np.array_equal(shared.gain(solution.parameters), solution.F)
+    assert solution.phase_margin >= 45 and solution.digits == 3
+    assert all(np.linalg.eigvals(model.A + model.B @ solution.F).real.max() <= -0.3 for model in models)
+
+    tracking = spl.load(VERSION_3 / "controller_solution.json")
+    assert (tracking.problem.region.disc, tracking.controller().dt) == ((0.8, 0.1), 0.1)
+    assert tracking.controller().A.tolist() == [[1]]
+    assert spl.load(VERSION_3 / "damping_solution.json").damping == pytest.approx(0.25, rel=1e-4)
+    assert spl.load(VERSION_3 / "observer_solution.json").K.ravel() == pytest.approx([3, 2])
+    assert spl.load(VERSION_3 / "order_report.json").least_order == 1
+    assert [str(term) for term in spl.load(VERSION_3 / "exceptions_report.json").exceptions] == ["a - b"]
 
 
 def test_files_of_version_1_mean_what_they_did():
