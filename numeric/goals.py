@@ -9,7 +9,6 @@ from ..feasibility import Verdict, analyze_problem
 from ..model import FloatArray, Problem, dampings_of, rates_of
 from .checks.request_check import HAIR
 from .common.clock import Clock
-from .common.float_plant import LEAST_RETURN, FloatPlant
 from .common.method import Attempt, Options
 from .common.search import Effort, Findings
 from .failures import Failure, NoMaximum
@@ -21,7 +20,6 @@ from .subsystems import tied_equals
 
 _RUNAWAY = 100  # times the plant's fastest mode, or the demand: a decay beyond this is taken to have no bound
 _AT_CEILING = 1 - 1e-3
-_AT_LIMIT = 1.1
 _DEADBEAT = 1e-3  # in discrete time, poles this near zero are as fast as can be
 _LARGE_GAIN = 1e3  # times the size at which the gain first moves the poles
 
@@ -64,10 +62,6 @@ def best_goal(problems: Sequence[Problem], options: Options, effort: Effort, clo
         outcome,
         limiting_mode=limiting_mode if value >= fixed_limit and fixed_limit < _ceiling(request) else None,
         needs_large_gain=not is_capped and not has_limit and best.cost > _LARGE_GAIN * natural_size,
-        is_nearly_ill_posed=any(
-            FloatPlant.of(problem.plant).return_differences(best.F[None])[0] < _AT_LIMIT * LEAST_RETURN
-            for problem in problems
-        ),
     )
 
 

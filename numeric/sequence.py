@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..model import Problem
+from ..model import FloatArray, Problem
 from .common.clock import Clock
+from .common.float_plant import LEAST_RETURN, FloatPlant
 from .common.method import Options
 from .common.search import Effort, Findings
 from .design import Design, design_of
@@ -18,6 +19,8 @@ from .request import Request
 from .strategy import search
 from .tidying import tidied
 
+_AT_LIMIT = 1.1
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -27,7 +30,7 @@ class Outcome:
     is_minimum: bool
     limiting_mode: complex | None = None  # the fixed mode that sets the fastest decay or the best damping
     needs_large_gain: bool = False  # for the last of that decay or damping
-    is_nearly_ill_posed: bool = False  # only the limit on I - F D holds that decay or damping back
+    is_nearly_ill_posed: bool = False  # I - F D is nearly singular
 
 
 def smallest_gain(problems: Sequence[Problem], options: Options, effort: Effort, clock: Clock) -> Outcome | Failure:
@@ -79,8 +82,16 @@ def verified(request: Request, findings: Findings, clock: Clock) -> Outcome | Fa
                 stopped=findings.stopped,
                 agreeing_starts=findings.agreeing_starts if findings.starts else None,
             )
-            return Outcome(design, best.is_minimum)
+            return Outcome(design, best.is_minimum, is_nearly_ill_posed=_is_nearly_ill_posed(request, best.F))
     return request_failure(request, findings, clock)
+
+
+def _is_nearly_ill_posed(request: Request, F: FloatArray) -> bool:
+    """Tell whether the region solver ended at its limit on I - F D, or had to go beyond it."""
+    if request.is_placement:
+        return False
+    plants = (FloatPlant.of(problem.plant) for problem in request.problems)
+    return any(plant.return_differences(F[None])[0] < _AT_LIMIT * LEAST_RETURN for plant in plants)
 
 
 def request_failure(request: Request, findings: Findings, clock: Clock) -> Failure:

@@ -16,7 +16,7 @@ from .request import Request
 from .subsystems import Part, assembled, independent_parts
 from .tidying import TIDYING_PRICE
 
-_ANY_RETURN = 1e-12  # the limit on I - F D when nothing was found within the usual one
+_SMALLER_RETURNS = (1e-6, 1e-12)  # the limits on I - F D, in turn, when nothing was found within the usual one
 _MOST_WARM_STARTS = 4  # minima of a simpler request from which a harder one is started
 _MODAL_STARTS = 2  # each mode alone is an easy problem
 _STARTS_FOR_DECAY = 12  # of the search for the fastest decay, after a region has failed
@@ -118,10 +118,13 @@ def _search_with_barrier(request: Request, findings: Findings, effort: Effort, c
     run(method, plain, findings, effort, clock, warm_starts)
     if findings.gains or clock.stopped or effort.is_preliminary:
         return findings
-    if any(problem.D is not None for problem in request.problems):
-        findings = Findings(findings.tol, misses=findings.misses)  # so the starts are counted anew
-        run(region.prepare(plain, clock, least_return=_ANY_RETURN), plain, findings, effort, clock)
-    if not findings.gains and effort.starts is None:
+    has_feedthrough = any(problem.D is not None for problem in request.problems)
+    _approach_by_decay(plain, findings, effort, clock)
+    for least_return in _SMALLER_RETURNS if has_feedthrough else ():
+        if findings.gains or clock.stopped:
+            break
+        findings = Findings(findings.tol, misses=findings.misses, nearby=findings.nearby)  # with starts of its own
+        run(region.prepare(plain, clock, least_return=least_return), plain, findings, effort, clock)
         _approach_by_decay(plain, findings, effort, clock)
     return findings
 
@@ -155,6 +158,8 @@ def _warm_starts(request: Request, findings: Findings, effort: Effort, clock: Cl
 def _approach_by_decay(request: Request, findings: Findings, effort: Effort, clock: Clock) -> None:
     """Make the loop as fast as the region asks, and start from there. If that fails, it is a good point to report."""
     decay = max(check.region.min_decay for check in request.checks)
+    if findings.gains or effort.starts is not None or clock.stopped:
+        return
     if not decay or any(problem.poles is not None for problem in request.problems):
         return
     stable = [

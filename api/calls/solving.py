@@ -161,7 +161,12 @@ def solution_of(result: Outcome | Failure, options: Options, margins: bool = Tru
         notes.append(
             f"The last of the {options.goal} takes a very large gain. Give a max_gain (--max-gain) to limit it."
         )
-    if result.is_nearly_ill_posed:
+    if result.is_nearly_ill_posed and options.goal == "gain":
+        notes.append(
+            "I - F D is nearly singular, where u = F y has no solution, so small errors in F or D change the loop "
+            "entirely. A region with a max_frequency keeps the poles, and so the gain, away from that."
+        )
+    elif result.is_nearly_ill_posed:
         notes.append(
             f"The {options.goal} grows as I - F D nears singular, where u = F y has no solution, and the search "
             f"stopped just short of that. Ask solve for the {options.goal} that you need."

@@ -64,7 +64,7 @@ _KNOWN_SYMBOLS = {
     *("\\" + name for name in (*_GREEK_NAMES, *_OTHER_SYMBOLS.split(), *_FUNCTIONS.split(), " ")),
 }
 _ACCENTS = ("dot", "ddot", "hat", "bar", "tilde", "vec", "check", "breve", "widehat", "widetilde", "overline")
-_ALPHABETS = ("mathrm", "mathit", "mathbf", "mathsf", "mathtt", "mathcal")
+_ALPHABETS = ("mathrm", "mathit", "mathbf", "mathcal")  # before 3.11, matplotlib fails on an index in mathsf or mathtt
 _ARGUMENT_COUNTS = {"\\" + name: 1 for name in (*_ACCENTS, *_ALPHABETS, "sqrt")} | {r"\frac": 2}
 _WORD_COMMANDS = (r"\text", r"\textrm", r"\operatorname")
 _SYNONYMS = {r"\le": r"\leq", r"\ge": r"\geq", r"\ne": r"\neq", r"\tfrac": r"\frac", r"\dfrac": r"\frac"}

@@ -167,3 +167,14 @@ def is_solved_truly(kind, seed, call):
 def test_every_success_holds_on_the_exact_polynomial(kind):
     calls = [*[spl.solve] * 5, spl.maximize_decay, spl.maximize_damping]
     assert sum(is_solved_truly(kind, seed, call) for seed, call in enumerate(calls)) >= 2
+
+
+def test_a_gain_that_leaves_i_minus_f_d_nearly_singular_says_so():
+    # The pole is 1 / (1 - F), so the gain falls towards 1 as the pole runs off to the left.
+    plant = {"A": [[1]], "B": [[1]], "C": [[1]], "D": [[1]]}
+    with pytest.warns(spl.SparseplaceWarning) as caught:
+        spl.solve(**plant, region=spl.Region(10))
+    assert any("nearly singular" in str(warning.message) for warning in caught)
+    with pytest.warns(spl.SparseplaceWarning) as caught:
+        assert spl.solve(**plant, region=spl.Region(10, max_frequency=100)).gain == pytest.approx(1.01)
+    assert not any("nearly singular" in str(warning.message) for warning in caught)
