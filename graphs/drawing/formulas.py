@@ -64,7 +64,8 @@ _KNOWN_SYMBOLS = {
     *("\\" + name for name in (*_GREEK_NAMES, *_OTHER_SYMBOLS.split(), *_FUNCTIONS.split(), " ")),
 }
 _ACCENTS = ("dot", "ddot", "hat", "bar", "tilde", "vec", "check", "breve", "widehat", "widetilde", "overline")
-_ALPHABETS = ("mathrm", "mathit", "mathbf", "mathcal")  # before 3.11, matplotlib fails on an index in mathsf or mathtt
+_ALPHABETS = ("mathrm", "mathit", "mathbf", "mathsf", "mathtt", "mathcal")
+_WITHOUT_SCRIPTS = (r"\mathsf", r"\mathtt", r"\mathcal")  # before 3.11, matplotlib fails on an index within these
 _ARGUMENT_COUNTS = {"\\" + name: 1 for name in (*_ACCENTS, *_ALPHABETS, "sqrt")} | {r"\frac": 2}
 _WORD_COMMANDS = (r"\text", r"\textrm", r"\operatorname")
 _SYNONYMS = {r"\le": r"\leq", r"\ge": r"\geq", r"\ne": r"\neq", r"\tfrac": r"\frac", r"\dfrac": r"\frac"}
@@ -150,6 +151,8 @@ class _Parser:
             return inner
         if token in _ARGUMENT_COUNTS and self._peek() != "[":
             arguments = [self._filled(self._atom(depth + 1)) for _ in range(_ARGUMENT_COUNTS[token])]
+            if token in _WITHOUT_SCRIPTS and {"^", "_"} & set(arguments[0]):
+                raise _UnknownFormulaError
             return token + "".join(f"{{{argument}}}" for argument in arguments)
         if token in _WORD_COMMANDS:
             return self._words()

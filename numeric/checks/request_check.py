@@ -203,18 +203,20 @@ class RequestCheck:
     def true_poles(self, F: FloatArray, as_typed: bool = True) -> ComplexArray:
         """Return the closed loop's poles: exact ones where that is cheap, or where rounding could decide the check.
 
-        In a block that is too large for that, a fixed mode has its exact value if the computed pole bears it out.
+        A fixed mode has the gate's value, if the computed pole bears that out, in two cases: in a block that is too
+        large for exact poles, and under a structure, whose ties hold only to rounding.
         """
         loop = ClosedLoop(self.problem.plant, F)
         if not np.isfinite(loop.poles).all():
             return loop.poles
         sizes = np.repeat([len(own) for own in loop.blocks], [len(own) for own in loop.blocks])
-        if (sizes <= _ALWAYS_EXACT).all():
+        relies_on_ties = self.problem.structure is not None and len(self.gate.fixed_modes) > 0
+        if (sizes <= _ALWAYS_EXACT).all() and not relies_on_ties:
             return loop.exact_poles(as_typed)
         disturbed = self._disturbed(loop)
         in_doubt = self._in_doubt(loop.poles, disturbed)
         poles = loop.exact_poles(as_typed, only=in_doubt | (sizes <= _ALWAYS_EXACT))
-        if loop.is_small:
+        if loop.is_small and not relies_on_ties:
             return poles
         confirmed = self._with_fixed_modes(poles)
         return np.where(abs(confirmed - poles) <= _DOUBT * _displacements(poles, disturbed), confirmed, poles)

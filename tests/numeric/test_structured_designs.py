@@ -138,3 +138,15 @@ def test_an_observer_keeps_the_names_and_bounds_of_its_free_entries():
 def test_what_serves_only_patterns_says_so(call):
     with pytest.raises(spl.InputError, match=r"[Ss]tructure"):
         call(Structure(K=[["a", "a + 1"]]))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fixed_mode_that_rests_on_ties_is_exempt_however_they_round(seed):
+    """Each row of a Laplacian sums to zero only to rounding, which may put the consensus mode at +1e-17."""
+    cells = [["-a - c", "a", "c"], ["a", "-a - b", "b"], ["c", "b", "-b - c"]]
+    weights = np.random.default_rng(seed).uniform(1, 2, (3, 3))
+    region = spl.Region(1, ignore_fixed=True)
+    solution = spl.solve(
+        np.zeros((3, 3)), np.eye(3), None, spl.Structure(F=cells), region=region, weights=weights, starts=1
+    )
+    assert np.linalg.eigvalsh(solution.F)[1:] == pytest.approx([-1, 0], abs=1e-4)
