@@ -52,7 +52,7 @@ def best_goal(problems: Sequence[Problem], options: Options, effort: Effort, clo
         # A pole at the origin lies in every sector, but has no damping.
         as_good = [gain for gain in smaller.gains[:1] if reached.goal_value(gain.F) >= (1 - 2 * HAIR) * value]
         best = min([best, *as_good], key=lambda gain: gain.cost)
-        if clock.stopped or smaller.stopped == "interrupted":
+        if smaller.stopped in ("time_limit", "interrupted"):
             findings.stopped = smaller.stopped
     agreeing = [best.cost] * findings.agreeing_starts
     outcome = verified(reached, replace(findings, gains=[best], independent_costs=agreeing), clock)

@@ -37,10 +37,17 @@ def search(request: Request, effort: Effort, clock: Clock) -> Findings:
         else:
             findings = _search_with_barrier(request, findings, effort, clock)
         _keep_given_gain(request, findings, effort.F0)
+        if findings.stopped == "settled" and not findings.agreeing_starts and not _is_closed_form(findings):
+            # No start ended at this gain: the clock stopped before the first, or the user's own beat them all.
+            findings.stopped = "interrupted" if clock.interrupted else "time_limit" if clock.stopped else "starts"
     robustness = request.options.robustness
     if robustness and findings.gains and (findings.best_cost or robustness == 1) and not clock.stopped:
         return _search_robust(request, findings, effort, clock)
     return findings
+
+
+def _is_closed_form(findings: Findings) -> bool:
+    return any(gain.is_global for gain in findings.gains)
 
 
 def run(

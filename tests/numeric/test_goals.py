@@ -131,3 +131,25 @@ def test_a_goal_survives_saving(call, tmp_path):
     loaded = spl.load(tmp_path / "goal.json")
     assert (loaded.goal, loaded.max_gain, loaded.min_phase_margin) == (solution.goal, 1, 30)
     assert str(loaded) == str(solution)
+
+
+def test_a_given_gain_is_not_called_settled_when_the_clock_stops_first():
+    with pytest.warns(spl.SparseplaceWarning, match="time limit"):
+        solution = spl.solve([[0, 1], [0, 0]], [0, 1], region=spl.Region(1), F0=[-6, -5], time_limit=1e-9)
+    assert (solution.stopped, solution.F.tolist()) == ("time_limit", [[-6, -5]])
+
+
+def test_ctrl_c_in_the_search_for_the_smallest_of_the_best_gains_is_told(monkeypatch):
+    from sparseplace.numeric.region.path import CentralPath, Phase
+
+    advance = CentralPath._advance
+
+    def interrupted(self, starts, clock):
+        if self.settings.final_phase is Phase.MINIMIZE_GAIN:
+            raise KeyboardInterrupt
+        advance(self, starts, clock)
+
+    monkeypatch.setattr(CentralPath, "_advance", interrupted)
+    with pytest.warns(spl.SparseplaceWarning, match="Ctrl-C"):
+        solution = spl.maximize_damping([[0, 1], [-4, 0]], [0, 1], [0, 1], region=spl.Region(0.3))
+    assert (solution.stopped, solution.damping) == ("interrupted", pytest.approx(1))
