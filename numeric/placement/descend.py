@@ -61,7 +61,7 @@ _NEAR_LEADER = 1.005
 
 # A race. After so many iterations, only this share of the starts goes on: the lowest. Until the last cut, the steps are
 # far from Newton's anyway, and get few iterations of conjugate gradients.
-_RACE_CUTS = {8: 0.45, 14: 0.28, 20: 0.16}
+_RACE_CUTS = {8: 0.65, 14: 0.35, 20: 0.2}
 _FEWEST_RACERS = 6
 _INNER_ITERATIONS_IN_RACE = 4
 

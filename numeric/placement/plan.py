@@ -39,7 +39,7 @@ _RACE_UNKNOWNS_PER_STATE = 2
 # A small loop, or one whose weights nearly forbid some entries, may have its best minimum far from the common ones.
 _FEWEST_UNKNOWNS_TO_RACE = 20
 _EVEN_WEIGHTS = 3.0
-_RACE_PLAN = Plan(batch=32, least=32, most=128, give_up=1024, first=32, agreeing=3, recurrences=2)
+_RACE_PLAN = Plan(batch=48, least=48, most=128, give_up=1024, first=48, agreeing=3, recurrences=2)
 _FEWER_MINIMA_UNKNOWNS = 80  # up to here a minimum that two starts of a race agree on is seldom beaten
 _AGREEING_AMONG_FEWER = 2
 
