@@ -160,6 +160,7 @@ class CentralPath:
             return
         self.running[starts[is_stuck]] = False
         may_retreat = self.retreats[starts] < schedule.MOST_RETREATS[self.phase[starts]]
+        self._drop_runaways(starts[is_overdue])
         self._retreat(starts[is_overdue & may_retreat])
         is_over = is_centred | self._without_descending(starts, is_overdue & ~may_retreat)
         self._end_stage(starts[is_over])
@@ -205,12 +206,16 @@ class CentralPath:
 
     # From one stage to the next.
 
+    def _drop_runaways(self, starts: Indices) -> None:
+        """End the starts that crawl with a gain far above the best, whether or not they have entered."""
+        if len(starts) and self.settings.final_phase is Phase.MINIMIZE_GAIN and not self.settings.robustness:
+            self.running[starts[norms(self.point.x[starts]) > schedule.FAR_BEHIND * self.to_beat]] = False
+
     def _retreat(self, starts: Indices) -> None:
         """Soften the barrier of starts that crawl along a side with far to go; further from it, steps are longer."""
         if not len(starts):
             return
         minimizing = starts[self.phase[starts] == Phase.MINIMIZE_GAIN]
-        self.running[minimizing[self.costs(minimizing) > schedule.FAR_BEHIND * self.to_beat]] = False
         self.cost_weight[minimizing] /= schedule.WEIGHT_FACTOR
         self.slack_penalty[starts] /= schedule.PENALTY_FACTOR**2
         with_goal = starts[self.phase[starts] == Phase.MAXIMIZE_GOAL]

@@ -25,6 +25,7 @@ _CLASSES = (
 )
 _PATIENCE = 16  # times the least number of starts are made before a search without any gain is given up
 _FEWEST_TO_GIVE_UP = 4
+_AGREEING_WITH_MARGIN = 3
 _ROBUSTNESS_FACTOR = 3  # the Hessian of the conditioning costs about so many times that of the region
 
 
@@ -34,5 +35,8 @@ def plan_for(blocks: list[Block], unknowns: int, options: Options, is_reduced: b
     size = states * max(min(unknowns, MOST_DIRECTIONS), states) * (_ROBUSTNESS_FACTOR if options.robustness else 1)
     own = _CLASSES[-1] if is_reduced else next(one for one in _CLASSES if size <= one.largest_size)
     give_up = max(_PATIENCE * own.least, _FEWEST_TO_GIVE_UP)
-    most = own.least if options.min_phase_margin else own.most  # a step with a margin costs twice as much
-    return Plan(own.batch, own.least, most, give_up, max(own.least // 2, 1), own.agreeing, recurrences=2, mixes=True)
+    if options.min_phase_margin:  # a step with a margin costs twice as much, so the search ends sooner
+        own = own._replace(most=own.least, agreeing=min(own.agreeing, _AGREEING_WITH_MARGIN))
+    return Plan(
+        own.batch, own.least, own.most, give_up, max(own.least // 2, 1), own.agreeing, recurrences=2, mixes=True
+    )

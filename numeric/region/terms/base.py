@@ -52,6 +52,8 @@ class Subproblem:
 
     def of_sides(self, sides: slice) -> Subproblem:
         """Keep only some sides."""
+        if sides.stop - sides.start == self.held_sides.shape[1]:
+            return self
         return replace(self, held_sides=self.held_sides[:, sides], relaxed_sides=self.relaxed_sides[:, sides])
 
 
