@@ -12,7 +12,7 @@ from .request import Request
 
 _ON_BOUND = 1e-4  # relative; the barrier stops about this far short of a bound that binds
 _NEGLIGIBLE = 1e-6  # of the largest entry's part in B F C
-_PRICE_OF_ZEROS = 1.0005  # times the cost may be paid for a gain without negligible entries,
+_PRICE_OF_ZEROS = 1.000001  # times the cost may be paid for a gain without negligible entries,
 TIDYING_PRICE = 1.05  # and this much where one of them alone closes a loop, so that the poles hang on it
 
 
