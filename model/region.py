@@ -128,7 +128,8 @@ def _meets_disc(region: Region, centre: float, radius: float, dt: float) -> bool
     """Tell whether a disc shares an inner point with the region's other limits."""
     left, right = -region.max_frequency, -region.min_decay
     if dt:
-        left, right = math.exp(left * dt), math.exp(right * dt)
+        left = math.exp(left * dt)
+        right = math.exp(right * dt)
     if centre - radius < right and left < centre + radius:
         return True
     if not dt or centre >= 0:  # turning a point towards the real axis would keep it in both

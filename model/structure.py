@@ -161,6 +161,10 @@ class Structure:
             values += np.linalg.solve(normal, rest @ self.basis / sizes) / sizes
         return values
 
+    def nearest_gain(self, F: FloatArray) -> FloatArray:
+        """Bring a gain onto this structure and within its bounds."""
+        return self.gain_at(np.clip(self.nearest_values(F), *self.limits))
+
     def values_of(self, F: FloatArray) -> dict[str, float]:
         """Return the parameters of a gain that has this structure."""
         values = np.clip(self.nearest_values(F), *self.limits)

@@ -33,7 +33,7 @@ def rounded(request: Request, gains: Sequence[Attempt], clock: Clock) -> Attempt
     best: Attempt | None = None
     misses: list[Attempt] = []
     for minimum in gains[:_MOST_MINIMA]:
-        if any(np.array_equal(F, minimum.F) for F in _roundings(request, minimum.F)) and best is None:
+        if best is None and any(np.array_equal(F, minimum.F) for F in _roundings(request, minimum.F)):
             return minimum
         for F in _inwards(minimum):
             if best is not None and (clock.stopped or request.cost(F) >= best.cost):

@@ -85,7 +85,7 @@ class Request:
         structure = self.problem.structure
         if structure is None:
             return np.where(self.problem.pattern, F, 0.0)
-        return structure.gain_at(np.clip(structure.nearest_values(F), *structure.limits))
+        return structure.nearest_gain(F)
 
     @cached_property
     def cheapest_gain(self) -> FloatArray:

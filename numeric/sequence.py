@@ -19,7 +19,7 @@ from .request import Request
 from .strategy import search
 from .tidying import tidied
 
-_AT_LIMIT = 1.1
+_AT_LIMIT = 1.1  # times the limit on I - F D; a start that presses on it ends just short of it
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,9 @@ def _request_missed(failure: RequestMissed, options: Options, takes_starts: bool
 def _shortfall(failure: RequestMissed) -> str:
     region, rates = failure.problem.region, failure.rates
     assert region is not None
-    decay, damping, frequency = least_decay(rates), least_damping(rates), abs(rates).max(initial=0)
+    decay = least_decay(rates)
+    damping = least_damping(rates)
+    frequency = abs(rates).max(initial=0)
     parts = []
     if decay < 0 and not region.min_decay:
         parts.append(f"an unstable pole, with the decay {decay:.2g}")

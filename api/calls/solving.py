@@ -140,7 +140,7 @@ def as_effort(problem: Problem, starts: Any, F0: Any, n_jobs: Any, force: Any = 
     if F0 is not None:
         F0 = np.where(problem.pattern, as_gain_matrix(F0, problem.plant, "F0"), 0.0)
         if (structure := problem.structure) is not None and structure.fault_of(F0):
-            F0 = structure.gain_at(np.clip(structure.nearest_values(F0), *structure.limits))
+            F0 = structure.nearest_gain(F0)
     return Effort(None if starts is None else as_count(starts, "starts"), F0, as_flag(force, "force"), as_jobs(n_jobs))
 
 
